@@ -1,1 +1,23 @@
-//! Empty.
+#![doc = include_str!("../README.md")]
+
+mod covering;
+mod error;
+mod field;
+pub mod index;
+mod kernel;
+mod key;
+mod matrix;
+pub mod polynomial;
+mod scheme;
+mod secret;
+mod vector;
+
+pub use covering::{Covering, Seat};
+pub use error::{CoveringError, Error};
+pub use field::{Binary, Field, Modulus, Prime, Q256, Residue};
+pub use kernel::Backend;
+pub use key::{KeyBuilder, VerificationKey};
+pub use matrix::{Matrix, MatrixRef, Shape};
+pub use scheme::{Query, Shares, compute, compute_batch, key_gen, prob_gen, split, verify};
+pub use secret::SecretBytes;
+pub use vector::{Input, Verified};

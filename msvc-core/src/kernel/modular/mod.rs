@@ -1,0 +1,148 @@
+//! Sums of products of 256-bit integers, kept exact so that each is reduced only once.
+
+#[cfg(target_arch = "x86_64")]
+mod ifma;
+mod scalar;
+
+use std::ops::Range;
+
+use crypto_bigint::U256;
+use rayon::prelude::*;
+
+use super::{Backend, Isa};
+use crate::Shape;
+
+type Element = [u8; 32];
+
+/// An exact sum in nine 64-bit limbs, lowest first. A product is below 2⁵¹² and fewer than
+/// 2⁶⁴ of them fit in memory, so it cannot overflow.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Wide([u64; 9]);
+
+impl Wide {
+    /// Its digits in base 2²⁵⁶, highest first.
+    pub(crate) fn digits(&self) -> [U256; 3] {
+        let mut bytes = [0; 96];
+        for (bytes, limb) in bytes.as_chunks_mut().0.iter_mut().zip(self.0) {
+            *bytes = limb.to_le_bytes();
+        }
+        [64, 32, 0].map(|start| U256::from_le_slice(&bytes[start..][..32]))
+    }
+
+    fn add(&mut self, other: &Self) {
+        let mut carry = false;
+        for (limb, &term) in self.0.iter_mut().zip(&other.0) {
+            (*limb, carry) = limb.carrying_add(term, carry);
+        }
+    }
+}
+
+/// Σ aᵢ·bᵢ.
+pub(crate) fn dot(a: &[u8], b: &[u8], backend: Backend) -> Wide {
+    let (a, b) = (a.as_chunks().0, b.as_chunks().0);
+    match backend.0 {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a `Backend` holds only an instruction set that was detected.
+        Isa::Gfni => unsafe { ifma::dot(a, b) },
+        _ => scalar::dot(a, b),
+    }
+}
+
+/// Writes `matrix`·`input` to `output`, each row through `reduce`.
+pub(crate) fn multiply(
+    matrix: &[u8],
+    shape: Shape,
+    input: &[u8],
+    output: &mut [u8],
+    backend: Backend,
+    reduce: fn(&Wide) -> U256,
+) {
+    /// A band's sums stay within the L2 cache.
+    const BAND_ROWS: usize = 4096;
+
+    let (matrix, input) = (matrix.as_chunks().0, input.as_chunks::<32>().0);
+    let width = shape.columns.div_ceil(rayon::current_num_threads()).max(64);
+    let bands = output.as_chunks_mut::<32>().0.par_chunks_mut(BAND_ROWS).enumerate();
+    bands.for_each(|(band, output)| {
+        let rows = band * BAND_ROWS..band * BAND_ROWS + output.len();
+        let parts = matrix.par_chunks(width * shape.rows).zip(input.par_chunks(width));
+        let sums = parts
+            .map(|(columns, input)| {
+                Part { columns, height: shape.rows, rows: rows.clone(), input }.sums(backend)
+            })
+            .reduce_with(|mut sums, more| {
+                sums.iter_mut().zip(&more).for_each(|(sum, more)| sum.add(more));
+                sums
+            });
+        let rows = output.par_iter_mut().zip(sums.unwrap_or_default()).with_min_len(256);
+        rows.for_each(|(output, sum)| *output = reduce(&sum).to_le_bytes().into());
+    });
+}
+
+/// Some rows of some whole columns, and the input's entries for those columns.
+#[derive(Clone)]
+struct Part<'a> {
+    columns: &'a [Element],
+    height: usize,
+    rows: Range<usize>,
+    input: &'a [Element],
+}
+
+impl<'a> Part<'a> {
+    fn sums(&self, backend: Backend) -> Vec<Wide> {
+        match backend.0 {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: a `Backend` holds only an instruction set that was detected.
+            Isa::Gfni => unsafe { ifma::sums(self) },
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: as above.
+            Isa::Avx2 | Isa::Avx512 => unsafe { scalar::sums_bmi2(self) },
+            _ => scalar::sums(self),
+        }
+    }
+
+    /// The part's rows of `N` columns from `first`, and their entries of the input. Past the
+    /// end it gives the last column and zero.
+    #[inline(always)]
+    fn tile<const N: usize>(&self, first: usize) -> ([&'a [Element]; N], [Element; N]) {
+        let column = |j: usize| {
+            &self.columns[j.min(self.input.len() - 1) * self.height..][self.rows.clone()]
+        };
+        let entry = |j: usize| self.input.get(j).copied().unwrap_or_default();
+        (std::array::from_fn(|j| column(first + j)), std::array::from_fn(|j| entry(first + j)))
+    }
+}
+
+#[inline(always)]
+fn limb(element: &Element, i: usize) -> u64 {
+    u64::from_le_bytes(element.as_chunks().0[i])
+}
+
+#[cfg(test)]
+mod tests {
+    use num_bigint::BigUint;
+    use rand::rngs::StdRng;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn every_dot_is_exact() {
+        let mut rng = StdRng::seed_from_u64(2);
+        for backend in Backend::available() {
+            println!("back end: {backend}");
+            for (len, all_ones) in (0..35).chain([9001]).flat_map(|n| [(n, false), (n, true)]) {
+                let mut bytes = vec![0xff; 64 * len];
+                if !all_ones {
+                    rng.fill_bytes(&mut bytes);
+                }
+                let (a, b) = bytes.split_at(32 * len);
+                let big = BigUint::from_bytes_le;
+                let expected: BigUint =
+                    a.chunks(32).zip(b.chunks(32)).map(|(a, b)| big(a) * big(b)).sum();
+                let limbs = dot(a, b, backend).0;
+                assert_eq!(big(limbs.map(u64::to_le_bytes).as_flattened()), expected);
+            }
+        }
+    }
+}
