@@ -17,7 +17,7 @@ pub(super) fn dot(a: &[Element], b: &[Element]) -> Unreduced {
 /// Splits each factor into five combs with a tooth at every fifth bit. At most 13 teeth meet
 /// in one place of an integer product, so their carries die before the next tooth.
 fn carryless(a: u64, b: u64) -> u128 {
-    const COMB: u128 = ((1 << 125) - 1) / 31 | 1 << 125;
+    const COMB: u128 = (((1 << 125) - 1) / 31) | (1 << 125);
     let teeth = |value: u64, i: usize| u128::from(value & (COMB << i) as u64);
     (0..5).fold(0, |product, k| {
         let sum = (0..5).fold(0, |sum, i| sum ^ (teeth(a, i) * teeth(b, (5 + k - i) % 5)));

@@ -1,0 +1,14 @@
+//! The crate through its public API. Every test is seeded; `--nocapture` shows the back ends.
+
+mod algorithms;
+mod coverings;
+mod encodings;
+mod index;
+mod kernels;
+mod liars;
+mod polynomials;
+mod privacy;
+mod reference;
+mod residues;
+mod security;
+mod session;
