@@ -16,6 +16,8 @@ use std::fmt;
 /// | `avx2` | AVX2, PCLMULQDQ, BMI2 | tables | scalar |
 /// | `avx512` | and AVX-512 F, BW | tables | scalar |
 /// | `gfni` | and GFNI, IFMA, VBMI2, VPCLMULQDQ | affine maps | IFMA |
+///
+/// On every back end, a binary batch of a few queries reads only the columns that it selects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Backend(Isa);
 

@@ -10,9 +10,6 @@ use super::lanes::{BLOCK, Block};
 use super::{Part, bits};
 use crate::kernel::prefetch;
 
-/// A pass reads the whole share, which is what two lone queries read between them.
-pub(super) const LEAST_BATCH: usize = 3;
-
 /// Groups of 8 columns that are folded into a sum between its load and its store.
 const GROUPS: usize = 8;
 const WIDTH: usize = 8 * GROUPS;

@@ -59,6 +59,7 @@ macro_rules! lanes {
     };
 }
 
+#[cfg(not(target_arch = "aarch64"))]
 lanes!(Portable, u64, std::ops::BitXor::bitxor);
 #[cfg(target_arch = "aarch64")]
 lanes!(Neon, uint8x16_t, veorq_u8);

@@ -1,9 +1,9 @@
 //! Binary products: for each query, the XOR of the columns whose bit is set.
 
+mod classes;
 #[cfg(target_arch = "x86_64")]
 mod gfni;
 mod lanes;
-mod single;
 mod tables;
 
 use std::ops::Range;
@@ -54,12 +54,14 @@ fn parts(matrix: &[u8], height: usize, queries: usize) -> Vec<Part<'_>> {
     const SUM_BYTES: usize = 384 << 10;
     const BAND_BYTES: usize = 16 << 10;
     const LEAST_PART_BYTES: usize = 1 << 20;
+    /// Keeps a list of a part's columns within 1 MiB, however wide the matrix.
+    const MOST_COLUMNS: usize = 1 << 17;
 
     let (blocks, columns) = (height.div_ceil(BLOCK), matrix.len() / height);
     let band = blocks.div_ceil(height.div_ceil(BAND_BYTES.min(SUM_BYTES / queries)));
     let splits =
         rayon::current_num_threads().min((band * BLOCK * columns).div_ceil(LEAST_PART_BYTES));
-    let width = columns.div_ceil(splits).next_multiple_of(64);
+    let width = columns.div_ceil(splits).next_multiple_of(64).min(MOST_COLUMNS);
     let runs =
         |len: usize, step: usize| (0..len).step_by(step).map(move |at| at..len.min(at + step));
     runs(blocks, band)
@@ -81,15 +83,17 @@ impl<'a> Part<'a> {
     /// The blocks of the first query's sum, then those of the second, and so on.
     fn sums(&self, inputs: &[&[u8]], backend: Backend) -> Vec<Block> {
         match backend.0 {
+            #[cfg(not(target_arch = "aarch64"))]
             Isa::Portable => self.sums_with::<lanes::Portable>(inputs),
+            // NEON is part of AArch64, where the compiler leaves the portable lanes scalar.
             #[cfg(target_arch = "aarch64")]
-            Isa::Neon => self.sums_with::<lanes::Neon>(inputs),
+            Isa::Portable | Isa::Neon => self.sums_with::<lanes::Neon>(inputs),
             #[cfg(target_arch = "x86_64")]
             // SAFETY: a `Backend` holds only an instruction set that was detected.
             Isa::Avx2 => unsafe { self.sums_avx2(inputs) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
-            Isa::Gfni if inputs.len() >= gfni::LEAST_BATCH => unsafe { gfni::sums(self, inputs) },
+            Isa::Gfni if !classes::suit(self, inputs.len()) => unsafe { gfni::sums(self, inputs) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
             Isa::Avx512 | Isa::Gfni => unsafe { self.sums_avx512(inputs) },
@@ -110,8 +114,8 @@ impl<'a> Part<'a> {
 
     #[inline(always)]
     fn sums_with<L: lanes::Lanes>(&self, inputs: &[&[u8]]) -> Vec<Block> {
-        if inputs.len() < tables::LEAST_BATCH {
-            return single::sums::<L>(self, inputs);
+        if classes::suit(self, inputs.len()) {
+            return classes::sums::<L>(self, inputs);
         }
         tables::sums::<L>(self, inputs)
     }

@@ -5,9 +5,6 @@ use super::lanes::{BLOCK, Block, Lanes};
 use super::{Part, bits};
 use crate::kernel::prefetch;
 
-/// Below this many queries, building the tables costs more than it saves.
-pub(super) const LEAST_BATCH: usize = 5;
-
 /// Tables in use at once: 16 KiB, half of a small L1 cache.
 const TABLES: usize = 8;
 const WIDTH: usize = 4 * TABLES;

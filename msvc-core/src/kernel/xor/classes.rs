@@ -1,0 +1,85 @@
+//! One query or a few: class the columns by which queries select them, and add up each class.
+//!
+//! No column is read twice, and one that no query selects is not read at all. A lone query
+//! has one class, and reads half of the share.
+
+use super::lanes::{Block, Lanes};
+use super::{Part, bits};
+
+/// Columns read side by side. One alone keeps too few loads in flight to fill the memory bus.
+const STREAMS: usize = 16;
+
+/// Whether this beats a batch kernel, whose cost hardly grows over the first few queries.
+///
+/// Each query doubles the number of classes, and a class must be large to repay the search for
+/// its members. On every back end the two meet near these figures.
+pub(super) fn suit(part: &Part<'_>, queries: usize) -> bool {
+    const MOST_QUERIES: usize = 8;
+    const LEAST_MEMBERS: usize = 256;
+
+    queries <= 2 || queries <= MOST_QUERIES && part.columns.len() >> queries >= LEAST_MEMBERS
+}
+
+#[inline(always)]
+pub(super) fn sums<L: Lanes>(part: &Part<'_>, inputs: &[&[u8]]) -> Vec<Block> {
+    let mut sums = vec![Block::ZERO; part.blocks.len() * inputs.len()];
+    let mut class_sum = vec![Block::ZERO; part.blocks.len()];
+    let mut members = Vec::with_capacity(part.columns.len());
+    // Bit q of a class says whether query q selects its columns.
+    for class in 1..1usize << inputs.len() {
+        find_members(part, inputs, class, &mut members);
+        class_sum.fill(Block::ZERO);
+        add_columns::<L>(part, &members, &mut class_sum);
+        for (q, sum) in sums.chunks_mut(part.blocks.len()).enumerate() {
+            if class >> q & 1 == 1 {
+                for (sum, term) in sum.iter_mut().zip(&class_sum) {
+                    add_blocks::<L>(&[&term.0], 0, sum);
+                }
+            }
+        }
+    }
+    sums
+}
+
+/// Some query selects each member, so none lies past the last column.
+#[inline(always)]
+fn find_members(part: &Part<'_>, inputs: &[&[u8]], class: usize, members: &mut Vec<usize>) {
+    members.clear();
+    for first in part.columns.clone().step_by(64) {
+        let mut found = u64::MAX;
+        for (q, input) in inputs.iter().enumerate() {
+            found &= bits(input, first) ^ if class >> q & 1 == 1 { 0 } else { u64::MAX };
+        }
+        while found != 0 {
+            members.push(first + found.trailing_zeros() as usize);
+            found &= found - 1;
+        }
+    }
+}
+
+/// Each stream has its own stretch of the members. The CPU reads on past a column's end, and
+/// that way what it fetches is often the stream's next column.
+#[inline(always)]
+fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mut [Block]) {
+    let stretch = members.len() / STREAMS;
+    for step in 0..stretch {
+        let columns: [_; STREAMS] =
+            std::array::from_fn(|stream| part.column(members[stream * stretch + step]));
+        for (block, sum) in part.blocks.clone().zip(&mut *sum) {
+            add_blocks::<L>(&columns, part.offset(block), sum);
+        }
+    }
+    let rest: Vec<_> = members[STREAMS * stretch..].iter().map(|&j| part.column(j)).collect();
+    for (block, sum) in part.blocks.clone().zip(sum) {
+        add_blocks::<L>(&rest, part.offset(block), sum);
+    }
+}
+
+#[inline(always)]
+fn add_blocks<L: Lanes>(columns: &[&[u8]], offset: usize, sum: &mut Block) {
+    let mut total = L::load(&sum.0, 0);
+    for column in columns {
+        total = total.xor(L::load(column, offset));
+    }
+    total.store(sum);
+}
