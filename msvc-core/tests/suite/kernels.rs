@@ -40,6 +40,14 @@ fn binary_ragged_shapes_on_several_threads() {
     report("binary threads");
 }
 
+/// Wide enough for up to 8 queries to go by classes, and for one thread to take two parts.
+#[test]
+fn binary_small_batches_on_a_wide_matrix() {
+    let (matrix, inputs) = random::<Binary>(Shape { rows: 9, columns: 140_003 }, 10);
+    check(matrix.as_ref(), &inputs, 1..=10, &[1, 2]);
+    report("binary small batches");
+}
+
 /// A unit vector shows a column that lands in the wrong place of a transposition or a table.
 #[test]
 fn binary_unit_empty_and_full_inputs() {
@@ -69,7 +77,7 @@ fn a_share_may_start_at_any_address() {
 fn prime_lane_edges() {
     fn run<M: Modulus>() {
         for rows in [1, 2, 7, 8, 9, 15, 16, 17, 33] {
-            for columns in [1, 3, 7, 8, 9, 16, 17, 65] {
+            for columns in [1, 3, 7, 8, 9, 15, 16, 17, 65] {
                 let (matrix, inputs) = random::<Prime<M>>(Shape { rows, columns }, 2);
                 check(matrix.as_ref(), &inputs, [2], &[1]);
             }
@@ -107,12 +115,13 @@ fn long_rows_of_the_largest_values_do_not_overflow() {
     fn run<M: Modulus>() {
         let shape = Shape { rows: 9, columns: 9001 };
         let largest = encode(&(q::<M>() - 1u8));
-        // Against all ones, 1 in each digit fills the low halves, as q − 1 fills the high ones.
-        let ones: BigUint = (0..5).map(|k| BigUint::from(1u8) << (52 * k)).sum();
-        let inputs = [largest, encode(&(&ones % q::<M>()))]
+        // Both halves of this 52-bit digit's square are nearly 2⁵², the worst case for IFMA.
+        let digit = (1u64 << 52) - (1 << 26) + 1;
+        let fullest = (0..4).fold(BigUint::from(1u8), |value, _| (value << 52) + digit);
+        let inputs = [largest, encode(&(&fullest % q::<M>()))]
             .map(|entry| Input::from_bytes(shape.columns, &entry.repeat(shape.columns)).unwrap());
-        // The second entry is not reduced, as on a damaged disk.
-        for entry in [largest, [0xff; 32]] {
+        // The last entry is not reduced, as on a damaged disk.
+        for entry in [largest, encode(&fullest), [0xff; 32]] {
             let bytes = entry.repeat(shape.rows * shape.columns);
             check(MatrixRef::<Prime<M>>::stored(shape, &bytes).unwrap(), &inputs, [2], &[1, 3]);
         }

@@ -11,6 +11,7 @@ const TILE: usize = 8;
 /// A product adds at most nine halves below 2⁵² to a lane, and 9 × 448 < 2¹². So this many
 /// products cannot overflow its 64 bits.
 const FLUSH: usize = 448;
+const _: () = assert!(9 * FLUSH < 1 << 12 && FLUSH.is_multiple_of(TILE));
 
 /// The element that each lane of [`digits`] holds.
 const LANE_ROWS: [usize; 8] = [0, 2, 1, 3, 4, 6, 5, 7];
@@ -24,23 +25,22 @@ pub(super) fn dot(a: &[Element], b: &[Element]) -> Wide {
     let mut total = scalar::dot(a_rest, b_rest);
     for (a, b) in a.chunks(FLUSH).zip(b.chunks(FLUSH)) {
         let mut sums = [_mm512_setzero_si512(); 10];
-        for (a, b) in a.iter().zip(b) {
-            multiply_add(&mut sums, digits(a), digits(b));
-        }
+        add_products(&mut sums, a.iter().zip(b).map(|(a, b)| (digits(a), digits(b))));
         (0..8).for_each(|lane| total.add(&widen(&sums, lane)));
     }
     total
 }
 
-#[target_feature(enable = "avx512f,avx512ifma,avx512vbmi2,bmi2")]
+#[target_feature(enable = "avx512f,avx512ifma,avx512vbmi2")]
 pub(super) fn sums(part: &Part<'_>) -> Vec<Wide> {
     let eights = part.rows.len() / 8;
     let mut totals = vec![Wide::default(); 8 * eights];
     for start in (0..part.input.len()).step_by(FLUSH) {
         let mut sums = vec![[_mm512_setzero_si512(); 10]; eights];
         for first in (start..part.input.len().min(start + FLUSH)).step_by(TILE) {
-            let (columns, input) = part.tile::<TILE>(first);
-            add_tile(&mut sums, columns.map(|column| column.as_chunks().0), &input.map(split));
+            let columns = part.tile::<TILE>(first).map(|column| column.as_chunks().0);
+            let entry = |j| part.input.get(first + j).map_or([0; 5], split);
+            add_tile(&mut sums, columns, &std::array::from_fn(entry));
         }
         for (totals, sums) in totals.chunks_mut(8).zip(&sums) {
             for (lane, row) in LANE_ROWS.into_iter().enumerate() {
@@ -56,30 +56,34 @@ pub(super) fn sums(part: &Part<'_>) -> Vec<Wide> {
 #[inline]
 #[target_feature(enable = "avx512f,avx512ifma,avx512vbmi2")]
 fn add_tile(sums: &mut [Sums], columns: [&[[Element; 8]]; TILE], input: &[[i64; 5]; TILE]) {
-    for (i, stored) in sums.iter_mut().enumerate() {
-        let mut sums = *stored;
-        for (column, x) in columns.iter().zip(input) {
+    for (i, sums) in sums.iter_mut().enumerate() {
+        let factors = columns.iter().zip(input).map(|(column, x)| {
             for line in 0..4 {
-                prefetch(column[i].as_flattened(), 512 + 64 * line);
+                prefetch(column[i].as_flattened(), 1024 + 64 * line);
             }
             let digit = |k: usize| _mm512_set1_epi64(x[k]);
-            let x = [digit(0), digit(1), digit(2), digit(3), digit(4)];
-            multiply_add(&mut sums, digits(&column[i]), x);
-        }
-        *stored = sums;
+            (digits(&column[i]), [digit(0), digit(1), digit(2), digit(3), digit(4)])
+        });
+        add_products(sums, factors);
     }
 }
 
+/// The high halves gather apart from the low ones. In one register, the nine that have the
+/// same weight would each wait for the one before.
 #[inline]
 #[target_feature(enable = "avx512f,avx512ifma")]
-fn multiply_add(sums: &mut Sums, a: [__m512i; 5], b: [__m512i; 5]) {
-    for i in 0..5 {
-        for j in 0..5 {
-            sums[i + j] = _mm512_madd52lo_epu64(sums[i + j], a[i], b[j]);
+fn add_products(sums: &mut Sums, factors: impl Iterator<Item = ([__m512i; 5], [__m512i; 5])>) {
+    let (mut low, mut high) = (*sums, [_mm512_setzero_si512(); 10]);
+    for (a, b) in factors {
+        for i in 0..5 {
+            for j in 0..5 {
+                low[i + j] = _mm512_madd52lo_epu64(low[i + j], a[i], b[j]);
+                high[i + j + 1] = _mm512_madd52hi_epu64(high[i + j + 1], a[i], b[j]);
+            }
         }
-        for j in 0..5 {
-            sums[i + j + 1] = _mm512_madd52hi_epu64(sums[i + j + 1], a[i], b[j]);
-        }
+    }
+    for k in 0..10 {
+        sums[k] = _mm512_add_epi64(low[k], high[k]);
     }
 }
 
@@ -105,8 +109,8 @@ fn digits(elements: &[Element; 8]) -> [__m512i; 5] {
 }
 
 /// [`digits`] for one element.
-fn split(element: Element) -> [i64; 5] {
-    let [a, b, c, d] = [0, 1, 2, 3].map(|i| limb(&element, i));
+fn split(element: &Element) -> [i64; 5] {
+    let [a, b, c, d] = [0, 1, 2, 3].map(|i| limb(element, i));
     [a, a >> 52 | b << 12, b >> 40 | c << 24, c >> 28 | d << 36, d >> 16].map(|digit| digit as i64)
 }
 
@@ -115,7 +119,8 @@ fn split(element: Element) -> [i64; 5] {
 fn widen(sums: &Sums, lane: usize) -> Wide {
     // SAFETY: a vector is eight valid integers.
     let lanes = unsafe { &*(&raw const *sums).cast::<[[u64; 8]; 10]>() };
-    // At most two digits start in one limb, so a `u128` holds them and the carry.
+    // At most two digits start in one limb, 52 bits apart. Each is below 2⁶⁴, so with the
+    // carry they stay below 2¹²⁷ + 2⁷⁵ + 2⁶⁴, which a `u128` holds.
     let mut limbs = [0u128; 9];
     for (k, digits) in lanes.iter().enumerate() {
         limbs[52 * k / 64] += u128::from(digits[lane]) << (52 * k % 64);

@@ -9,7 +9,9 @@ use std::ops::Range;
 use crypto_bigint::U256;
 use rayon::prelude::*;
 
-use super::{Backend, Isa};
+use super::Backend;
+#[cfg(target_arch = "x86_64")]
+use super::Isa;
 use crate::Shape;
 
 type Element = [u8; 32];
@@ -94,22 +96,16 @@ impl<'a> Part<'a> {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: a `Backend` holds only an instruction set that was detected.
             Isa::Gfni => unsafe { ifma::sums(self) },
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: as above.
-            Isa::Avx2 | Isa::Avx512 => unsafe { scalar::sums_bmi2(self) },
             _ => scalar::sums(self),
         }
     }
 
-    /// The part's rows of `N` columns from `first`, and their entries of the input. Past the
-    /// end it gives the last column and zero.
+    /// The part's rows of `N` columns from `first`. Past the end it repeats the last column.
     #[inline(always)]
-    fn tile<const N: usize>(&self, first: usize) -> ([&'a [Element]; N], [Element; N]) {
-        let column = |j: usize| {
-            &self.columns[j.min(self.input.len() - 1) * self.height..][self.rows.clone()]
-        };
-        let entry = |j: usize| self.input.get(j).copied().unwrap_or_default();
-        (std::array::from_fn(|j| column(first + j)), std::array::from_fn(|j| entry(first + j)))
+    fn tile<const N: usize>(&self, first: usize) -> [&'a [Element]; N] {
+        std::array::from_fn(|j| {
+            &self.columns[(first + j).min(self.input.len() - 1) * self.height..][self.rows.clone()]
+        })
     }
 }
 
@@ -131,7 +127,9 @@ mod tests {
         let mut rng = StdRng::seed_from_u64(2);
         for backend in Backend::available() {
             println!("back end: {backend}");
-            for (len, all_ones) in (0..35).chain([9001]).flat_map(|n| [(n, false), (n, true)]) {
+            for (len, all_ones) in
+                (0..35).chain([63, 64, 65, 9001]).flat_map(|n| [(n, false), (n, true)])
+            {
                 let mut bytes = vec![0xff; 64 * len];
                 if !all_ones {
                     rng.fill_bytes(&mut bytes);
