@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use zeroize::Zeroizing;
+use zeroize::{Zeroize, Zeroizing};
 
 use crate::{Error, Input, Matrix, Modulus, Prime, Q256, Residue, Shape, Verified};
 
@@ -17,7 +17,7 @@ pub type Power = (usize, u64);
 pub struct Polynomial<M: Modulus = Q256> {
     coefficients: Zeroizing<Vec<Residue<M>>>,
     /// The powers of all terms end to end, and where each term's powers end.
-    powers: Vec<Power>,
+    powers: Zeroizing<Vec<Power>>,
     ends: Vec<usize>,
     /// The highest exponent of each variable.
     degrees: Vec<u64>,
@@ -39,7 +39,7 @@ impl<M: Modulus> Polynomial<M> {
             }
             match self.powers[start..].iter_mut().find(|power| power.0 == variable) {
                 Some(power) => power.1 = power.1.saturating_add(exponent),
-                None if exponent > 0 => self.powers.push((variable, exponent)),
+                None if exponent > 0 => push_secret(&mut self.powers, (variable, exponent)),
                 None => {}
             }
         }
@@ -49,7 +49,7 @@ impl<M: Modulus> Polynomial<M> {
             total = total.saturating_add(exponent);
         }
         self.total_degree = self.total_degree.max(total);
-        self.coefficients.push(coefficient.into());
+        push_secret(&mut self.coefficients, coefficient.into());
         self.ends.push(self.powers.len());
     }
 
@@ -74,6 +74,16 @@ impl<M: Modulus> Polynomial<M> {
         let powers = starts.zip(&self.ends).map(|(&start, &end)| &self.powers[start..end]);
         self.coefficients.iter().copied().zip(powers)
     }
+}
+
+/// `Vec::push` would free the old buffer unwiped when it grows.
+fn push_secret<T: Copy + Zeroize>(items: &mut Zeroizing<Vec<T>>, item: T) {
+    if items.len() == items.capacity() {
+        let mut larger = Vec::with_capacity(2 * items.len() + 1);
+        larger.extend_from_slice(items);
+        *items = Zeroizing::new(larger);
+    }
+    items.push(item);
 }
 
 impl<M: Modulus> fmt::Debug for Polynomial<M> {
