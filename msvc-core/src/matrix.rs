@@ -207,7 +207,7 @@ impl<'a, F: Field> MatrixRef<'a, F> {
         self.bytes
     }
 
-    /// The bare product with each input, in one pass: neither private nor verified.
+    /// The bare product with each input: neither private nor verified.
     ///
     /// # Errors
     /// If an input's length is not the number of columns.

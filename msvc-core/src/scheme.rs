@@ -74,7 +74,10 @@ pub fn compute<F: Field>(
     Ok(compute_batch(covering, seat, shares, &[inputs], Backend::best())?.remove(0))
 }
 
-/// [`compute`] for many queries, in one pass over each share.
+/// [`compute`] for many queries.
+///
+/// One pass over a binary share answers up to 64 of them. A prime product is bound by its
+/// arithmetic and gains nothing from a batch.
 ///
 /// # Errors
 /// As for [`compute`].
