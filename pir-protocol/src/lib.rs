@@ -1,1 +1,25 @@
-//! Empty.
+#![doc = include_str!("../README.md")]
+
+mod address;
+pub mod codec;
+mod error;
+pub mod frame;
+mod geometry;
+mod identity;
+pub mod limits;
+mod message;
+mod name;
+pub mod quic;
+mod size;
+pub mod stored;
+mod tls;
+
+pub use address::{HostPort, ServerAddress};
+pub use error::{InvalidValue, LinkError};
+pub use geometry::{FieldKind, Geometry, Scheme};
+pub use identity::{Id, Identity, Secret};
+pub use message::{
+    AccessList, Grant, Refusal, Report, Request, Response, Scope, TableReport, Version,
+};
+pub use name::TableName;
+pub use size::ByteSize;

@@ -1,0 +1,187 @@
+//! Frames on a stream: a `u32` message length, a `u64` body length, the message, the raw body.
+//!
+//! Every wait here has a deadline, and memory grows only as bytes really arrive.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use quinn::{ReadError, RecvStream, SendStream, WriteError};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::time::{Instant, timeout_at};
+
+use crate::quic::classify;
+use crate::{LinkError, codec, limits};
+
+const PREFIX_BYTES: usize = 12;
+
+/// The start of a frame: all but its body.
+pub fn head(message: &impl Serialize, body_len: u64) -> Bytes {
+    let message = codec::encode(message);
+    let message_len = u32::try_from(message.len()).unwrap_or(u32::MAX);
+    [&message_len.to_le_bytes()[..], &body_len.to_le_bytes(), &message].concat().into()
+}
+
+/// Sends a whole frame and ends the stream. That is not yet delivery.
+///
+/// # Errors
+/// If the link fails, or the peer takes nothing for `patience`.
+pub async fn send(
+    stream: &mut SendStream,
+    message: &(impl Serialize + Sync),
+    body: &[Bytes],
+    patience: Duration,
+) -> Result<(), LinkError> {
+    let head = head(message, body.iter().map(|part| part.len() as u64).sum());
+    write(stream, [&[head], body].concat(), patience).await?;
+    stream.finish().map_err(|_| LinkError::Lost)
+}
+
+/// Sends more of a frame that began with [`head`].
+///
+/// # Errors
+/// As for [`send`].
+pub async fn write(
+    stream: &mut SendStream,
+    mut parts: Vec<Bytes>,
+    patience: Duration,
+) -> Result<(), LinkError> {
+    let mut pace = Pace::new(patience);
+    let mut rest = &mut parts[..];
+    while !rest.is_empty() {
+        let written = pace.wait(stream.write_chunks(rest)).await?.map_err(|error| match error {
+            WriteError::ConnectionLost(error) => classify(&error),
+            _ => LinkError::Lost,
+        })?;
+        pace.credit(written.bytes);
+        rest = &mut rest[written.chunks..];
+    }
+    Ok(())
+}
+
+/// Reads a frame's message, of at most `limit` bytes, and leaves its body to the caller.
+///
+/// # Errors
+/// If the link fails, nothing comes for `patience`, or the message is too long or malformed.
+pub async fn receive<T: DeserializeOwned>(
+    stream: RecvStream,
+    limit: usize,
+    patience: Duration,
+) -> Result<(T, Body), LinkError> {
+    let source = Source::Stream(stream, Pace::new(patience));
+    let mut part = Body { remaining: PREFIX_BYTES as u64, source };
+    let prefix = part.read(PREFIX_BYTES).await?;
+    let (message_len, body_len) = prefix.split_at(4);
+    let number = |bytes: &[u8]| bytes.iter().rfold(0, |high, &low| high << 8 | u64::from(low));
+
+    part.remaining = number(message_len);
+    let message = codec::decode(&part.read_all(limit).await?).ok_or(LinkError::Malformed)?;
+    part.remaining = number(body_len);
+    Ok((message, part))
+}
+
+/// The raw bytes that follow a message.
+pub struct Body {
+    remaining: u64,
+    source: Source,
+}
+
+enum Source {
+    Stream(RecvStream, Pace),
+    Memory(Bytes),
+}
+
+impl Body {
+    /// How many more bytes the peer announced. It may have lied.
+    pub fn remaining(&self) -> u64 {
+        self.remaining
+    }
+
+    /// All the rest.
+    ///
+    /// # Errors
+    /// At once if more than `limit` was announced; otherwise as for [`read`](Self::read).
+    pub async fn read_all(&mut self, limit: usize) -> Result<Vec<u8>, LinkError> {
+        let len = usize::try_from(self.remaining).ok().filter(|&len| len <= limit);
+        self.read(len.ok_or(LinkError::Malformed)?).await
+    }
+
+    /// The next `len` bytes.
+    ///
+    /// # Errors
+    /// If the link fails or is too slow, or the body is shorter.
+    pub async fn read(&mut self, len: usize) -> Result<Vec<u8>, LinkError> {
+        let mut bytes = Vec::with_capacity(len.min(limits::BATCH_BYTES));
+        self.read_into(&mut bytes, len).await?;
+        Ok(bytes)
+    }
+
+    /// As [`read`](Self::read), but appends to a buffer that can be used again.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read).
+    pub async fn read_into(&mut self, bytes: &mut Vec<u8>, len: usize) -> Result<(), LinkError> {
+        self.remaining = self.remaining.checked_sub(len as u64).ok_or(LinkError::Malformed)?;
+        let (stream, pace) = match &mut self.source {
+            Source::Stream(stream, pace) => (stream, pace),
+            Source::Memory(rest) => {
+                bytes.extend_from_slice(&rest.split_to(len));
+                return Ok(());
+            }
+        };
+        // The time since the last read was the caller's, not the peer's.
+        *pace = Pace::new(pace.patience);
+        let end = bytes.len() + len;
+        while bytes.len() < end {
+            match pace.wait(stream.read_chunk(end - bytes.len(), true)).await? {
+                Ok(Some(chunk)) => {
+                    pace.credit(chunk.bytes.len());
+                    bytes.extend_from_slice(&chunk.bytes);
+                }
+                Ok(None) => return Err(LinkError::Malformed),
+                Err(ReadError::ConnectionLost(error)) => return Err(classify(&error)),
+                Err(_) => return Err(LinkError::Lost),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl From<Bytes> for Body {
+    fn from(bytes: Bytes) -> Self {
+        Self { remaining: bytes.len() as u64, source: Source::Memory(bytes) }
+    }
+}
+
+impl std::fmt::Debug for Body {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Body").field("remaining", &self.remaining).finish_non_exhaustive()
+    }
+}
+
+/// The time that `bytes` may take at the slowest rate allowed.
+pub fn transfer_time(bytes: usize) -> Duration {
+    Duration::from_secs(bytes as u64) / limits::SLOWEST_BYTES_PER_SECOND
+}
+
+/// A deadline that progress pushes back, but never to more than `patience` from now: a peer
+/// can neither drip bytes for ever nor save up time for a stall.
+struct Pace {
+    patience: Duration,
+    deadline: Instant,
+}
+
+impl Pace {
+    fn new(patience: Duration) -> Self {
+        Self { patience, deadline: Instant::now() + patience }
+    }
+
+    fn credit(&mut self, bytes: usize) {
+        self.deadline += transfer_time(bytes);
+    }
+
+    async fn wait<T>(&mut self, step: impl Future<Output = T>) -> Result<T, LinkError> {
+        self.deadline = self.deadline.min(Instant::now() + self.patience);
+        timeout_at(self.deadline, step).await.map_err(|_| LinkError::Stalled)
+    }
+}

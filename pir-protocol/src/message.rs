@@ -1,0 +1,256 @@
+//! The messages. A variant's position is its tag on the wire, so new ones go at the end.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Geometry, Id, TableName};
+
+/// Counts the loads of one name, from 1. A number is never used for two sets of shares.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Version(pub u64);
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// What a client asks. Readers may send the first three; the rest are the owner's.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Request {
+    /// Which version is current? Answered by [`Response::Current`].
+    Current {
+        /// The table.
+        table: TableName,
+    },
+    /// The caller's manifest of the current version. Answered by [`Response::Manifest`].
+    Manifest {
+        /// The table.
+        table: TableName,
+    },
+    /// Compute. The body is each query's input shares. Answered by [`Response::Answer`].
+    Query {
+        /// The table.
+        table: TableName,
+        /// Any version that the server holds, published or not.
+        version: Version,
+        /// How many queries.
+        count: usize,
+    },
+    /// What does the server hold? Answered by [`Response::Status`].
+    Status,
+    /// Merges a list into the server's own.
+    Admit(AccessList),
+    /// Stores a seat's shares. The body is, for each block of columns, that block of each share.
+    Stage {
+        /// The table.
+        table: TableName,
+        /// Newer than any that the server holds.
+        version: Version,
+        /// The scheme, field and shape.
+        geometry: Geometry,
+        /// The server's seat, from 0.
+        seat: usize,
+        /// Columns in each block but the last.
+        block: usize,
+    },
+    /// Stores the manifests in the body, end to end, and then makes the version current.
+    Publish {
+        /// The table.
+        table: TableName,
+        /// A staged version, or the current one.
+        version: Version,
+        /// Whom each manifest is for, and its length.
+        manifests: Vec<(Id, usize)>,
+    },
+    /// Columns of a share. Answered by [`Response::Share`].
+    ReadShare {
+        /// The table.
+        table: TableName,
+        /// Any version that the server holds.
+        version: Version,
+        /// u, from 0.
+        share: usize,
+        /// The first column.
+        first: usize,
+        /// How many columns.
+        count: usize,
+    },
+    /// Removes a version unless it is published.
+    Discard {
+        /// The table.
+        table: TableName,
+        /// The version.
+        version: Version,
+    },
+    /// Removes every version of a table.
+    Drop {
+        /// The table.
+        table: TableName,
+    },
+}
+
+/// What a server replies.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Response {
+    /// Nothing was done.
+    Refused(Refusal),
+    /// The change is on disk.
+    Done,
+    /// The newest published version.
+    Current(Version),
+    /// The body is a sealed manifest of this version.
+    Manifest(Version),
+    /// The body is each query's products, end to end.
+    Answer {
+        /// The newest published version, so that a stale reader finds out.
+        current: Option<Version>,
+    },
+    /// The body is the columns asked for.
+    Share,
+    /// What the server holds.
+    Status(Report),
+}
+
+/// Why a server did nothing. There is no free text, so a server cannot write to a terminal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The request does not decode, or its lengths or values do not fit the table.
+    #[error("it could not understand the request; it may be an older release")]
+    Malformed,
+    /// The caller may not do that.
+    #[error("this credential does not allow it; ask the owner for a wider grant")]
+    Forbidden,
+    /// No version of the table is published there.
+    #[error("it does not hold the table; the owner can restore it with `pir reshare`")]
+    NoSuchTable,
+    /// The version is not there, or is too old to stage or publish.
+    #[error("it is at version {current} of the table")]
+    OtherVersion {
+        /// The version that it has instead.
+        current: Version,
+    },
+    /// The version has no manifest for the caller.
+    #[error("it has no manifest for this reader; the owner should run `pir grant` again")]
+    NoManifest,
+    /// The request is past one of the protocol's [`limits`](crate::limits).
+    #[error("the request is past a limit on keys, bytes, tables or readers")]
+    TooLarge,
+    /// Too much work is queued, in all or for the caller.
+    #[error("it has too much work queued; try again later")]
+    Busy,
+    /// The caller has used up its rate.
+    #[error("this reader is past its rate of queries; slow down, or raise its --max-rate")]
+    RateLimited,
+    /// Storing it would pass the server's limit.
+    #[error("it would pass its --max-stored; drop a table or raise the limit")]
+    Full,
+    /// A write failed.
+    #[error("it could not write to its disk; see its log")]
+    WriteFailed,
+    /// A stored file is missing, cut short or unreadable.
+    #[error("its copy of the table is damaged; the owner can restore it with `pir reshare`")]
+    Damaged,
+}
+
+/// Who may query. Lists only ever merge, so an old one can neither restore nor cut off a reader.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AccessList {
+    /// The readers.
+    pub grants: BTreeMap<Id, Grant>,
+    /// Keys that are never admitted again.
+    pub revoked: BTreeSet<Id>,
+}
+
+impl AccessList {
+    /// Takes in every revocation of `other`, and every grant that is newer than its own.
+    pub fn merge(&mut self, other: Self) {
+        self.revoked.extend(other.revoked);
+        for (reader, grant) in other.grants {
+            if self.grants.get(&reader).is_none_or(|own| own.revision < grant.revision) {
+                self.grants.insert(reader, grant);
+            }
+        }
+        self.grants.retain(|reader, _| !self.revoked.contains(reader));
+    }
+}
+
+/// What one reader may query.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Grant {
+    /// Rises each time that the owner changes the scope.
+    pub revision: u64,
+    /// The tables.
+    pub scope: Scope,
+}
+
+/// A set of tables.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Scope {
+    /// Every table, later ones included.
+    All,
+    /// These names.
+    Only(BTreeSet<TableName>),
+}
+
+impl Scope {
+    /// Whether `table` is in it.
+    pub fn covers(&self, table: &TableName) -> bool {
+        match self {
+            Self::All => true,
+            Self::Only(tables) => tables.contains(table),
+        }
+    }
+}
+
+/// A server's own account of itself, which nothing vouches for.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Report {
+    /// Shares and manifests of all versions.
+    pub stored_bytes: u64,
+    /// The readers that it admits, and the revision of each one's grant.
+    pub readers: BTreeMap<Id, u64>,
+    /// The tables that it holds.
+    pub tables: BTreeMap<TableName, TableReport>,
+}
+
+/// One table in a [`Report`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TableReport {
+    /// The newest published version.
+    pub current: Option<Version>,
+    /// Every version held: old, current and staged.
+    pub versions: BTreeSet<Version>,
+    /// Whether a file of the current version is missing or has the wrong length.
+    pub damaged: bool,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_old_list_undoes_nothing() {
+        let (kept, revoked, later) = (Id([1; 32]), Id([2; 32]), Id([3; 32]));
+        let all = Grant { revision: 1, scope: Scope::All };
+        let narrowed = Grant { revision: 2, scope: Scope::Only(BTreeSet::new()) };
+        let old = AccessList {
+            grants: [(kept, all.clone()), (revoked, all.clone())].into(),
+            revoked: [].into(),
+        };
+        let new = AccessList {
+            grants: [(kept, narrowed), (later, all)].into(),
+            revoked: [revoked].into(),
+        };
+        for (mut first, second) in [(old.clone(), new.clone()), (new.clone(), old)] {
+            first.merge(second);
+            assert_eq!(first, new);
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! A server's settings.
+
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use msvc_core::Backend;
+use pir_protocol::{HostPort, Id};
+
+/// How to run a [`Server`](crate::Server).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// The folder for its identity, its access list and its shares.
+    pub dir: PathBuf,
+    /// The UDP address to listen on. Port 0 takes a free one.
+    pub listen: HostPort,
+    /// The only key that may load tables and admit readers.
+    pub owner: Id,
+    /// A TCP address on which to serve Prometheus metrics.
+    pub metrics: Option<SocketAddr>,
+    /// Threads that scan shares. `None` is one for each core.
+    pub threads: Option<NonZeroUsize>,
+    /// The instruction set for scans.
+    pub backend: Backend,
+    /// How long a replaced version stays, for lookups that began on it.
+    pub keep_old: Duration,
+    /// What it refuses to go past.
+    pub limits: Limits,
+}
+
+impl Config {
+    /// These three settings, and defaults for the rest.
+    pub fn new(dir: impl Into<PathBuf>, listen: HostPort, owner: Id) -> Self {
+        Self {
+            dir: dir.into(),
+            listen,
+            owner,
+            metrics: None,
+            threads: None,
+            backend: Backend::best(),
+            keep_old: Duration::from_secs(300),
+            limits: Limits::default(),
+        }
+    }
+}
+
+/// Past one of these, a server refuses at once.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Readers' connections. One reader may have a quarter of them.
+    pub connections: usize,
+    /// Bytes of queries and answers in progress. One reader may have a quarter of them.
+    pub queued_bytes: usize,
+    /// Queries a second for each reader.
+    pub rate: u32,
+    /// Bytes of shares and manifests on disk.
+    pub stored_bytes: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { connections: 1024, queued_bytes: 64 << 20, rate: 100_000, stored_bytes: 1 << 40 }
+    }
+}

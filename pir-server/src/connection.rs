@@ -1,0 +1,117 @@
+//! One connection: the handshake, its requests, and its end.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use pir_protocol::quic::{self, Close};
+use pir_protocol::{Id, Refusal, Response, frame, limits};
+use quinn::{Incoming, RecvStream, SendStream};
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+
+use crate::admission::Pool;
+use crate::{Call, Honest, Reply, Service};
+
+/// Handshakes in progress. Past a quarter of them, a client must first prove its address.
+const HANDSHAKES: usize = 1024;
+const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
+const READER_PATIENCE: Duration = Duration::from_secs(20);
+/// An upload stands still for as long as the owner waits on the slowest of the other servers.
+const OWNER_PATIENCE: Duration = Duration::from_secs(120);
+/// The owner has its own connections, so that readers cannot lock it out.
+const OWNER_CONNECTIONS: usize = 256;
+
+/// What the connections of one server share.
+pub(crate) struct Front<S> {
+    service: S,
+    honest: Honest,
+    handshakes: Arc<Semaphore>,
+    reader_connections: Arc<Pool>,
+    owner_connections: Arc<Pool>,
+}
+
+impl<S: Service> Front<S> {
+    pub(crate) fn new(service: S, honest: Honest, connections: usize) -> Arc<Self> {
+        Arc::new(Self {
+            service,
+            honest,
+            handshakes: Arc::new(Semaphore::new(HANDSHAKES)),
+            reader_connections: Pool::new(connections),
+            owner_connections: Pool::new(4 * OWNER_CONNECTIONS),
+        })
+    }
+
+    pub(crate) fn open_connections(&self) -> usize {
+        self.reader_connections.in_use() + self.owner_connections.in_use()
+    }
+
+    pub(crate) fn accept(self: &Arc<Self>, incoming: Incoming) {
+        let crowded = self.handshakes.available_permits() < HANDSHAKES * 3 / 4;
+        if crowded && !incoming.remote_address_validated() {
+            return drop(incoming.retry());
+        }
+        let Ok(handshake) = self.handshakes.clone().try_acquire_owned() else {
+            return incoming.refuse();
+        };
+        let front = self.clone();
+        tokio::spawn(async move {
+            let from = incoming.remote_address();
+            let connection = timeout(HANDSHAKE_PATIENCE, incoming).await;
+            drop(handshake);
+            let Ok(Ok(connection)) = connection else {
+                front.honest.metrics.count_failed_handshake();
+                return tracing::debug!(%from, "handshake failed");
+            };
+            if let Some(peer) = quic::peer(&connection) {
+                tracing::debug!(%from, %peer, "connected");
+                front.serve(&connection, peer).await.apply(&connection);
+            }
+        });
+    }
+
+    async fn serve(self: Arc<Self>, connection: &quinn::Connection, peer: Id) -> Close {
+        let access = &self.honest.access;
+        let pool = if access.is_owner(peer) {
+            connection.set_receive_window(quic::BULK_WINDOW.into());
+            &self.owner_connections
+        } else {
+            &self.reader_connections
+        };
+        let Some(_place) = pool.take(peer, 1) else {
+            self.honest.metrics.count_refusal("TooManyConnections".to_owned());
+            return Close::TooManyConnections;
+        };
+        let requests = async {
+            while let Ok((send, receive)) = connection.accept_bi().await {
+                tokio::spawn(self.clone().respond(peer, send, receive));
+            }
+        };
+        tokio::select! {
+            () = requests => Close::Done,
+            () = access.revoked(peer) => Close::Revoked,
+        }
+    }
+
+    async fn respond(self: Arc<Self>, peer: Id, mut send: SendStream, receive: RecvStream) {
+        let (limit, patience) = match self.honest.access.is_owner(peer) {
+            true => (limits::OWNER_MESSAGE_BYTES, OWNER_PATIENCE),
+            false => (limits::READER_MESSAGE_BYTES, READER_PATIENCE),
+        };
+        let reply = match frame::receive(receive, limit, patience).await {
+            Ok((request, body)) => self.service.call(Call { peer, request, body }).await,
+            Err(_) => Reply::from(Refusal::Malformed),
+        };
+        if let Response::Refused(refusal) = reply.response {
+            tracing::debug!(%peer, ?refusal, "refused");
+            self.honest.metrics.count_refusal(format!("{refusal:?}"));
+        }
+        // The reply's lease lasts until the peer has acknowledged it, since until then QUIC
+        // keeps its bytes. A peer that never reads loses the stream, and the bytes go.
+        let in_flight = reply.body.iter().map(|part| part.len()).sum::<usize>();
+        let delivery = patience + frame::transfer_time(in_flight.min(quic::BULK_WINDOW as usize));
+        let sent = frame::send(&mut send, &reply.response, &reply.body, patience).await;
+        if sent.is_err() || !matches!(timeout(delivery, send.stopped()).await, Ok(Ok(None))) {
+            let _ = send.reset(0u8.into());
+        }
+    }
+}

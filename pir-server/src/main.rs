@@ -1,0 +1,187 @@
+//! The `pir-server` command.
+
+use std::error::Error;
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{CommandFactory, Parser};
+use msvc_core::Backend;
+use pir_protocol::{ByteSize, HostPort, Id};
+use pir_server::{Config, Limits, Server};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+const AFTER_HELP: &str = "\
+Once ready, it prints SERVER_ID@HOST:PORT on stdout. Give that line to `pir server add`.
+
+Examples:
+  pir-server --dir /var/lib/pir --listen 0.0.0.0:4433 --public-host a.example.com --owner OWNER_ID
+  pir-server --dir s1 --listen 127.0.0.1:0 --owner $(pir init)";
+
+/// Hold one random share of each table, and answer private queries on it
+#[derive(Parser)]
+#[command(name = "pir-server", version, after_help = AFTER_HELP)]
+#[command(override_usage = "pir-server [OPTIONS] --dir <DIR> --listen <ADDR> --owner <OWNER_ID>")]
+struct Arguments {
+    /// Folder for the server's identity and shares; made on first start
+    #[arg(long, env = "PIR_SERVER_DIR", required_unless_present = "print")]
+    dir: Option<PathBuf>,
+    /// UDP address to listen on, as HOST:PORT; port 0 takes a free one
+    #[arg(long, env = "PIR_SERVER_LISTEN", value_name = "ADDR", required_unless_present = "print")]
+    listen: Option<HostPort>,
+    /// The ID that `pir init` printed
+    #[arg(
+        long,
+        env = "PIR_SERVER_OWNER",
+        value_name = "OWNER_ID",
+        required_unless_present = "print"
+    )]
+    owner: Option<Id>,
+    /// Name or address by which others reach this machine, for the printed line
+    #[arg(long, env = "PIR_SERVER_PUBLIC_HOST", value_name = "HOST", value_parser = host)]
+    public_host: Option<HostPort>,
+    /// Serve Prometheus metrics on this TCP address, without authentication
+    #[arg(long, env = "PIR_SERVER_METRICS", value_name = "IP:PORT")]
+    metrics: Option<SocketAddr>,
+    /// What to log on stderr: off, error, warn, info or debug
+    #[arg(long, env = "PIR_SERVER_LOG", value_name = "LEVEL", default_value = "info")]
+    log: LevelFilter,
+    /// Threads that scan shares [default: one for each core]
+    #[arg(long, env = "PIR_SERVER_THREADS", value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Instruction set: portable, neon, avx2, avx512 or gfni [default: the best here]
+    #[arg(long, env = "PIR_BACKEND", value_name = "NAME", value_parser = backend)]
+    backend: Option<Backend>,
+    /// Keep a replaced version this long, for lookups that began on it [default: 300]
+    #[arg(long, env = "PIR_SERVER_KEEP_OLD", value_name = "SECONDS")]
+    keep_old: Option<u64>,
+
+    /// Readers' connections; one reader may have a quarter
+    #[arg(long, env = "PIR_SERVER_MAX_CONNECTIONS", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value = Limits::default().connections.to_string())]
+    max_connections: NonZeroUsize,
+    /// Queries and answers in progress; one reader may have a quarter
+    #[arg(long, env = "PIR_SERVER_MAX_QUEUED", value_name = "SIZE", help_heading = "Limits")]
+    #[arg(default_value_t = ByteSize(Limits::default().queued_bytes as u64))]
+    max_queued: ByteSize,
+    /// Queries a second for each reader
+    #[arg(long, env = "PIR_SERVER_MAX_RATE", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value = Limits::default().rate.to_string())]
+    max_rate: NonZeroU32,
+    /// Shares and manifests on disk
+    #[arg(long, env = "PIR_SERVER_MAX_STORED", value_name = "SIZE", help_heading = "Limits")]
+    #[arg(default_value_t = ByteSize(Limits::default().stored_bytes))]
+    max_stored: ByteSize,
+
+    /// Print a completion script for this shell
+    #[arg(long, value_name = "SHELL", group = "print")]
+    completions: Option<clap_complete::Shell>,
+    /// Print the man page
+    #[arg(long, group = "print")]
+    man: bool,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let outcome = match arguments.config() {
+        Some(config) if !arguments.man && arguments.completions.is_none() => {
+            serve(config, &arguments)
+        }
+        _ => print_help_file(arguments.completions),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {error}");
+            ExitCode::from(2)
+        }
+    }
+}
+
+impl Arguments {
+    fn config(&self) -> Option<Config> {
+        let mut config = Config::new(self.dir.as_ref()?, self.listen.clone()?, self.owner?);
+        config.metrics = self.metrics;
+        config.threads = self.threads;
+        config.backend = self.backend.unwrap_or(config.backend);
+        config.keep_old = self.keep_old.map_or(config.keep_old, Duration::from_secs);
+        config.limits.connections = self.max_connections.get();
+        config.limits.queued_bytes = self.max_queued.0.try_into().unwrap_or(usize::MAX);
+        config.limits.rate = self.max_rate.get();
+        config.limits.stored_bytes = self.max_stored.0;
+        Some(config)
+    }
+}
+
+#[tokio::main]
+async fn serve(config: Config, arguments: &Arguments) -> Result<(), Box<dyn Error>> {
+    // Only our own lines: those of the QUIC stack can quote a peer's text.
+    let ours = Targets::new().with_target("pir_server", arguments.log);
+    let lines = tracing_subscriber::fmt::layer().with_target(false).with_writer(io::stderr);
+    tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(ours).init();
+
+    let stop = stop_signal()?;
+    let server = Server::bind(config).await?;
+    let mut address = server.address().clone();
+    if let Some(public) = &arguments.public_host {
+        address.at = public.with_port(address.at.port());
+    } else if address.at.is_wildcard() {
+        tracing::warn!(
+            "for `pir server add`, put this machine's name in the line, or use --public-host"
+        );
+    }
+    // A supervisor may have closed stdout; the line is in the log too.
+    let _ = writeln!(io::stdout(), "{address}");
+    server.run(stop).await;
+    Ok(())
+}
+
+#[cfg(unix)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+fn print_help_file(shell: Option<clap_complete::Shell>) -> Result<(), Box<dyn Error>> {
+    let mut text = Vec::new();
+    match shell {
+        Some(shell) => {
+            clap_complete::generate(shell, &mut Arguments::command(), "pir-server", &mut text)
+        }
+        None => clap_mangen::Man::new(Arguments::command()).render(&mut text)?,
+    }
+    match io::stdout().write_all(&text) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn host(text: &str) -> Result<HostPort, &'static str> {
+    (text.trim_matches(['[', ']']), 0)
+        .try_into()
+        .or(Err("expected a name or an IP address, with no port"))
+}
+
+fn backend(name: &str) -> Result<Backend, String> {
+    Backend::named(name).ok_or_else(|| {
+        let names: Vec<_> = Backend::available().map(|backend| backend.name()).collect();
+        format!("this CPU runs {}", names.join(", "))
+    })
+}

@@ -1,0 +1,178 @@
+//! Runs Compute off the network threads, and answers all waiting queries in one pass.
+//!
+//! Nothing waits for company: a pass starts as soon as the last one ends, with whatever has
+//! arrived by then. Peers take turns, so a long queue of one delays another by one pass.
+
+use std::collections::VecDeque;
+use std::io;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Instant;
+
+use msvc_core::Backend;
+use parking_lot::{Condvar, Mutex};
+use pir_protocol::{Id, Refusal};
+use tokio::sync::oneshot;
+
+use crate::metrics::Metrics;
+use crate::store::Holding;
+
+/// For each query of a request, its answer.
+pub(crate) type Answers = Result<Vec<Vec<u8>>, Refusal>;
+
+#[derive(Debug)]
+pub(crate) struct Scheduler {
+    queue: Arc<Queue>,
+}
+
+#[derive(Debug, Default)]
+struct Queue {
+    state: Mutex<State>,
+    ready: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    jobs: Turns<Job>,
+    closed: bool,
+}
+
+struct Job {
+    holding: Arc<Holding>,
+    queries: Vec<u8>,
+    count: usize,
+    done: oneshot::Sender<Answers>,
+}
+
+impl Scheduler {
+    pub(crate) fn start(
+        threads: Option<NonZeroUsize>,
+        backend: Backend,
+        metrics: Arc<Metrics>,
+    ) -> io::Result<Self> {
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads.map_or(0, NonZeroUsize::get))
+            .thread_name(|index| format!("scan-{index}"))
+            .build()
+            .map_err(io::Error::other)?;
+        let queue = Arc::<Queue>::default();
+        let scheduler = Self { queue: queue.clone() };
+        // The loop is itself on the pool, so a pass starts without another change of thread.
+        // The pool's threads live until it returns.
+        pool.spawn(move || {
+            while let Some(jobs) = queue.next_pass() {
+                run_pass(jobs, backend, &metrics);
+            }
+        });
+        Ok(scheduler)
+    }
+
+    /// Answers `count` queries, which lie end to end in `queries`.
+    pub(crate) async fn compute(
+        &self,
+        peer: Id,
+        holding: Arc<Holding>,
+        queries: Vec<u8>,
+        count: usize,
+    ) -> Answers {
+        let (done, answers) = oneshot::channel();
+        self.queue.state.lock().jobs.push(peer, Job { holding, queries, count, done });
+        self.queue.ready.notify_one();
+        answers.await.unwrap_or(Err(Refusal::Busy))
+    }
+}
+
+impl Drop for Scheduler {
+    fn drop(&mut self) {
+        self.queue.state.lock().closed = true;
+        self.queue.ready.notify_one();
+    }
+}
+
+impl Queue {
+    fn next_pass(&self) -> Option<Vec<Job>> {
+        let mut state = self.state.lock();
+        self.ready.wait_while(&mut state, |state| state.jobs.is_empty() && !state.closed);
+        let first = state.jobs.take(|_| true)?;
+        let holding = first.holding.clone();
+        let mut room = holding.geometry().batch_queries() - first.count;
+        let mut jobs = vec![first];
+        while let Some(job) =
+            state.jobs.take(|job| Arc::ptr_eq(&job.holding, &holding) && job.count <= room)
+        {
+            room -= job.count;
+            jobs.push(job);
+        }
+        Some(jobs)
+    }
+}
+
+fn run_pass(jobs: Vec<Job>, backend: Backend, metrics: &Metrics) {
+    let start = Instant::now();
+    let requests: Vec<&[u8]> = jobs.iter().map(|job| &job.queries[..]).collect();
+    let answers = jobs[0].holding.compute(&requests, backend);
+    metrics.count_pass(jobs.iter().map(|job| job.count).sum(), start.elapsed());
+    for (job, answers) in jobs.into_iter().zip(answers) {
+        // Nobody listens if the connection has closed.
+        let _ = job.done.send(answers);
+    }
+}
+
+/// A queue for each peer, the peer that was served longest ago first.
+struct Turns<T>(VecDeque<(Id, VecDeque<T>)>);
+
+impl<T> Turns<T> {
+    fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn push(&mut self, peer: Id, item: T) {
+        match self.0.iter_mut().find(|(id, _)| *id == peer) {
+            Some((_, items)) => items.push_back(item),
+            None => self.0.push_back((peer, [item].into())),
+        }
+    }
+
+    /// The first wanted item of the first peer that has one. That peer goes to the back.
+    fn take(&mut self, wanted: impl Fn(&T) -> bool) -> Option<T> {
+        let mut peers = self.0.iter().enumerate();
+        let (turn, place) =
+            peers.find_map(|(turn, (_, items))| Some((turn, items.iter().position(&wanted)?)))?;
+        let (peer, mut items) = self.0.remove(turn)?;
+        let item = items.remove(place);
+        if !items.is_empty() {
+            self.0.push_back((peer, items));
+        }
+        item
+    }
+}
+
+impl<T> Default for Turns<T> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
+}
+
+impl<T> std::fmt::Debug for Turns<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "<work of {} peers>", self.0.len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pir_protocol::{Identity, Secret};
+
+    use super::*;
+
+    #[test]
+    fn a_late_peer_does_not_wait_behind_a_long_queue() {
+        let [greedy, late] = [(); 2].map(|()| Identity::new(Secret::generate()).id());
+        let mut turns = Turns::default();
+        (1..=4).for_each(|item| turns.push(greedy, item));
+        (10..=11).for_each(|item| turns.push(late, item));
+        assert_eq!(turns.take(|&item| item == 3), Some(3));
+        let order: Vec<_> = std::iter::from_fn(|| turns.take(|_| true)).collect();
+        assert_eq!(order, [10, 1, 11, 2, 4]);
+    }
+}

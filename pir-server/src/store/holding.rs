@@ -1,0 +1,171 @@
+//! One version of one table, as one seat holds it: a folder of shares and manifests.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use memmap2::Mmap;
+use msvc_core::{Backend, Field, Input, MatrixRef, compute_batch};
+use pir_protocol::stored::{self, FileError, Problem, Stored};
+use pir_protocol::{Geometry, Id, Refusal, with_field};
+use serde::{Deserialize, Serialize};
+
+use crate::scheduler::Answers;
+
+/// The file `seat`, whose format also covers the raw shares beside it.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct SeatFile {
+    pub(crate) geometry: Geometry,
+    pub(crate) seat: usize,
+}
+
+impl Stored for SeatFile {
+    const KIND: &str = "seat";
+    const FORMAT: u32 = 1;
+}
+
+impl SeatFile {
+    pub(super) const NAME: &str = "seat";
+
+    /// The u of each share that the seat holds, if the scheme has such a seat.
+    pub(super) fn shares(&self) -> Option<&'static [usize]> {
+        let covering = self.geometry.scheme().covering();
+        (self.seat < covering.seats()).then(|| covering.seat(self.seat).matrix_shares())
+    }
+}
+
+pub(super) fn share_path(folder: &Path, share: usize) -> PathBuf {
+    folder.join(format!("share-{share}"))
+}
+
+/// A version whose shares are mapped into memory.
+#[derive(Debug)]
+pub(crate) struct Holding {
+    folder: PathBuf,
+    file: SeatFile,
+    shares: Vec<(usize, Mmap)>,
+}
+
+impl Holding {
+    pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
+        let path = folder.join(SeatFile::NAME);
+        let damaged = || FileError::at(&path)(Problem::Damaged);
+        let file: SeatFile = stored::load(&path)?.ok_or_else(damaged)?;
+        let mut shares = Vec::new();
+        for &share in file.shares().ok_or_else(damaged)? {
+            let path = share_path(folder, share);
+            let map = map(&path).map_err(FileError::at(&path))?;
+            if map.len() as u64 != file.geometry.share_bytes() {
+                return Err(FileError::at(&path)(Problem::Damaged));
+            }
+            shares.push((share, map));
+        }
+        Ok(Self { folder: folder.to_owned(), file, shares })
+    }
+
+    pub(crate) fn geometry(&self) -> Geometry {
+        self.file.geometry
+    }
+
+    pub(crate) fn seat(&self) -> usize {
+        self.file.seat
+    }
+
+    pub(crate) fn manifest_path(&self, reader: Id) -> PathBuf {
+        self.folder.join(format!("manifest-{reader}"))
+    }
+
+    /// Whether each share's file is there, at its full length.
+    pub(super) fn is_whole(&self) -> bool {
+        self.lengths_match().all(|matches| matches == Some(true))
+    }
+
+    fn lengths_match(&self) -> impl Iterator<Item = Option<bool>> {
+        self.shares.iter().map(|(share, map)| {
+            let metadata = fs::metadata(share_path(&self.folder, *share)).ok()?;
+            Some(metadata.len() == map.len() as u64)
+        })
+    }
+
+    /// One pass for several requests. One that is malformed does not spoil the others.
+    pub(crate) fn compute(&self, requests: &[&[u8]], backend: Backend) -> Vec<Answers> {
+        // A map outlives the removal of its file, but reading past a cut would kill the process.
+        if self.lengths_match().any(|matches| matches == Some(false)) {
+            tracing::error!(folder = ?self.folder, "a share has the wrong length");
+            return vec![Err(Refusal::Damaged); requests.len()];
+        }
+        with_field!(self.geometry().field(), F => self.compute_in::<F>(requests, backend))
+            .unwrap_or_else(|_| vec![Err(Refusal::Malformed); requests.len()])
+    }
+
+    fn compute_in<F: Field>(
+        &self,
+        requests: &[&[u8]],
+        backend: Backend,
+    ) -> Result<Vec<Answers>, msvc_core::Error> {
+        let SeatFile { geometry, seat } = self.file;
+        let (covering, shape) = (geometry.scheme().covering(), geometry.shape());
+        let per_query = covering.seat(seat).input_shares().len();
+        let parse = |request: &&[u8]| -> Option<Vec<Input<F>>> {
+            let inputs = request.chunks(geometry.input_bytes());
+            inputs.map(|input| Input::from_bytes(shape.columns, input).ok()).collect()
+        };
+        let parsed: Vec<_> = requests.iter().map(parse).collect();
+        let inputs: Vec<&Input<F>> = parsed.iter().flatten().flatten().collect();
+        let queries: Vec<_> = inputs.chunks(per_query).collect();
+
+        let shares = self.shares.iter().map(|(_, map)| MatrixRef::stored(shape, map));
+        let shares = shares.collect::<Result<Vec<_>, _>>()?;
+        let mut answers = compute_batch(covering, seat, &shares, &queries, backend)?.into_iter();
+        let deal = |inputs: &Option<Vec<_>>| {
+            let count = inputs.as_ref().ok_or(Refusal::Malformed)?.len() / per_query;
+            Ok(answers.by_ref().take(count).collect())
+        };
+        Ok(parsed.iter().map(deal).collect())
+    }
+
+    /// The length of `count` columns of `share` from `first` on, if one request may have them.
+    pub(crate) fn span(&self, share: usize, first: usize, count: usize) -> Result<usize, Refusal> {
+        let geometry = self.geometry();
+        let held = self.shares.iter().any(|(held, _)| *held == share);
+        if !held || first.saturating_add(count) > geometry.shape().columns {
+            return Err(Refusal::Malformed);
+        }
+        if count > geometry.batch_columns() {
+            return Err(Refusal::TooLarge);
+        }
+        Ok(count * geometry.column_bytes())
+    }
+
+    /// Reads a [`span`](Self::span), blocking on the disk.
+    pub(crate) fn read(
+        &self,
+        share: usize,
+        first: usize,
+        len: usize,
+    ) -> Result<Vec<u8>, FileError> {
+        let path = share_path(&self.folder, share);
+        let attempt = || {
+            let mut file = File::open(&path)?;
+            file.seek(SeekFrom::Start(first as u64 * self.geometry().column_bytes() as u64))?;
+            let mut columns = vec![0; len];
+            file.read_exact(&mut columns).map(|()| columns)
+        };
+        attempt().map_err(FileError::at(&path))
+    }
+}
+
+#[allow(unsafe_code, reason = "the memory map")]
+fn map(path: &Path) -> io::Result<Mmap> {
+    let file = File::open(path)?;
+    // SAFETY: a share is never written once it has its final name, and the folder's lock keeps
+    // other servers out. If something else changes it all the same, any bytes are valid input
+    // to the kernels, and the reader rejects the answer.
+    let map = unsafe { Mmap::map(&file) }?;
+    #[cfg(unix)]
+    {
+        // Only a hint, to have the disk read before the first query.
+        let _ = map.advise(memmap2::Advice::WillNeed);
+    }
+    Ok(map)
+}

@@ -1,0 +1,260 @@
+//! The tables on disk: staging, publishing and removing versions, each atomically.
+//!
+//! `tables/NAME/VERSION/` appears by one rename once it is synced, and `tables/NAME/current`
+//! names the published one. `incoming/` holds only what a crash may lose.
+
+mod holding;
+mod table;
+mod upload;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+pub(crate) use holding::{Holding, SeatFile};
+use parking_lot::{Mutex, RwLock};
+use pir_protocol::frame::Body;
+use pir_protocol::stored::{self, FileError};
+use pir_protocol::{Id, Refusal, TableName, TableReport, Version, limits};
+use table::{CurrentFile, Slot, Table};
+use tempfile::TempDir;
+
+/// Logs a failed write, of which the client learns only that it failed.
+pub(crate) fn write_failed(error: FileError) -> Refusal {
+    tracing::error!("cannot write {error}");
+    Refusal::WriteFailed
+}
+
+/// Runs disk work off the network threads. It completes even if the caller goes away.
+pub(crate) async fn on_disk<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+) -> Result<T, Refusal> {
+    tokio::task::spawn_blocking(work).await.unwrap_or(Err(Refusal::WriteFailed))
+}
+
+#[derive(Debug)]
+pub(crate) struct Store {
+    dir: PathBuf,
+    max_bytes: u64,
+    /// What uploads in progress will take.
+    reserved: AtomicU64,
+    /// Never held across disk work, so lookups go on during a change.
+    tables: RwLock<BTreeMap<TableName, Table>>,
+    /// Held across each change.
+    changing: Mutex<()>,
+}
+
+impl Store {
+    pub(crate) fn open(dir: &Path, max_bytes: u64) -> Result<Self, FileError> {
+        stored::remove_folder(&dir.join("incoming"))?;
+        let mut tables = BTreeMap::new();
+        for (name, folder) in stored::list(&dir.join("tables"), TableName::from_file_name)? {
+            let table = Table::open(&folder)?;
+            if !table.versions.is_empty() {
+                tables.insert(name, table);
+            }
+        }
+        let (reserved, changing) = Default::default();
+        Ok(Self { dir: dir.to_owned(), max_bytes, reserved, tables: RwLock::new(tables), changing })
+    }
+
+    pub(crate) fn current(&self, name: &TableName) -> Option<Version> {
+        self.tables.read().get(name)?.current
+    }
+
+    /// A version's shares, published or not: a reader may hear of it from a quicker server.
+    pub(crate) fn holding(
+        &self,
+        name: &TableName,
+        version: Version,
+    ) -> Result<Arc<Holding>, Refusal> {
+        let tables = self.tables.read();
+        let table = tables.get(name).ok_or(Refusal::NoSuchTable)?;
+        match (table.versions.get(&version), table.current) {
+            (Some(slot), _) => slot.holding.clone().ok_or(Refusal::Damaged),
+            (None, Some(current)) if current == version => Err(Refusal::Damaged),
+            (None, Some(current)) => Err(Refusal::OtherVersion { current }),
+            (None, None) => Err(Refusal::NoSuchTable),
+        }
+    }
+
+    pub(crate) fn stored_bytes(&self) -> u64 {
+        self.tables
+            .read()
+            .values()
+            .flat_map(|table| table.versions.values())
+            .map(|slot| slot.bytes)
+            .sum()
+    }
+
+    pub(crate) fn report(&self) -> BTreeMap<TableName, TableReport> {
+        let tables = self.tables.read().clone();
+        tables.into_iter().map(|(name, table)| (name, table.report())).collect()
+    }
+
+    pub(crate) async fn stage(
+        self: Arc<Self>,
+        name: TableName,
+        version: Version,
+        seat: SeatFile,
+        block: usize,
+        body: Body,
+    ) -> Result<(), Refusal> {
+        self.check_new(&name, version)?;
+        let _room = self.reserve(body.remaining())?;
+        let folder = upload::receive(self.dir.join("incoming"), seat, block, body).await?;
+        let store = self.clone();
+        on_disk(move || store.install(&name, version, folder)).await
+    }
+
+    fn check_new(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
+        let tables = self.tables.read();
+        match tables.get(name).map(Table::newest) {
+            Some(current) if current >= version => Err(Refusal::OtherVersion { current }),
+            None if tables.len() >= limits::TABLES => Err(Refusal::TooLarge),
+            _ => Ok(()),
+        }
+    }
+
+    /// Sets room aside for `bytes` until the result is dropped.
+    pub(crate) fn reserve(&self, bytes: u64) -> Result<Reservation<'_>, Refusal> {
+        let room = self.max_bytes.saturating_sub(self.stored_bytes());
+        let fits = |reserved: u64| reserved.checked_add(bytes).filter(|&total| total <= room);
+        let reserved = self.reserved.fetch_update(Ordering::Relaxed, Ordering::Relaxed, fits);
+        reserved.map(|_| Reservation(&self.reserved, bytes)).map_err(|_| Refusal::Full)
+    }
+
+    fn install(&self, name: &TableName, version: Version, staged: TempDir) -> Result<(), Refusal> {
+        let _changing = self.changing.lock();
+        self.check_new(name, version)?;
+        let (parent, folder) = (self.table_folder(name), self.version_folder(name, version));
+        let attempt = || {
+            stored::create_folder(&parent)?;
+            fs::rename(staged.path(), &folder).map_err(FileError::at(&folder))?;
+            stored::sync_folder(&parent)?;
+            Slot::open(&folder)
+        };
+        let slot = attempt().map_err(write_failed)?;
+        tracing::info!(table = %name, %version, bytes = slot.bytes, "staged");
+        self.tables.write().entry(name.clone()).or_default().versions.insert(version, slot);
+        // The owner finishes a load before it starts another, so these were given up.
+        self.remove(name, |table, old| old < version && Some(old) > table.current)
+    }
+
+    /// This and the methods below block on the disk.
+    pub(crate) fn put_manifest(
+        &self,
+        name: &TableName,
+        version: Version,
+        reader: Id,
+        sealed: &[u8],
+    ) -> Result<(), Refusal> {
+        let _changing = self.changing.lock();
+        let path = self.holding(name, version)?.manifest_path(reader);
+        let replaced = fs::metadata(&path).map_or(0, |old| old.len());
+        stored::write(&path, sealed).map_err(write_failed)?;
+        let mut tables = self.tables.write();
+        if let Some(slot) = tables.get_mut(name).and_then(|table| table.versions.get_mut(&version))
+        {
+            slot.bytes = slot.bytes.saturating_sub(replaced) + sealed.len() as u64;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn publish(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
+        let _changing = self.changing.lock();
+        self.holding(name, version)?;
+        let previous = match self.current(name) {
+            Some(current) if current == version => return Ok(()),
+            Some(current) if current > version => return Err(Refusal::OtherVersion { current }),
+            previous => previous,
+        };
+        let path = self.table_folder(name).join(CurrentFile::NAME);
+        stored::save(&path, &CurrentFile(version)).map_err(write_failed)?;
+        self.tables.write().entry(name.clone()).and_modify(|table| {
+            (table.current, table.published) = (Some(version), Instant::now());
+        });
+        tracing::info!(table = %name, %version, "published");
+        // The version is live whatever happens here, and the sweep tries again.
+        let _ = self.remove(name, |_, old| old < version && Some(old) != previous);
+        Ok(())
+    }
+
+    pub(crate) fn discard(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
+        let _changing = self.changing.lock();
+        self.remove(name, |table, staged| staged == version && Some(staged) > table.current)
+    }
+
+    pub(crate) fn drop_table(&self, name: &TableName) -> Result<(), Refusal> {
+        let _changing = self.changing.lock();
+        self.remove(name, |_, _| true)
+    }
+
+    /// Removes the versions that were replaced more than `keep` ago.
+    pub(crate) fn sweep(&self, keep: Duration) {
+        let _changing = self.changing.lock();
+        let names: Vec<_> = self.tables.read().keys().cloned().collect();
+        for name in names {
+            // A failure is in the log, and the next sweep tries again.
+            let _ = self.remove(&name, |table, old| {
+                Some(old) < table.current && table.published.elapsed() >= keep
+            });
+        }
+    }
+
+    /// Removes the chosen versions, and the table with its last one. The caller holds `changing`.
+    fn remove(
+        &self,
+        name: &TableName,
+        chosen: impl Fn(&Table, Version) -> bool,
+    ) -> Result<(), Refusal> {
+        let Some(table) = self.tables.read().get(name).cloned() else { return Ok(()) };
+        let versions: Vec<_> =
+            table.versions.keys().copied().filter(|&version| chosen(&table, version)).collect();
+        if versions.len() == table.versions.len() {
+            self.unlink(&self.table_folder(name))?;
+            self.tables.write().remove(name);
+            tracing::info!(table = %name, "dropped");
+            return Ok(());
+        }
+        for version in versions {
+            self.unlink(&self.version_folder(name, version))?;
+            self.tables.write().get_mut(name).and_then(|table| table.versions.remove(&version));
+            tracing::info!(table = %name, %version, "removed");
+        }
+        Ok(())
+    }
+
+    /// Moves a folder aside first, so that a crash cannot leave half of it in place.
+    fn unlink(&self, folder: &Path) -> Result<(), Refusal> {
+        let incoming = self.dir.join("incoming");
+        let attempt = || {
+            stored::create_folder(&incoming)?;
+            let bin = tempfile::tempdir_in(&incoming).map_err(FileError::at(&incoming))?;
+            fs::rename(folder, bin.path().join("removed")).map_err(FileError::at(folder))?;
+            stored::sync_folder(folder.parent().unwrap_or(&self.dir))
+        };
+        attempt()
+            .or_else(|error| if error.is_missing() { Ok(()) } else { Err(write_failed(error)) })
+    }
+
+    fn table_folder(&self, name: &TableName) -> PathBuf {
+        self.dir.join("tables").join(name.to_file_name())
+    }
+
+    fn version_folder(&self, name: &TableName, version: Version) -> PathBuf {
+        self.table_folder(name).join(version.to_string())
+    }
+}
+
+/// Room on disk, given back on drop.
+pub(crate) struct Reservation<'a>(&'a AtomicU64, u64);
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(self.1, Ordering::Relaxed);
+    }
+}
