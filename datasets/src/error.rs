@@ -1,0 +1,180 @@
+//! What can be wrong with an input, where, and what to do about it.
+
+use std::{fmt, io};
+
+use crate::limits::{FREELY_UNPACKED_BYTES, MAX_DIGITS, MAX_RECORD_BYTES, MAX_UNPACK_RATIO};
+use crate::printable::{counted, listed, printable, quoted};
+
+/// A position in a file. Both numbers start at 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place {
+    /// The line, or a sheet's row.
+    pub line: u64,
+    /// The cell of a matrix or vector, or the character of a polynomial.
+    pub column: usize,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {}, column {}", self.line, self.column)
+    }
+}
+
+/// An input that cannot be read. It displays as one line, safe for a terminal, with the file,
+/// the place, the cause and the remedy.
+#[derive(Debug)]
+pub struct Error(Box<Located>);
+
+#[derive(Debug)]
+struct Located {
+    file: Option<String>,
+    line: Option<u64>,
+    column: Option<usize>,
+    kind: ErrorKind,
+}
+
+impl Error {
+    /// The cause.
+    pub fn kind(&self) -> &ErrorKind {
+        &self.0.kind
+    }
+
+    /// The line at fault, where there is one.
+    pub fn line(&self) -> Option<u64> {
+        self.0.line
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(file) = &self.0.file {
+            f.write_str(&printable(file))?;
+            if let Some(line) = self.0.line {
+                write!(f, ", line {line}")?;
+            }
+            if let Some(column) = self.0.column {
+                write!(f, ", column {column}")?;
+            }
+            f.write_str(": ")?;
+        }
+        f.write_str(&printable(&self.0.kind.to_string()))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// The cause of an [`Error`].
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each variant's message says what it and its fields mean")]
+pub enum ErrorKind {
+    #[error("cannot read it: {0}")]
+    Io(io::Error),
+    #[error("there are no records in it")]
+    Empty,
+    #[error(
+        "it has a header and no records; if that row is a record, add --no-header or --format list"
+    )]
+    OnlyHeader,
+    #[error("{} is not a format; use csv, tsv, json, jsonl, xlsx or list", quoted(.0))]
+    UnknownFormat(String),
+    #[error("{} is not an encoding; use a name such as utf-8, utf-16le, windows-1251 or shift_jis", quoted(.0))]
+    UnknownEncoding(String),
+    #[error("the delimiter must be one ASCII character other than a quote or a line end")]
+    BadDelimiter,
+    #[error("{option} does not apply to {what}; leave it out, or name another --format")]
+    UselessOption { option: &'static str, what: &'static str },
+    #[error("--by-row and --key exclude each other; give one of them")]
+    KeyAndByRow,
+    #[error("it is {what}, which cannot be read here; {remedy}")]
+    Unsupported { what: &'static str, remedy: &'static str },
+    #[error("it is not valid {0}; mend that line, or name the real encoding with --encoding")]
+    Undecodable(&'static str),
+    #[error(
+        "it is not UTF-8, and does not look like Windows-1252; name its encoding with --encoding"
+    )]
+    UnclearEncoding,
+    #[error("the {container} is damaged or cut short ({}); get a fresh copy", printable(.cause))]
+    Damaged { container: &'static str, cause: String },
+    #[error(
+        "it unpacks to more than {} MiB and more than {MAX_UNPACK_RATIO} times its size; if that is right, unpack it or save it as CSV first",
+        FREELY_UNPACKED_BYTES >> 20
+    )]
+    UnpacksTooFar,
+    #[error(
+        "the record is longer than the limit of {} MiB; shorten it, or check --format",
+        MAX_RECORD_BYTES >> 20
+    )]
+    RecordTooLong,
+    #[error("it passes the limit of {limit} {what}")]
+    OverLimit { what: &'static str, limit: usize },
+    #[error(
+        "a quote opens on this line and is not closed at the end of a cell; close it, and double any quote inside the cell"
+    )]
+    UnclosedQuote,
+    #[error("invalid JSON: {}; mend it, or name another --format", printable(.0))]
+    Json(String),
+    #[error("it has several arrays of records ({}); choose one with --sheet NAME, or add --key key to read each member as one record", listed(.0))]
+    SeveralArrays(Vec<String>),
+    #[error("it has no {what} {}; --sheet takes one of {}", quoted(.name), listed(.available))]
+    UnknownSheet { what: &'static str, name: String, available: Vec<String> },
+    #[error("it has no column {}; --key takes a number from 1 or one of {}", quoted(.name), listed(.columns))]
+    UnknownColumn { name: String, columns: Vec<String> },
+    #[error("{} fits several columns ({}); give --key the exact name or a number", quoted(.name), listed(.columns))]
+    AmbiguousColumn { name: String, columns: Vec<String> },
+    #[error("the key {} is an array or an object; choose another member with --key, or use --by-row", quoted(.0))]
+    NestedKey(String),
+    #[error("the key {} occurs twice in this record; remove one", quoted(.0))]
+    RepeatedMember(String),
+    #[error("a number is missing; write 0 for zero")]
+    MissingNumber,
+    #[error("{} is not a number; write it like 12, -0.5 or 1.5e-3, with no thousands separator or unit", quoted(.0))]
+    NotANumber(String),
+    #[error("the mark in {} may separate thousands or decimals; use one decimal mark throughout and no thousands separator", quoted(.0))]
+    AmbiguousNumber(String),
+    #[error("{} passes the limit of {MAX_DIGITS} digits or a power of ten of ±{MAX_DIGITS}", quoted(.0))]
+    HugeNumber(String),
+    #[error("the row has {}, not {expected}; make all rows equally long", counted(*.found as u64, "cell"))]
+    Ragged { expected: usize, found: usize },
+    #[error("{} stands where the other rows have a label; give every row a label, or none", quoted(.0))]
+    NotALabel(String),
+    #[error("the label {} occurs twice; give each column one", quoted(.0))]
+    RepeatedLabel(String),
+    #[error("the matrix has no column {}; its columns are {}", quoted(.label), listed(.labels))]
+    UnknownLabel { label: String, labels: Vec<String> },
+    #[error("there is no value for {}; every column of the matrix needs one", listed(.0))]
+    MissingLabels(Vec<String>),
+    #[error(
+        "the matrix has no column labels to match; write one number a line, and add --delimiter ';' if these commas are decimal marks"
+    )]
+    NoLabels,
+    #[error("the vector has {}, but the matrix has {}", counted(*.found as u64, "value"), counted(*.expected as u64, "column"))]
+    WrongLength { expected: usize, found: usize },
+    #[error("unexpected {}; {remedy}", printable(.found))]
+    Polynomial { found: String, remedy: &'static str },
+}
+
+impl ErrorKind {
+    /// For text that came from an argument, not a file.
+    pub(crate) fn alone(self) -> Error {
+        Error(Box::new(Located { file: None, line: None, column: None, kind: self }))
+    }
+
+    pub(crate) fn in_file(self, file: &str) -> Error {
+        let mut error = self.alone();
+        error.0.file = Some(file.to_owned());
+        error
+    }
+
+    pub(crate) fn on_line(self, file: &str, line: u64) -> Error {
+        let mut error = self.in_file(file);
+        error.0.line = Some(line);
+        error
+    }
+
+    pub(crate) fn at(self, file: &str, place: Place) -> Error {
+        let mut error = self.on_line(file, place.line);
+        error.0.column = Some(place.column);
+        error
+    }
+}

@@ -1,0 +1,184 @@
+//! Finds a table's header below any title, and names its columns.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::grid::{Record, Rows, is_blank, mode};
+use crate::limits::MAX_COLUMNS;
+use crate::number::is_number;
+use crate::reading::{Concern, Lines};
+use crate::source::Notes;
+use crate::{Error, ErrorKind, Format, Warning};
+
+pub(crate) struct Header {
+    /// The row that names the columns.
+    pub(crate) row: Option<Record>,
+    /// The cells of a regular row, not counting a trailing delimiter.
+    pub(crate) width: usize,
+    /// The cells of a regular row as it is written.
+    pub(crate) written_width: usize,
+    pub(crate) names: Names,
+}
+
+impl Header {
+    /// Takes the title and the header, if there are any, off the top of `rows`.
+    pub(crate) fn take(
+        rows: &mut Rows<'_>,
+        no_header: bool,
+        notes: &mut Notes,
+    ) -> Result<Self, Error> {
+        if rows.ahead().is_empty() {
+            return Err(ErrorKind::Empty.in_file(&notes.file));
+        }
+        let mut names = Names::default();
+        if notes.reading.format == Format::List {
+            names.push("line");
+            return Ok(Self { row: None, width: 1, written_width: 1, names });
+        }
+        if no_header {
+            let written_width = mode(rows.ahead().iter().map(Record::len)).0;
+            let widest = rows.ahead().iter().map(Record::extent).max().unwrap_or(0);
+            let width = match notes.reading.format {
+                Format::Xlsx => widest,
+                _ => widest.clamp(written_width - 1, written_width),
+            };
+            names.cover(width, &notes.file, rows.ahead()[0].line)?;
+            return Ok(Self { row: None, width, written_width, names });
+        }
+
+        let title = title_len(rows.ahead());
+        skip_title(rows, title, notes);
+        let mut row = Record::default();
+        rows.read(&mut row)?;
+        notes.reading.header_line = Some(row.line);
+        let Some(first) = rows.ahead().first() else {
+            return Err(ErrorKind::OnlyHeader.in_file(&notes.file));
+        };
+        if row.cells().iter().zip(first.cells().iter()).any(|(a, b)| is_number(a) && is_number(b)) {
+            notes.warnings.push(Warning(Concern::NumericHeader(row.line)));
+        }
+        let widest = rows.ahead().iter().map(Record::extent).max().unwrap_or(0);
+        // A sheet does not store the empty cells at the end of its header.
+        let written_width =
+            if notes.reading.format == Format::Xlsx { widest.max(row.len()) } else { row.len() };
+        let width = widest.clamp(row.extent(), written_width);
+        check_width(width, &notes.file, row.line)?;
+        let renamed = names.extend((0..width).map(|index| row.cell(index).trim()));
+        if !renamed.is_empty() {
+            notes.warnings.push(Warning(Concern::RepeatedNames(renamed)));
+        }
+        Ok(Self { row: Some(row), width, written_width, names })
+    }
+}
+
+pub(crate) fn skip_title(rows: &mut Rows<'_>, len: usize, notes: &mut Notes) {
+    let title = &rows.ahead()[..len];
+    let mut lines = Lines::default();
+    title.iter().for_each(|row| lines.add(row.line));
+    notes.reading.title = title.first().map(|row| row.cell(0).trim().to_owned());
+    notes.warnings.extend(lines.warn(Concern::Title));
+    rows.skip(len);
+}
+
+/// How many rows stand above the header. A header can be narrower than its table too, so being
+/// narrow is never enough to make a row a title.
+fn title_len(rows: &[Record]) -> usize {
+    let width = mode(rows.iter().map(Record::extent).filter(|&extent| extent > 1)).0;
+    let is_heading = |row: &Record| {
+        row.extent() == 1 || (row.cell(0).starts_with("# ") && row.extent() != width)
+    };
+    let headings = rows.iter().take_while(|row| is_heading(row)).count();
+    let notes = rows[headings..].iter().take_while(|row| row.extent() < width).count();
+    let wordy = |row: &Record| !row.cells().iter().any(is_number);
+
+    // Notes such as `Exported,2024-05-01` need a gap or a change of type to set them apart.
+    if let [header, first, ..] = &rows[headings + notes..]
+        && notes > 0
+        && wordy(header)
+        && header.cells().iter().take(width).all(|cell| !is_blank(cell))
+        && ((header.after_blank && !first.after_blank && notes < rows.len() / 2 + 2)
+            || (!wordy(first)
+                && rows[headings..][..notes].iter().all(|row| row.extent() * 2 <= width)))
+    {
+        return headings + notes;
+    }
+    match &rows[headings..] {
+        // A column of single cells with a stray delimiter here and there has no title.
+        table @ [header, _, ..]
+            if table.iter().filter(|row| row.extent() > 1).count() * 2 > table.len() =>
+        {
+            let unpadded = rows[..headings].iter().all(|row| row.len() < header.len());
+            let titled =
+                wordy(header) || (!is_number(header.cell(0)) && (unpadded || header.after_blank));
+            if titled { headings } else { 0 }
+        }
+        _ => 0,
+    }
+}
+
+/// Column names, none empty and no two alike.
+#[derive(Default)]
+pub(crate) struct Names {
+    list: Vec<String>,
+    taken: HashSet<String>,
+    /// The last suffix given to each name, so that many equal names take linear time.
+    suffixes: HashMap<String, usize>,
+}
+
+impl Names {
+    pub(crate) fn as_slice(&self) -> &[String] {
+        &self.list
+    }
+
+    pub(crate) fn into_vec(self) -> Vec<String> {
+        self.list
+    }
+
+    /// Names columns by number until there are `width`.
+    pub(crate) fn cover(&mut self, width: usize, file: &str, line: u64) -> Result<(), Error> {
+        check_width(width, file, line)?;
+        while self.list.len() < width {
+            self.push("");
+        }
+        Ok(())
+    }
+
+    /// Adds a header's names, and returns the new names of those that it repeats.
+    fn extend<'a>(&mut self, names: impl Iterator<Item = &'a str> + Clone) -> Vec<String> {
+        // A made-up name must not take one that a later column has of its own.
+        let mut unplaced: HashSet<_> = names.clone().filter(|name| !name.is_empty()).collect();
+        self.taken.extend(unplaced.iter().map(|&name| name.to_owned()));
+        let mut renamed = Vec::new();
+        for name in names {
+            if unplaced.remove(name) {
+                self.list.push(name.to_owned());
+                continue;
+            }
+            self.push(name);
+            if !name.is_empty() {
+                renamed.extend(self.list.last().cloned());
+            }
+        }
+        renamed
+    }
+
+    fn push(&mut self, name: &str) {
+        let base =
+            if name.is_empty() { (self.list.len() + 1).to_string() } else { name.to_owned() };
+        let mut unique = base.clone();
+        while !self.taken.insert(unique.clone()) {
+            let suffix = self.suffixes.entry(base.clone()).or_insert(1);
+            *suffix += 1;
+            unique = format!("{base}_{suffix}");
+        }
+        self.list.push(unique);
+    }
+}
+
+fn check_width(width: usize, file: &str, line: u64) -> Result<(), Error> {
+    if width > MAX_COLUMNS {
+        return Err(
+            ErrorKind::OverLimit { what: "columns", limit: MAX_COLUMNS }.on_line(file, line)
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,37 @@
+//! Every bound on what a file may make a reader hold or do.
+
+const MIB: usize = 1 << 20;
+
+/// The longest record, counted as it is written in the file, in UTF-8.
+pub const MAX_RECORD_BYTES: usize = 16 * MIB;
+
+/// Columns of a table, and members that a JSON table's description lists.
+pub(crate) const MAX_COLUMNS: usize = 65_536;
+/// Below the 128 levels that JSON parsers commonly take, so that a record can be wrapped.
+pub(crate) const MAX_JSON_DEPTH: usize = 100;
+
+pub(crate) const MAX_WORKBOOK_BYTES: usize = 256 * MIB;
+pub(crate) const MAX_UNPACKED_WORKBOOK_BYTES: usize = 1024 * MIB;
+/// A style takes some hundred times more room in memory than its shortest XML.
+pub(crate) const MAX_STYLES_BYTES: usize = 16 * MIB;
+
+pub(crate) const MAX_KEYS: usize = 1_000_000;
+pub(crate) const MAX_KEYS_BYTES: usize = 64 * MIB;
+/// All the labels of a matrix together.
+pub(crate) const MAX_LABELS_BYTES: usize = 64 * MIB;
+
+/// Digits of a number, and the size of its power of ten.
+pub(crate) const MAX_DIGITS: usize = 10_000;
+pub(crate) const MAX_VARIABLES: usize = 100_000;
+pub(crate) const MAX_NAME_BYTES: usize = 256;
+/// Numbers that one term of a polynomial multiplies or divides by.
+pub(crate) const MAX_FACTORS: usize = 1024;
+
+pub(crate) const FREELY_UNPACKED_BYTES: usize = 64 * MIB;
+/// Real tables pack by 3 to 30 times; deflate's own ceiling is about 1,030.
+pub(crate) const MAX_UNPACK_RATIO: u64 = 200;
+
+/// How many bytes `packed` bytes may grow into.
+pub(crate) fn unpack_allowance(packed: u64) -> u64 {
+    packed.saturating_mul(MAX_UNPACK_RATIO).max(FREELY_UNPACKED_BYTES as u64)
+}

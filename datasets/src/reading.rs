@@ -1,0 +1,209 @@
+//! Tells the user how a file was read, and what in it deserves a look.
+
+use std::fmt;
+
+use crate::Format;
+use crate::printable::{counted, listed, quoted};
+
+/// How a file was read. It displays as one line that is safe for a terminal, such as
+/// `delimited text, gzip, UTF-8, semicolons, header on line 1`.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub(crate) format: Format,
+    pub(crate) gzip: bool,
+    pub(crate) encoding: Option<&'static str>,
+    pub(crate) fell_back: bool,
+    pub(crate) delimiter: Option<u8>,
+    pub(crate) part: Option<Part>,
+    pub(crate) title: Option<String>,
+    pub(crate) header_line: Option<u64>,
+    pub(crate) row_labels: bool,
+    pub(crate) decimal_commas: bool,
+    pub(crate) comments: u64,
+}
+
+/// The part of a file that holds the records.
+#[derive(Clone, Debug)]
+pub(crate) enum Part {
+    Sheet(String),
+    Array,
+    ArrayUnder(String),
+    Members,
+}
+
+impl Reading {
+    pub(crate) fn new(format: Format, gzip: bool) -> Self {
+        Self {
+            format,
+            gzip,
+            encoding: None,
+            fell_back: false,
+            delimiter: None,
+            part: None,
+            title: None,
+            header_line: None,
+            row_labels: false,
+            decimal_commas: false,
+            comments: 0,
+        }
+    }
+}
+
+impl fmt::Display for Reading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(format_name(self.format))?;
+        if self.gzip {
+            f.write_str(", gzip")?;
+        }
+        match self.encoding {
+            _ if self.fell_back => f.write_str(", Windows-1252 (assumed)")?,
+            Some(encoding) => write!(f, ", {encoding}")?,
+            None => {}
+        }
+        if let Some(delimiter) = self.delimiter {
+            write!(f, ", {}", delimiter_name(delimiter))?;
+        }
+        match &self.part {
+            Some(Part::Sheet(name)) => write!(f, ", sheet {}", quoted(name))?,
+            Some(Part::Array) => f.write_str(", an array")?,
+            Some(Part::ArrayUnder(name)) => write!(f, ", the array under {}", quoted(name))?,
+            Some(Part::Members) => f.write_str(", an object of key to value")?,
+            None => {}
+        }
+        if let Some(title) = &self.title {
+            write!(f, ", title {} skipped", quoted(title))?;
+        }
+        match (self.header_line, self.format) {
+            (Some(line), _) => write!(f, ", header on line {line}")?,
+            (None, Format::Delimited | Format::Xlsx) => f.write_str(", no header")?,
+            (None, _) => {}
+        }
+        if self.row_labels {
+            f.write_str(", row labels in column 1")?;
+        }
+        if self.decimal_commas {
+            f.write_str(", decimal commas")?;
+        }
+        if self.comments > 0 {
+            write!(f, ", {} skipped", counted(self.comments, "# comment"))?;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn format_name(format: Format) -> &'static str {
+    match format {
+        Format::Delimited => "delimited text",
+        Format::Json => "JSON",
+        Format::JsonLines => "JSON Lines",
+        Format::Xlsx => "xlsx",
+        Format::List => "a list",
+    }
+}
+
+fn delimiter_name(delimiter: u8) -> String {
+    match delimiter {
+        b',' => "comma-separated".to_owned(),
+        b';' => "semicolon-separated".to_owned(),
+        b'\t' => "tab-separated".to_owned(),
+        b'|' => "bar-separated".to_owned(),
+        b' ' => "space-separated".to_owned(),
+        other => format!("separated by {}", quoted(&char::from(other).to_string())),
+    }
+}
+
+/// Something odd that did not stop the reading. It displays as one line that is safe for a
+/// terminal. A file gives at most one warning of each kind.
+#[derive(Clone, Debug)]
+pub struct Warning(pub(crate) Concern);
+
+#[derive(Clone, Debug)]
+pub(crate) enum Concern {
+    AssumedEncoding,
+    RivalDelimiter { chosen: u8, rival: u8 },
+    OtherSheets(Vec<String>),
+    OtherMembers(Vec<String>),
+    Title(Lines),
+    NumericHeader(u64),
+    RepeatedNames(Vec<String>),
+    RepeatedHeader(Lines),
+    Ragged { expected: usize, lines: Lines },
+    StrayQuotes(Lines),
+    EmptyKeys(Lines),
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Concern::AssumedEncoding => f.write_str(
+                "the file is not UTF-8, so it is read as Windows-1252; if letters look wrong, name its encoding with --encoding",
+            ),
+            Concern::RivalDelimiter { chosen, rival } => write!(
+                f,
+                "the file is read as {}, but could be {}; --delimiter settles it",
+                delimiter_name(*chosen),
+                delimiter_name(*rival)
+            ),
+            Concern::OtherSheets(names) => {
+                write!(f, "only one sheet is read; --sheet chooses another: {}", listed(names))
+            }
+            Concern::OtherMembers(names) => {
+                write!(f, "members beside the array of records are left out: {}", listed(names))
+            }
+            Concern::Title(lines) => write!(
+                f,
+                "skipped {lines} as a title above the header; --no-header keeps every row"
+            ),
+            Concern::NumericHeader(line) => write!(
+                f,
+                "line {line} is read as the header but has numbers in it; if it is a record, add --no-header"
+            ),
+            Concern::RepeatedNames(names) => {
+                write!(f, "the header repeats names, so later columns are called {}", listed(names))
+            }
+            Concern::RepeatedHeader(lines) => {
+                write!(f, "the header comes again in {lines}, kept with the records")
+            }
+            Concern::Ragged { expected, lines } => write!(
+                f,
+                "kept whole {lines} with more or fewer than {}",
+                counted(*expected as u64, "cell")
+            ),
+            Concern::StrayQuotes(lines) => {
+                write!(f, "text follows a closing quote in {lines}, so those quotes are kept as text")
+            }
+            Concern::EmptyKeys(lines) => {
+                write!(f, "the key is empty in {lines}; export has such rows, but no lookup finds them")
+            }
+        }
+    }
+}
+
+/// A count of rows, with the lines of the first few.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Lines {
+    first: Vec<u64>,
+    count: u64,
+}
+
+impl Lines {
+    pub(crate) fn add(&mut self, line: u64) {
+        self.count += 1;
+        if self.first.len() < 10 {
+            self.first.push(line);
+        }
+    }
+
+    /// The warning about these rows, if there are any.
+    pub(crate) fn warn(self, concern: impl FnOnce(Self) -> Concern) -> Option<Warning> {
+        (self.count > 0).then(|| Warning(concern(self)))
+    }
+}
+
+impl fmt::Display for Lines {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lines: Vec<_> = self.first.iter().map(|line| format!("line {line}")).collect();
+        let more = if self.count > lines.len() as u64 { ", …" } else { "" };
+        write!(f, "{} ({}{more})", counted(self.count, "row"), lines.join(", "))
+    }
+}
