@@ -5,6 +5,7 @@
 //! that matrix gives the XOR of the selected bytes.
 
 use std::arch::x86_64::*;
+use std::mem::transmute;
 
 use super::lanes::{BLOCK, Block};
 use super::{Part, bits};
@@ -129,16 +130,34 @@ fn apply<const N: usize>(
 }
 
 /// Undoes the interleaving of [`transpose`], and sorts the sums by query.
+#[target_feature(enable = "avx512f,avx512bw")]
 fn untangle(octets: &[Octet], blocks: usize, queries: usize) -> Vec<Block> {
     let mut sums = vec![Block::ZERO; blocks * queries];
     for (block, octets) in octets.chunks(queries.div_ceil(8)).enumerate() {
-        for q in 0..queries {
-            // SAFETY: an octet is plain bytes, of this size.
-            let words = unsafe { &*(&raw const octets[q / 8]).cast::<[[[u8; 8]; 8]; VECTORS]>() };
-            for (i, byte) in sums[q * blocks + block].0.iter_mut().enumerate() {
-                *byte = words[i / 64 * 8 + i % 16 / 2][i % 64 / 16 * 2 + i % 2][q % 8];
+        for (first, octet) in (0..).step_by(8).zip(octets) {
+            let halves = octet.as_chunks::<8>().0;
+            let (low, high) = (by_query(halves[0]), by_query(halves[1]));
+            for (q, (low, high)) in (first..queries).zip(low.into_iter().zip(high)) {
+                // SAFETY: any two vectors are 128 valid bytes.
+                let bytes = unsafe { transmute::<[__m512i; 2], [u8; BLOCK]>([low, high]) };
+                sums[q * blocks + block] = Block(bytes);
             }
         }
     }
     sums
+}
+
+/// Across the same 16-byte lane of 8 vectors, a byte's index is 4 bits of position and then 3
+/// of query. A perfect shuffle rotates that index by a bit, so four put the query first.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw")]
+fn by_query(mut vectors: [__m512i; 8]) -> [__m512i; 8] {
+    for _ in 0..4 {
+        let before = vectors;
+        for i in 0..4 {
+            vectors[2 * i] = _mm512_unpacklo_epi8(before[i], before[i + 4]);
+            vectors[2 * i + 1] = _mm512_unpackhi_epi8(before[i], before[i + 4]);
+        }
+    }
+    vectors
 }

@@ -35,7 +35,7 @@ pub(crate) fn multiply(
     }
     for (inputs, outputs) in inputs.chunks(MAX_BATCH).zip(outputs.chunks_mut(MAX_BATCH)) {
         let outputs = Mutex::new(outputs);
-        parts(matrix, height, inputs.len()).par_iter().for_each(|part| {
+        parts(matrix, height, inputs.len()).par_iter().with_max_len(1).for_each(|part| {
             let sums = part.sums(inputs, backend);
             let mut outputs = outputs.lock().expect("merging does not panic");
             for (sums, output) in sums.chunks(part.blocks.len()).zip(outputs.iter_mut()) {
@@ -49,7 +49,7 @@ pub(crate) fn xor_into(sum: &mut [u8], term: &[u8]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum ^= term);
 }
 
-/// Cuts the work into bands whose sums stay in cache, and those into a part for each thread.
+/// Cuts the work into bands whose sums stay in cache, and those into parts for the threads.
 fn parts(matrix: &[u8], height: usize, queries: usize) -> Vec<Part<'_>> {
     const SUM_BYTES: usize = 384 << 10;
     const BAND_BYTES: usize = 16 << 10;
@@ -59,8 +59,10 @@ fn parts(matrix: &[u8], height: usize, queries: usize) -> Vec<Part<'_>> {
 
     let (blocks, columns) = (height.div_ceil(BLOCK), matrix.len() / height);
     let band = blocks.div_ceil(height.div_ceil(BAND_BYTES.min(SUM_BYTES / queries)));
-    let splits =
-        rayon::current_num_threads().min((band * BLOCK * columns).div_ceil(LEAST_PART_BYTES));
+    // A lone query's parts cost little to merge, so spare ones let a thread that is ahead help.
+    let threads = rayon::current_num_threads();
+    let wanted = if queries == 1 && threads > 1 { 4 * threads } else { threads };
+    let splits = wanted.min((band * BLOCK * columns).div_ceil(LEAST_PART_BYTES));
     let width = columns.div_ceil(splits).next_multiple_of(64).min(MOST_COLUMNS);
     let runs =
         |len: usize, step: usize| (0..len).step_by(step).map(move |at| at..len.min(at + step));
