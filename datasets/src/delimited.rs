@@ -73,12 +73,37 @@ pub(crate) fn split(text: &str, delimiter: u8, complete: bool, record: &mut Reco
     };
     record.text.push_str(&text[..len]);
     let mut start = 0;
-    for end in memchr_iter(delimiter, &bytes[..len]) {
+    let mut mark = |end| {
         record.mark(start, end);
         start = end + 1;
+    };
+    // A search costs more to start than a short row takes to scan, eight bytes at a time.
+    match bytes.get(..len.next_multiple_of(8)) {
+        Some(padded) if len <= 128 => {
+            for (index, word) in padded.as_chunks::<8>().0.iter().enumerate() {
+                let mut hits = matches_in_word(*word, delimiter);
+                while hits != 0 {
+                    let end = index * 8 + hits.trailing_zeros() as usize / 8;
+                    if end < len {
+                        mark(end);
+                    }
+                    hits &= hits - 1;
+                }
+            }
+        }
+        _ => memchr_iter(delimiter, &bytes[..len]).for_each(mark),
     }
     record.mark(start, len);
     Split::Row { len, lines: 1 }
+}
+
+/// Sets the top bit of each byte of `word` that equals `byte`, and no other bit.
+#[inline]
+fn matches_in_word(word: [u8; 8], byte: u8) -> u64 {
+    const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
+    let differences = u64::from_le_bytes(word) ^ u64::from_le_bytes([byte; 8]);
+    // Adding to seven bits never carries into the next byte.
+    !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS)
 }
 
 fn split_by_cell(text: &str, delimiter: u8, complete: bool, record: &mut Record) -> Split {

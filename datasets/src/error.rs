@@ -126,6 +126,12 @@ pub enum ErrorKind {
     NestedKey(String),
     #[error("the key {} occurs twice in this record; remove one", quoted(.0))]
     RepeatedMember(String),
+    #[error(
+        "the formula has no stored result; open the workbook in a spreadsheet program and save it"
+    )]
+    UncalculatedFormula,
+    #[error("{} is not a number, and one cell alone is not taken for a label; mend or remove it, or give the matrix both row labels and a header that starts with an empty cell", quoted(.0))]
+    LoneLabel(String),
     #[error("a number is missing; write 0 for zero")]
     MissingNumber,
     #[error("{} is not a number; write it like 12, -0.5 or 1.5e-3, with no thousands separator or unit", quoted(.0))]

@@ -63,6 +63,11 @@ impl Header {
         let width = widest.clamp(row.extent(), written_width);
         check_width(width, &notes.file, row.line)?;
         let renamed = names.extend((0..width).map(|index| row.cell(index).trim()));
+        let unnamed = (1..width).filter(|&index| is_blank(row.cell(index)));
+        let unnamed: Vec<_> = unnamed.map(|index| names.list[index].clone()).collect();
+        if !unnamed.is_empty() {
+            notes.warnings.push(Warning(Concern::UnnamedColumns(unnamed)));
+        }
         if !renamed.is_empty() {
             notes.warnings.push(Warning(Concern::RepeatedNames(renamed)));
         }
@@ -109,7 +114,14 @@ fn title_len(rows: &[Record]) -> usize {
             let unpadded = rows[..headings].iter().all(|row| row.len() < header.len());
             let titled =
                 wordy(header) || (!is_number(header.cell(0)) && (unpadded || header.after_blank));
-            if titled { headings } else { 0 }
+            // `name,` above two columns of words is a header that lacks a name.
+            let half_header = headings == 1
+                && width == 2
+                && !unpadded
+                && !header.after_blank
+                && !rows[0].cell(0).trim().contains(' ')
+                && table.iter().all(wordy);
+            if titled && !half_header { headings } else { 0 }
         }
         _ => 0,
     }

@@ -70,7 +70,7 @@ impl KeyRule {
 
     #[inline]
     fn normalize_part(self, part: &str) -> Cow<'_, str> {
-        let part = part.trim();
+        let part = trim(part);
         if part.is_ascii() {
             if self.ignore_case && part.bytes().any(|byte| byte.is_ascii_uppercase()) {
                 return Cow::Owned(part.to_ascii_lowercase());
@@ -79,7 +79,10 @@ impl KeyRule {
         } else if self.ignore_case {
             // Folding can reorder against combining marks unless the text is decomposed first.
             Cow::Owned(part.nfd().default_case_fold().nfc().collect())
-        } else if is_nfc_quick(part.chars()) == IsNormalized::Yes {
+        } else if part.bytes().all(|byte| byte < 0xcc)
+            || is_nfc_quick(part.chars()) == IsNormalized::Yes
+        {
+            // Bytes below 0xCC spell only characters below U+0300, which NFC leaves alone.
             Cow::Borrowed(part)
         } else {
             Cow::Owned(part.nfc().collect())
@@ -98,6 +101,14 @@ impl KeyRule {
             }
             key.push_str(&self.normalize(part));
         }
+    }
+}
+
+#[inline]
+fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
+        _ => text.trim(),
     }
 }
 

@@ -82,7 +82,16 @@ pub fn read_matrix<E: From<Error>>(
         }
         for index in first..layout.width {
             let place = Place { line: record.line, column: index + 1 };
-            let number = parser.parse(record.cell(index)).map_err(|k| k.at(&notes.file, place))?;
+            let number = parser.parse(record.cell(index)).map_err(|kind| {
+                let could_label = count == 1 && index == first && column_labels.is_none();
+                match kind {
+                    ErrorKind::NotANumber(cell) if could_label && is_word(&cell) => {
+                        ErrorKind::LoneLabel(cell)
+                    }
+                    kind => kind,
+                }
+                .at(&notes.file, place)
+            })?;
             each(place, number.as_number())?;
         }
     }
@@ -203,8 +212,9 @@ impl Layout {
             return Some(Self { header: Some(0), labels: Labels::Words, width: width + 1 });
         }
         match (labelled, width) {
-            (_, 1) => None,
-            (true, 2) if !is_word(top.cell(1)) => None,
+            // One name above one column could as well be a faulty number.
+            (_, 1) | (true, 2) => None,
+
             (true, _) => Some(Self { header: Some(1), labels: Labels::Words, width }),
             (false, _) => Some(Self { header: Some(0), labels: Labels::None, width }),
         }

@@ -125,6 +125,7 @@ pub(crate) enum Concern {
     OtherMembers(Vec<String>),
     Title(Lines),
     NumericHeader(u64),
+    UnnamedColumns(Vec<String>),
     RepeatedNames(Vec<String>),
     RepeatedHeader(Lines),
     Ragged { expected: usize, lines: Lines },
@@ -158,7 +159,8 @@ impl fmt::Display for Warning {
                 f,
                 "line {line} is read as the header but has numbers in it; if it is a record, add --no-header"
             ),
-            Concern::RepeatedNames(names) => {
+            Concern::UnnamedColumns(names) => write!(f, "the header has gaps, so columns are called by number: {}; if it takes two rows, join them", listed(names)),
+Concern::RepeatedNames(names) => {
                 write!(f, "the header repeats names, so later columns are called {}", listed(names))
             }
             Concern::RepeatedHeader(lines) => {

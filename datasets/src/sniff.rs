@@ -98,21 +98,15 @@ impl Fit {
             };
             let row = &head[..len];
             head = &head[len + line_end_len(&head.as_bytes()[len..])..];
-            // A comment says nothing of the shape, but `#` alone is a common name for a column.
-            let comment = row.starts_with('#') && record.cell(0).len() > 1 && record.len() < 3;
-            if (record.is_blank() && !cut) || (comment && !head.is_empty()) {
+            if (record.is_blank() && !cut) || is_comment(row, &record, head.is_empty()) {
                 continue;
             }
             rows += 1;
             // A cut row's open cell is not in the record, and a list's remark is no cell.
             let width = record.len() + usize::from(cut);
-            let in_remark =
-                !list::item(row).contains(char::from(delimiter)) && !row.starts_with('#');
-            if width > 1
-                && !record.stray_quote
-                && !in_remark
-                && (!cut || row.contains(char::from(delimiter)))
-            {
+            let splits =
+                row.split(" # ").next().is_some_and(|item| item.contains(char::from(delimiter)));
+            if width > 1 && splits && !record.stray_quote {
                 widths.push(width);
                 decimal_commas &= record
                     .cells()
@@ -128,4 +122,11 @@ impl Fit {
             decimal_commas: decimal_commas && even == rows,
         })
     }
+}
+
+/// A comment says nothing of the shape. `#ff0000,red` could be one, so it counts only if it is
+/// the last row, which lets a table of nothing but such rows show its delimiter.
+fn is_comment(row: &str, cells: &Record, last: bool) -> bool {
+    let doubtful = row.starts_with('#') && cells.cell(0).len() > 1 && cells.len() < 3;
+    row.starts_with("# ") || row.starts_with("##") || (doubtful && !last)
 }

@@ -2,9 +2,10 @@
 
 use crate::delimited::{Delimited, is_delimiter, take_sep_line};
 use crate::grid::Rows;
+use crate::limits::MAX_RECORD_BYTES;
 use crate::list::List;
 use crate::reading::{Concern, Part, format_name};
-use crate::text::Text;
+use crate::text::{Text, count_lines};
 use crate::xlsx::Workbook;
 use crate::{Error, ErrorKind, Format, Input, ReadOptions, Reading, Warning, sniff};
 
@@ -152,8 +153,8 @@ fn guess_delimiter(
 ) -> Result<Option<u8>, Error> {
     // A few long rows say more than part of one.
     while !text.is_complete()
-        && text.rest().len() < crate::MAX_RECORD_BYTES / 2
-        && crate::text::count_lines(text.rest().as_bytes()) < 20
+        && text.rest().len() < MAX_RECORD_BYTES / 2
+        && count_lines(text.rest().as_bytes()) < 20
     {
         text.extend()?;
     }

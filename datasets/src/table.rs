@@ -7,6 +7,7 @@ use crate::header::Header;
 use crate::key::find_column;
 use crate::reading::{Concern, Lines};
 use crate::source::{Body, Content, Notes, Source};
+use crate::text::Text;
 use crate::{
     Cells, Error, ErrorKind, Format, Input, KeyOptions, KeyRule, ReadOptions, Reading, Warning,
     json,
@@ -126,7 +127,7 @@ fn read_rows<E: From<Error>>(
 }
 
 fn read_json<E: From<Error>>(
-    text: &mut crate::text::Text,
+    text: &mut Text,
     options: &ReadOptions,
     keys: &KeyOptions,
     notes: &mut Notes,

@@ -12,10 +12,10 @@ use crate::grid::{Grid, Record};
 use crate::input::Stream;
 use crate::key::find_column;
 use crate::limits::{
-    MAX_RECORD_BYTES, MAX_STYLES_BYTES, MAX_UNPACKED_WORKBOOK_BYTES, MAX_WORKBOOK_BYTES,
-    unpack_allowance,
+    MAX_COLUMNS, MAX_RECORD_BYTES, MAX_STYLES_BYTES, MAX_UNPACKED_WORKBOOK_BYTES,
+    MAX_WORKBOOK_BYTES, unpack_allowance,
 };
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, Place};
 
 /// A zip archive's index is at its end, so the packed workbook is held in memory.
 type Packed = Cursor<Vec<u8>>;
@@ -24,6 +24,7 @@ pub(crate) struct Workbook {
     file: String,
     book: Xlsx<Packed>,
     sheet: String,
+    first_column: u32,
     /// Bytes and cells that the rows may come to. One shared string can fill any number of cells.
     allowance: u64,
 }
@@ -38,7 +39,8 @@ impl Workbook {
         let unpacked = check_archive(&packed).map_err(located)?;
         let mut book = guarded(|| Xlsx::new(Cursor::new(packed))).map_err(located)?;
         let sheet = choose_sheet(&mut book, wanted).map_err(located)?;
-        Ok(Self { file, book, sheet, allowance: unpack_allowance(unpacked) })
+        let first_column = survey(&mut book, &sheet, &file)?;
+        Ok(Self { file, book, sheet, first_column, allowance: unpack_allowance(unpacked) })
     }
 
     pub(crate) fn sheet(&self) -> &str {
@@ -50,9 +52,9 @@ impl Workbook {
     }
 
     pub(crate) fn rows(&mut self) -> Result<Sheet<'_>, Error> {
-        let Self { file, book, sheet, allowance } = self;
+        let Self { file, book, sheet, first_column, allowance } = self;
         let cells = guarded(|| book.worksheet_cells_reader(sheet)).map_err(|k| k.in_file(file))?;
-        let first_column = cells.dimensions().start.1;
+        let first_column = *first_column;
         Ok(Sheet {
             file,
             cells,
@@ -126,6 +128,31 @@ fn choose_sheet(book: &mut Xlsx<Packed>, wanted: Option<&str>) -> Result<String,
     Err(ErrorKind::Empty)
 }
 
+/// Returns the leftmost column that has a value. The range that a sheet declares may be wrong,
+/// and only this pass can tell an empty cell from a formula that was never calculated.
+fn survey(book: &mut Xlsx<Packed>, sheet: &str, file: &str) -> Result<u32, Error> {
+    let located = |kind: ErrorKind| kind.in_file(file);
+    let mut cells = guarded(|| book.worksheet_cells_reader(sheet)).map_err(located)?;
+    let mut first_column = u32::MAX;
+    while let Some(cell) = guarded(|| cells.next_cell_with_formula_metadata()).map_err(located)? {
+        let (row, column) = cell.pos;
+        let place = Place { line: u64::from(row) + 1, column: column as usize + 1 };
+        match cell.value {
+            DataRef::Empty if cell.formula.is_some() => {
+                return Err(ErrorKind::UncalculatedFormula.at(file, place));
+            }
+            DataRef::Empty => {}
+            _ if place.column > MAX_COLUMNS => {
+                return Err(
+                    ErrorKind::OverLimit { what: "columns", limit: MAX_COLUMNS }.at(file, place)
+                );
+            }
+            _ => first_column = first_column.min(column),
+        }
+    }
+    Ok(first_column)
+}
+
 fn visible_sheets(book: &Xlsx<Packed>) -> Vec<String> {
     book.sheets_metadata()
         .iter()
@@ -166,7 +193,7 @@ fn over_limit(what: &'static str, bytes: usize) -> ErrorKind {
 pub(crate) struct Sheet<'a> {
     file: &'a str,
     cells: XlsxCellReader<'a, Packed>,
-    /// Where the used range starts; the empty columns to its left are no part of the table.
+    /// The empty columns to the left of this one are no part of the table.
     first_column: u32,
     allowance: &'a mut u64,
     /// The first cell of the next row.

@@ -77,16 +77,23 @@ pub(super) fn holds_records(first: Option<u8>) -> bool {
 #[derive(Default)]
 struct Survey {
     members: usize,
-    record_arrays: Vec<String>,
-    other_arrays: usize,
-    /// The last array of other values: its name, and whether it is most of the text.
-    other_array: Option<(String, bool)>,
-    /// The members that a user's `--key` could mean if the object is itself one record.
+    /// The first members' names, in loose form.
     names: Vec<String>,
+    record_arrays: Vec<Array>,
+    other_arrays: Vec<Array>,
+}
+
+struct Array {
+    name: String,
+    /// It is most of the text.
+    dominant: bool,
+    /// Its records may have a member `key` of their own.
+    mentions_key: bool,
 }
 
 impl Survey {
-    const NAMES: usize = 1000;
+    /// An object with more members than this is neither one record nor an API's envelope.
+    const FEW: usize = 40;
 
     fn of(object: &str) -> Self {
         let mut survey = Self::default();
@@ -108,39 +115,44 @@ impl Survey {
             Extent::Short | Extent::Invalid { .. } => value.len(),
         };
         self.members += 1;
-        if self.names.len() < Self::NAMES {
+        if self.names.len() < Self::FEW {
             self.names.push(loose_name(&name));
         }
-        match value.strip_prefix('[').map(|inside| inside.trim_ascii_start().bytes().next()) {
-            Some(first) if holds_records(first) => self.record_arrays.push(name),
-            Some(_) => {
-                self.other_arrays += 1;
-                self.other_array = Some((name, len > total / 4 * 3));
+        if let Some(inside) = value.strip_prefix('[') {
+            let of_records = holds_records(inside.trim_ascii_start().bytes().next());
+            let arrays = if of_records { &mut self.record_arrays } else { &mut self.other_arrays };
+            if arrays.len() < Self::FEW {
+                let mut windows = value.as_bytes()[..len].windows(5).take(1 << 16);
+                let mentions_key = windows.any(|word| word.eq_ignore_ascii_case(b"\"key\""));
+                arrays.push(Array { name, dominant: len > total / 4 * 3, mentions_key });
             }
-            None => {}
         }
         Some(&value[len..])
     }
 
-    fn shape(mut self, keys: &KeyOptions) -> Result<Shape, ErrorKind> {
+    fn shape(self, keys: &KeyOptions) -> Result<Shape, ErrorKind> {
         let wanted = keys.columns.first().map(|name| loose_name(name));
-        match (self.record_arrays.len(), self.other_array) {
-            (1, _) => Ok(Shape::ArrayUnder(self.record_arrays.remove(0))),
-            (2.., _) if wanted.as_deref() == Some("key") => Ok(Shape::Members),
-            (2.., _) => Err(ErrorKind::SeveralArrays(self.record_arrays)),
-            _ if wanted.as_ref().is_some_and(|name| self.names.contains(name)) => {
-                Ok(Shape::Sequence)
+        let by_name = wanted.as_deref() == Some("key");
+        let few = self.members <= Self::FEW;
+        Ok(match (self.record_arrays.as_slice(), self.other_arrays.as_slice()) {
+            ([array], _) if (few || array.dominant) && (!by_name || array.mentions_key) => {
+                Shape::ArrayUnder(array.name.clone())
             }
-            _ if wanted.as_deref() == Some("key") => Ok(Shape::Members),
-            (_, Some((name, dominant)))
-                if self.other_arrays == 1
+            ([_, _, ..], _) if few && !by_name => {
+                let names = self.record_arrays.into_iter().map(|array| array.name).collect();
+                return Err(ErrorKind::SeveralArrays(names));
+            }
+            _ if few && wanted.is_some_and(|name| self.names.contains(&name)) => Shape::Sequence,
+            ([], [array])
+                if few
+                    && !by_name
                     && (self.members == 1
-                        || dominant
-                        || (self.members < 20 && RESULT_NAMES.contains(&name.as_str()))) =>
+                        || array.dominant
+                        || RESULT_NAMES.contains(&array.name.as_str())) =>
             {
-                Ok(Shape::ArrayUnder(name))
+                Shape::ArrayUnder(array.name.clone())
             }
-            _ => Ok(Shape::Members),
-        }
+            _ => Shape::Members,
+        })
     }
 }

@@ -102,8 +102,7 @@ impl Lexer {
         self.take_while(MAX_DIGITS, |c| c.is_ascii_digit())?;
         let remedy = match self.text.rest().as_bytes() {
             [b'.', ..] | [b',', b'0'..=b'9', ..] => DECIMAL,
-            // An exponent may well be followed by a variable e, as in x^2e+1.
-            _ if self.token == Token::Caret => return Ok(Token::Integer),
+
             [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => {
                 "write the number out in full, or put * before a variable"
             }

@@ -7,7 +7,7 @@ use crate::ErrorKind;
 const RESAVE: &str = "save it as CSV, JSON or xlsx";
 const UNPACK: &str = "unpack it first";
 
-/// Opening bytes of files that people mistake for readable ones.
+/// Opening bytes of files that people mistake for readable ones, what each is, and the remedy.
 const SIGNATURES: &[(&[u8], &str, &str)] = &[
     (b"\xff\xfe\0\0", "UTF-32 text", "save it as UTF-8"),
     (b"\0\0\xfe\xff", "UTF-32 text", "save it as UTF-8"),
@@ -193,9 +193,10 @@ impl Evidence {
     fn weigh(&mut self, bytes: &[u8]) -> Result<(), ErrorKind> {
         self.add(bytes);
         if self.zeros > 0 {
-            return Err(ErrorKind::Unsupported { what: "binary data", remedy: RESAVE });
+            let remedy = "if it is text, name its encoding with --encoding";
+            return Err(ErrorKind::Unsupported { what: "binary data", remedy });
         }
-        if self.utf8 * 10 > self.stray || self.clustered * 5 > self.stray {
+        if self.utf8 * 10 > self.stray || (self.clustered > 2 && self.clustered * 5 > self.stray) {
             return Err(ErrorKind::UnclearEncoding);
         }
         Ok(())

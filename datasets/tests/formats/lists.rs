@@ -1,0 +1,39 @@
+use pir_datasets::read_keys;
+
+use crate::{assert_has, file, gzip, read};
+
+#[test]
+fn a_list_drops_comments_and_padding() {
+    let content = "# Ads, trackers, and more\n\n a.example \r\n#b.example\nc.example # why, and when\nC#\nFlat #4\n\"open\n";
+    let table = read("hosts.txt", content);
+    assert_eq!(table.keys, ["a.example", "c.example", "C#", "Flat #4", "\"open"]);
+    assert_eq!(table.lines, [3, 5, 6, 7, 8]);
+    assert_eq!(table.about.columns, ["line"]);
+    assert_eq!(table.about.reading.to_string(), "a list, UTF-8, 3 # comments skipped");
+}
+
+#[test]
+fn a_list_is_not_mistaken_for_a_table_or_json() {
+    assert_eq!(read("t", "a\nb, c\nd\n").keys, ["a", "b, c", "d"]);
+    assert_eq!(read("t", "a\n# one, two, three\n").keys, ["a"]);
+    assert_eq!(read("t", "[2001:db8::1]\nb\n").keys, ["[2001:db8::1]", "b"]);
+}
+
+#[test]
+fn one_column_named_csv_has_a_header() {
+    assert_eq!(read("t.csv", "colour\n#ff0000\n").keys, ["#ff0000"]);
+}
+
+#[test]
+fn keys_keep_their_order_repeats_and_hashes() {
+    let content = "\u{feff}# wanted\r\n b \r\n\r\na,1 # why\r\nb\r\n#ff0000\r\n\"x # \"\"y\"\"\"";
+    let utf16: Vec<_> = content.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [content.into(), gzip(content), utf16] {
+        assert_eq!(
+            read_keys(file("k", bytes), None).unwrap(),
+            ["b", "a,1", "b", "#ff0000", "x # \"y\""]
+        );
+    }
+    assert_eq!(read_keys(file("k", b"\xe8"), Some("windows-1250")).unwrap(), ["č"]);
+    assert_has(read_keys(file("k", "# none\n"), None).unwrap_err(), "no records");
+}
