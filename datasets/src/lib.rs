@@ -35,7 +35,7 @@ pub use matrix::{MatrixDescription, read_matrix};
 pub use number::{Number, OwnedNumber};
 pub use options::{Format, ReadOptions};
 pub use polynomial::{Term, read_polynomial};
-pub use printable::printable;
+pub use printable::{printable, printable_json};
 pub use reading::{Reading, Warning};
 pub use table::{Description, Row, Value, read_table};
 pub use vector::read_vector;

@@ -1,1 +1,31 @@
-//! Empty.
+#![doc = include_str!("../README.md")]
+
+mod cache;
+mod credential;
+mod dataset;
+mod error;
+mod manifest;
+mod matrix;
+mod net;
+mod options;
+mod owner;
+mod polynomial;
+mod reader;
+mod table;
+
+pub use credential::Credential;
+pub use dataset::{Dataset, Kind, Summary};
+pub use error::{Error, Fault, ServerFault, Usage};
+pub use matrix::{MatrixOptions, MatrixSummary, Product, Vector};
+pub use options::{Event, Options};
+pub use owner::{Disagreement, Loaded, Owner, ServerStatus, Status};
+pub use pir_datasets::{Format, Input, KeyOptions, ReadOptions};
+pub use pir_protocol::{FieldKind, Geometry, Id, Scheme, ServerAddress, TableName, Version};
+pub use polynomial::PolynomialSummary;
+pub use reader::Reader;
+pub use table::{HeavyKey, Record, Records, TableOptions, TableSummary};
+
+/// ChaCha20, seeded by the operating system for one load or one attempt, and wiped on drop.
+fn fresh_rng() -> chacha20::ChaCha20Rng {
+    rand::SeedableRng::from_seed(*pir_protocol::Secret::generate().derive("pir 1 generator"))
+}

@@ -1,0 +1,103 @@
+//! The owner's short commands, and those that print the command's own manuals.
+
+use std::path::Path;
+
+use clap::CommandFactory;
+use pir_client::Owner;
+
+use crate::arguments::{Arguments, ServerCommand};
+use crate::context::Context;
+use crate::failure::Failure;
+use crate::terminal::{note, results};
+
+pub(crate) fn init(context: &Context) -> Result<(), Failure> {
+    let owner = Owner::init(context.owner_home()?, context.options())?;
+    Ok(results(|out| writeln!(out, "{}", owner.id()))?)
+}
+
+pub(crate) async fn server(command: ServerCommand, context: &Context) -> Result<(), Failure> {
+    let owner = context.owner()?;
+    match command {
+        ServerCommand::Add { servers, seat } => {
+            for (server, seat) in servers.iter().zip(owner.add_servers(&servers, seat).await?) {
+                note(format_args!("Seat {seat}: added {}", server.at));
+            }
+            remind_to_reshare(owner)
+        }
+        ServerCommand::Remove { server } => {
+            let (seat, server) = owner.remove_server(&server).await?;
+            note(format_args!("Seat {seat}: removed {}", server.at));
+            remind_to_reshare(owner)
+        }
+        ServerCommand::List => {
+            let seats = owner.servers()?;
+            if seats.is_empty() {
+                note("There are no servers yet; add them with `pir server add`.");
+            }
+            let mut servers =
+                (1..).zip(&seats).flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)));
+            Ok(results(|out| {
+                servers.try_for_each(|(seat, server)| writeln!(out, "{seat}  {server}"))
+            })?)
+        }
+    }
+}
+
+fn remind_to_reshare(owner: &Owner) -> Result<(), Failure> {
+    for table in owner.tables_to_reshare()? {
+        note(format_args!("Once its seats are filled, run `pir reshare {table}`."));
+    }
+    Ok(())
+}
+
+pub(crate) async fn drop_table(name: &str, context: &Context) -> Result<(), Failure> {
+    context.owner()?.drop_table(name).await?;
+    note(format_args!("Dropped `{name}`."));
+    Ok(())
+}
+
+pub(crate) async fn grant(
+    reader: &str,
+    out: &Path,
+    tables: &[String],
+    context: &Context,
+) -> Result<(), Failure> {
+    let tables: Vec<_> = tables.iter().map(String::as_str).collect();
+    let owner = context.owner()?;
+    context.progress.spin("Checking shares");
+    owner.grant_to_file(reader, (!tables.is_empty()).then_some(&tables), out).await?;
+    context.progress.clear();
+    let loaded = owner.tables()?;
+    for table in
+        tables.iter().filter(|&&table| loaded.iter().all(|loaded| loaded.as_str() != table))
+    {
+        crate::terminal::warn(format_args!(
+            "`{table}` is not loaded; the grant covers it once it is"
+        ));
+    }
+    let scope = if tables.is_empty() { "every table".to_owned() } else { tables.join(", ") };
+    note(format_args!("Wrote {out:?}, with which {reader} can query {scope}. Keep it secret."));
+    Ok(())
+}
+
+pub(crate) async fn revoke(reader: &str, context: &Context) -> Result<(), Failure> {
+    context.owner()?.revoke(reader).await?;
+    note(format_args!("Revoked {}.", pir_datasets::printable(reader)));
+    Ok(())
+}
+
+pub(crate) fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
+    // The generator panics if its output fails, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "pir", &mut script);
+    Ok(results(|out| out.write_all(&script))?)
+}
+
+pub(crate) fn man(folder: Option<&Path>) -> Result<(), Failure> {
+    let Some(folder) = folder else {
+        return Ok(results(|out| clap_mangen::Man::new(Arguments::command()).render(out))?);
+    };
+    let written = std::fs::create_dir_all(folder)
+        .and_then(|()| clap_mangen::generate_to(Arguments::command(), folder));
+    written.map_err(Failure::system("write the man pages"))
+}

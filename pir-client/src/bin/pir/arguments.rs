@@ -1,0 +1,402 @@
+//! The command line, whose doc comments are its help.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand};
+use pir_client::{FieldKind, Format, Input, ReadOptions, Scheme, ServerAddress, TableOptions};
+
+use crate::bench;
+
+const AFTER_HELP: &str = "\
+Examples:
+  pir demo                                      see it work, on servers of its own
+  pir load cities.csv --name cities --key name
+  pir get cities Springfield
+
+Exit status:
+  0  done; every key found       3  a server's answer failed verification
+  1  a key is absent, verified   4  a server is unreachable or refused
+  2  bad usage or input";
+
+/// Private, verified lookups on servers that you need not trust
+#[derive(Parser)]
+#[command(name = "pir", version, after_help = AFTER_HELP, max_term_width = 100)]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    pub(crate) global: Global,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+pub(crate) struct Global {
+    /// Folder for keys and caches [default: the platform's data folder]
+    #[arg(long, global = true, env = "PIR_HOME", hide_env_values = true, value_name = "DIR")]
+    pub(crate) home: Option<PathBuf>,
+    /// Act as this reader, not as the owner
+    #[arg(
+        long,
+        global = true,
+        env = "PIR_CREDENTIAL",
+        hide_env_values = true,
+        value_name = "FILE"
+    )]
+    pub(crate) credential: Option<PathBuf>,
+    /// How long a server may be silent
+    #[arg(
+        long,
+        global = true,
+        env = "PIR_TIMEOUT",
+        hide_env_values = true,
+        value_name = "SECONDS"
+    )]
+    #[arg(default_value = "5", value_parser = seconds)]
+    pub(crate) timeout: Duration,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// See it work, on servers of its own that leave nothing behind
+    #[command(
+        after_help = "Examples:\n  pir demo\n  pir demo cities.csv --key name --get Springfield"
+    )]
+    Demo(Demo),
+    /// Make the owner's key if there is none, and print OWNER_ID
+    #[command(
+        after_help = "Example:\n  pir-server --dir s1 --listen 127.0.0.1:4401 --owner $(pir init)"
+    )]
+    Init,
+    /// Add, list or remove servers
+    #[command(subcommand, after_help = "Example:\n  pir server add SERVER_ID@a.example.com:4433")]
+    Server(ServerCommand),
+    /// Split a table into random shares, and load them onto the servers
+    #[command(after_help = "Examples:\n  pir load cities.csv --name cities --key name\n  \
+        pir load prices.xlsx --name prices --key shop --key item --dry-run\n  \
+        curl -s https://example.com/dump.json.gz | pir load - --name dump")]
+    Load(Load),
+    /// Look keys up, privately and verified
+    #[command(
+        after_help = "Examples:\n  pir get cities Springfield\n  pir get prices 'Rome,milk' --json\n  \
+        pir --credential alice.pir get cities --keys-from names.txt --json"
+    )]
+    Get(Get),
+    /// Print every record of a table, verified, as JSON Lines
+    #[command(after_help = "Example:\n  pir export cities > cities.jsonl")]
+    Export {
+        /// The table
+        name: String,
+    },
+    /// Show each server, table and reader, and any disagreement
+    #[command(after_help = "Example:\n  pir status --json")]
+    Status {
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Remove a table, matrix or polynomial from the servers
+    #[command(after_help = "Example:\n  pir drop cities")]
+    Drop {
+        /// What to remove
+        name: String,
+    },
+    /// Rebuild from the verified shares onto the current servers, with fresh randomness
+    #[command(after_help = "Example:\n  pir reshare cities")]
+    Reshare {
+        /// The table, matrix or polynomial
+        name: String,
+    },
+    /// Write a credential that lets a reader query
+    #[command(after_help = "Examples:\n  pir grant alice --out alice.pir\n  \
+        pir grant bob --out bob.pir --table cities --table prices")]
+    Grant {
+        /// A name for the reader; granting it again changes its tables
+        reader: String,
+        /// Where to write the credential
+        #[arg(long, value_name = "FILE")]
+        out: PathBuf,
+        /// Allow only this table; repeat for more [default: all, later ones too]
+        #[arg(long = "table", value_name = "NAME")]
+        tables: Vec<String>,
+    },
+    /// End a reader's access, open connections included
+    #[command(after_help = "Example:\n  pir revoke alice")]
+    Revoke {
+        /// The reader's name or ID
+        reader: String,
+    },
+    /// Multiply a secret matrix by secret vectors
+    #[command(
+        subcommand,
+        after_help = "Example:\n  pir matrix load weights.csv --name risk\n  \
+        pir matrix apply risk genome.csv"
+    )]
+    Matrix(MatrixCommand),
+    /// Evaluate a secret polynomial at secret points
+    #[command(
+        subcommand,
+        after_help = "Example:\n  echo '5*x^2*y - 3*y + 7' | pir poly load - --name f\n  \
+        pir poly eval f x=2 y=-1"
+    )]
+    Poly(PolyCommand),
+    /// Measure against plain PIR and a direct fetch, over real QUIC
+    #[command(
+        after_help = "Examples:\n  pir bench --size 1MiB,64MiB\n  pir bench --json --plots plots > results.json"
+    )]
+    Bench(bench::Arguments),
+    /// Print a completion script
+    #[command(
+        after_help = "Example:\n  pir completions bash > ~/.local/share/bash-completion/completions/pir"
+    )]
+    Completions {
+        /// The shell to complete for
+        shell: clap_complete::Shell,
+    },
+    /// Write a man page for each command
+    #[command(after_help = "Example:\n  pir man ~/.local/share/man/man1")]
+    Man {
+        /// Folder for the pages [default: print pir(1) alone]
+        dir: Option<PathBuf>,
+    },
+    /// One of the processes that `bench` starts
+    #[command(hide = true, subcommand)]
+    BenchChild(bench::Child),
+}
+
+#[derive(Subcommand)]
+pub(crate) enum ServerCommand {
+    /// Add servers to the free seats in order, or as replicas
+    #[command(
+        after_help = "Examples:\n  pir server add ID1@a.example.com:4433 ID2@192.0.2.7:4433\n  \
+        pir server add 'ID5@[2001:db8::5]:4433' --seat 1"
+    )]
+    Add {
+        /// The line that each `pir-server` printed
+        #[arg(required = true, value_name = "SERVER_ID@HOST:PORT")]
+        servers: Vec<ServerAddress>,
+        /// Put them in this seat, beside any that are there
+        #[arg(long, value_name = "N")]
+        seat: Option<usize>,
+    },
+    /// Print each server with its seat
+    #[command(after_help = "Example:\n  pir server list")]
+    List,
+    /// Free a server's place; it need not be reachable
+    #[command(after_help = "Example:\n  pir server remove a.example.com:4433")]
+    Remove {
+        /// Its ID, the first 8 characters of that, or its HOST:PORT
+        #[arg(value_name = "SERVER_ID")]
+        server: String,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Demo {
+    /// A table to load [default: the IEEE list of MAC address prefixes]
+    pub(crate) file: Option<PathBuf>,
+    /// Look this key up instead of the tour or a prompt; repeat for more
+    #[arg(long = "get", value_name = "KEY", allow_negative_numbers = true)]
+    pub(crate) keys: Vec<String>,
+    /// Print the answers as `get --json` does
+    #[arg(long, requires = "keys")]
+    pub(crate) json: bool,
+    /// The table's name
+    #[arg(long, default_value = "demo")]
+    pub(crate) name: String,
+    #[command(flatten)]
+    pub(crate) placing: Placing,
+    #[command(flatten)]
+    pub(crate) table: Table,
+}
+
+#[derive(Args)]
+pub(crate) struct Load {
+    /// Delimited text, JSON, JSON Lines, xlsx or a list, gzipped or not; - is standard input
+    pub(crate) file: PathBuf,
+    #[command(flatten)]
+    pub(crate) target: Target,
+    #[command(flatten)]
+    pub(crate) table: Table,
+}
+
+#[derive(Args)]
+pub(crate) struct Target {
+    /// The name to load it under; a name that is in use gets a new version
+    #[arg(long, required_unless_present = "dry_run")]
+    pub(crate) name: Option<String>,
+    #[command(flatten)]
+    pub(crate) placing: Placing,
+}
+
+#[derive(Args)]
+pub(crate) struct Placing {
+    /// three or four servers (private against any one), or nine (against any two)
+    #[arg(long, value_name = "S", default_value_t)]
+    pub(crate) scheme: Scheme,
+    /// Only say how the file reads and what it would cost; needs no server
+    #[arg(long)]
+    pub(crate) dry_run: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Table {
+    /// Key column, by name or by number from 1; repeat for a key of several [default: the first]
+    #[arg(long = "key", value_name = "COLUMN")]
+    columns: Vec<String>,
+    /// Key records by their position, from 1
+    #[arg(long, conflicts_with = "columns")]
+    by_row: bool,
+    /// Match keys whatever their case
+    #[arg(long)]
+    ignore_case: bool,
+    /// binary (fast) or prime (the paper's 256-bit field)
+    #[arg(long, value_name = "F", default_value_t)]
+    field: FieldKind,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading the file (detected unless given)")]
+pub(crate) struct Reading {
+    /// csv, json, jsonl, xlsx or list
+    #[arg(long)]
+    format: Option<Format>,
+    /// Such as utf-8, utf-16le, latin1 or shift_jis
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// One character, or `tab`
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// A workbook's sheet, by name or by number from 1
+    #[arg(long)]
+    sheet: Option<String>,
+    /// The first row is data
+    #[arg(long)]
+    no_header: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Get {
+    /// The table
+    pub(crate) name: String,
+    /// A key of several columns has a comma between its parts
+    #[arg(
+        value_name = "KEY",
+        required_unless_present = "keys_from",
+        allow_negative_numbers = true
+    )]
+    pub(crate) keys: Vec<String>,
+    /// Also look up each line of this file; - is standard input
+    #[arg(long, value_name = "FILE")]
+    pub(crate) keys_from: Option<PathBuf>,
+    /// The encoding of that file [default: detected]
+    #[arg(long, value_name = "NAME", requires = "keys_from")]
+    pub(crate) encoding: Option<String>,
+    /// Print a line of JSON for each key, in order
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum MatrixCommand {
+    /// Split a matrix into random shares, and load them onto the servers
+    #[command(after_help = "Example:\n  pir matrix load weights.csv --name risk")]
+    Load {
+        /// Numbers, with an optional header row and label column; - is standard input
+        file: PathBuf,
+        #[command(flatten)]
+        target: Target,
+        /// Work on whole numbers modulo q, not on decimals in fixed point
+        #[arg(long)]
+        modular: bool,
+        #[command(flatten)]
+        reading: Reading,
+    },
+    /// Print the exact product with a vector, privately and verified
+    #[command(
+        after_help = "Examples:\n  pir matrix apply risk genome.csv\n  seq 3 | pir matrix apply m - --json"
+    )]
+    Apply {
+        /// The matrix
+        name: String,
+        /// One number a line, or label,value rows in any order; - is standard input
+        file: PathBuf,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        reading: Reading,
+    },
+}
+
+#[derive(Subcommand)]
+pub(crate) enum PolyCommand {
+    /// Split a polynomial's coefficients into random shares, and load them onto the servers
+    #[command(after_help = "Example:\n  echo '5*x^2*y - 3*y + 7' | pir poly load - --name f")]
+    Load {
+        /// A sum of terms, with ^ or ** for powers; - is standard input
+        file: PathBuf,
+        #[command(flatten)]
+        target: Target,
+        /// The file's encoding [default: detected]
+        #[arg(long, value_name = "NAME")]
+        encoding: Option<String>,
+    },
+    /// Print its value modulo q, privately and verified
+    #[command(after_help = "Example:\n  pir poly eval f x=2 y=-1")]
+    Eval {
+        /// The polynomial
+        name: String,
+        /// A decimal integer for each variable
+        #[arg(value_name = "VAR=VALUE", value_parser = assignment)]
+        point: Vec<(String, String)>,
+    },
+}
+
+impl Table {
+    pub(crate) fn options(self) -> TableOptions {
+        let mut options = TableOptions::default();
+        options.read = self.reading.options();
+        options.key.columns = self.columns;
+        options.key.by_row = self.by_row;
+        options.key.ignore_case = self.ignore_case;
+        options.field = self.field;
+        options
+    }
+}
+
+impl Reading {
+    pub(crate) fn options(self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.format = self.format;
+        options.encoding = self.encoding;
+        options.delimiter = self.delimiter;
+        options.sheet = self.sheet;
+        options.no_header = self.no_header;
+        options
+    }
+}
+
+pub(crate) fn input(file: PathBuf) -> Input {
+    if file.as_os_str() == "-" { Input::stdin() } else { Input::path(file) }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.001..=3600.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected seconds, from 0.001 to 3600")
+}
+
+fn delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("expected one ASCII character other than a quote, or `tab`"),
+    }
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (variable, value) = text.split_once('=').ok_or("expected VAR=VALUE, such as x=2")?;
+    Ok((variable.to_owned(), value.to_owned()))
+}

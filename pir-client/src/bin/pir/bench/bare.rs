@@ -1,0 +1,237 @@
+//! The baselines: a direct fetch, and plain two-server XOR PIR with no verification.
+//!
+//! They have our transport, our kernel and a mapped file of our shape, and nothing else: no
+//! access list, scheduler, limits or versions. Their servers hold the table in the clear.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::try_join_all;
+use memmap2::Mmap;
+use msvc_core::{Backend, Binary, Input, MatrixRef, Shape};
+use parking_lot::RwLock;
+use pir_protocol::{Identity, Secret, ServerAddress, frame, limits, quic};
+use quinn::{Connection, RecvStream, SendStream};
+use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
+
+use super::child::{Process, Settings};
+use super::probe::Probe;
+use crate::failure::Failure;
+
+const PATIENCE: Duration = Duration::from_secs(600);
+const PIECE_BYTES: u64 = 1 << 20;
+
+#[derive(Serialize, Deserialize)]
+enum Request {
+    /// Write the body to a file and sync it. It is a matrix with this many rows.
+    Store { rows: usize },
+    /// XOR the columns that each vector in the body selects.
+    Xor,
+    /// These runs of bytes, each an offset and a length.
+    Fetch(Vec<(usize, usize)>),
+}
+
+struct Server {
+    path: PathBuf,
+    table: RwLock<Option<(Shape, Mmap)>>,
+    pool: rayon::ThreadPool,
+    backend: Backend,
+    probe: Probe,
+}
+
+pub(super) fn serve(settings: Settings, probe: Probe) -> Result<ServerAddress, Failure> {
+    let Settings { dir: path, owner, threads, .. } = settings;
+    let failed = Failure::system("start a server");
+    let identity = Identity::new(Secret::generate());
+    let endpoint = quic::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| peer == owner)
+        .map_err(&failed)?;
+    let at =
+        endpoint.local_addr().map_err(&failed)?.to_string().parse().expect("this is an address");
+    let pool = super::kernels::pool(threads.get())?;
+    let server = Arc::new(Server {
+        path,
+        table: RwLock::default(),
+        pool,
+        backend: super::kernels::backend()?,
+        probe,
+    });
+    tokio::spawn(async move {
+        while let Some(incoming) = endpoint.accept().await {
+            let Ok(connection) = incoming.await else { continue };
+            connection.set_receive_window(quic::BULK_WINDOW.into());
+            while let Ok((send, receive)) = connection.accept_bi().await {
+                tokio::spawn(server.clone().respond(send, receive));
+            }
+        }
+    });
+    Ok(ServerAddress { id: identity.id(), at })
+}
+
+impl Server {
+    async fn respond(self: Arc<Self>, mut send: SendStream, receive: RecvStream) -> io::Result<()> {
+        let (request, mut body) =
+            frame::receive(receive, 1 << 20, PATIENCE).await.map_err(io::Error::other)?;
+        let answer = match request {
+            Request::Store { rows } => self.store(rows, body).await.map(|()| Vec::new())?,
+            Request::Fetch(runs) => {
+                let fetch = async { with_len(self.fetch(&runs)) };
+                self.probe.watch(size_of::<u64>() * runs.len(), fetch).await
+            }
+            Request::Xor => {
+                let vectors = body.read_all(limits::BATCH_BYTES).await.map_err(io::Error::other)?;
+                let (received, server) = (vectors.len(), self.clone());
+                let scan = async {
+                    let (done, answer) = tokio::sync::oneshot::channel();
+                    self.pool.spawn(move || drop(done.send(server.xor(&vectors))));
+                    with_len(answer.await.ok().flatten())
+                };
+                self.probe.watch(received, scan).await
+            }
+        };
+        frame::send(&mut send, &(), &answer, PATIENCE).await.map_err(io::Error::other)
+    }
+
+    #[allow(unsafe_code, reason = "the memory map")]
+    async fn store(&self, rows: usize, mut body: frame::Body) -> io::Result<()> {
+        *self.table.write() = None;
+        let path = self.path.clone();
+        let (sender, mut pieces) = tokio::sync::mpsc::channel::<Vec<u8>>(4);
+        let writer = tokio::task::spawn_blocking(move || {
+            let mut file =
+                File::options().read(true).write(true).create(true).truncate(true).open(path)?;
+            std::iter::from_fn(|| pieces.blocking_recv())
+                .try_for_each(|piece| file.write_all(&piece))?;
+            file.sync_all().map(|()| file)
+        });
+        while body.remaining() > 0 {
+            let piece = body.read(body.remaining().min(PIECE_BYTES) as usize).await;
+            sender.send(piece.map_err(io::Error::other)?).await.map_err(io::Error::other)?;
+        }
+        drop(sender);
+        // SAFETY: the file is in this run's private folder, and is rewritten only once unmapped.
+        let map = unsafe { Mmap::map(&writer.await??) }?;
+        *self.table.write() = Some((Shape { rows, columns: map.len() / (16 * rows) }, map));
+        Ok(())
+    }
+
+    fn fetch(&self, runs: &[(usize, usize)]) -> Option<Vec<Vec<u8>>> {
+        let table = self.table.read();
+        runs.iter()
+            .map(|&(offset, len)| Some(table.as_ref()?.1.get(offset..offset + len)?.to_vec()))
+            .collect()
+    }
+
+    fn xor(&self, vectors: &[u8]) -> Option<Vec<Vec<u8>>> {
+        let table = self.table.read();
+        let (shape, map) = table.as_ref()?;
+        let vectors = vectors.chunks(Input::<Binary>::encoded_len(shape.columns));
+        let inputs = vectors
+            .map(|bits| Input::from_bytes(shape.columns, bits).ok())
+            .collect::<Option<Vec<_>>>()?;
+        MatrixRef::<Binary>::stored(*shape, map)
+            .ok()?
+            .multiply(&Vec::from_iter(&inputs), self.backend)
+            .ok()
+    }
+}
+
+fn with_len(parts: Option<Vec<Vec<u8>>>) -> (Vec<Bytes>, usize) {
+    let parts: Vec<Bytes> = parts.into_iter().flatten().map(Bytes::from).collect();
+    let len = parts.iter().map(Bytes::len).sum();
+    (parts, len)
+}
+
+/// The client of both baselines. It finds records by their number, which costs it no hashing.
+pub(super) struct Client {
+    connections: Vec<Connection>,
+    shape: Shape,
+    record_bytes: usize,
+}
+
+impl Client {
+    pub(super) async fn connect(
+        servers: &[Process],
+        identity: &Identity,
+        shape: Shape,
+        record_bytes: usize,
+    ) -> Result<Self, Failure> {
+        let connections = try_join_all(
+            servers.iter().map(|server| quic::connect(&server.address, identity, PATIENCE)),
+        );
+        Ok(Self { connections: connections.await.map_err(failed)?, shape, record_bytes })
+    }
+
+    /// The matrix that holds `records`, in order.
+    pub(super) fn lay_out(&self, records: impl Iterator<Item = Vec<u8>>) -> Bytes {
+        let mut matrix = vec![0; 16 * self.shape.rows * self.shape.columns];
+        for (index, record) in records.enumerate() {
+            matrix[self.offset(index as u64)..][..self.record_bytes].copy_from_slice(&record);
+        }
+        matrix.into()
+    }
+
+    /// Sends `matrix` to the first `servers` at once, and waits until each has synced it.
+    pub(super) async fn store(&self, servers: usize, matrix: &Bytes) -> Result<(), Failure> {
+        let request = Request::Store { rows: self.shape.rows };
+        try_join_all((0..servers).map(|server| self.ask(server, &request, matrix.clone())))
+            .await
+            .map(drop)
+    }
+
+    pub(super) async fn fetch(&self, records: &[u64]) -> Result<Vec<Vec<u8>>, Failure> {
+        let runs = records.iter().map(|&index| (self.offset(index), self.record_bytes)).collect();
+        let answer = self.ask(0, &Request::Fetch(runs), Bytes::new()).await?;
+        Ok(answer.chunks(self.record_bytes).map(<[u8]>::to_vec).collect())
+    }
+
+    pub(super) async fn retrieve(&self, records: &[u64]) -> Result<Vec<Vec<u8>>, Failure> {
+        let mut rng =
+            chacha20::ChaCha20Rng::from_seed(*Secret::generate().derive("pir 1 baseline"));
+        let height = 16 * self.shape.rows;
+        let (mut first, mut second) = (Vec::new(), Vec::new());
+        for &index in records {
+            let (bits, column) = (
+                Input::<Binary>::random(self.shape.columns, &mut rng),
+                self.offset(index) / height,
+            );
+            second.extend_from_slice(bits.as_bytes());
+            second[first.len() + column / 8] ^= 1 << (column % 8);
+            first.extend_from_slice(bits.as_bytes());
+        }
+        let (first, second) = tokio::try_join!(
+            self.ask(0, &Request::Xor, first.into()),
+            self.ask(1, &Request::Xor, second.into())
+        )?;
+        let record = |(&index, (first, second)): (&u64, (&[u8], &[u8]))| {
+            let bytes = first.iter().zip(second).skip(self.offset(index) % height);
+            bytes.take(self.record_bytes).map(|(a, b)| a ^ b).collect()
+        };
+        Ok(records
+            .iter()
+            .zip(first.chunks(height).zip(second.chunks(height)))
+            .map(record)
+            .collect())
+    }
+
+    fn offset(&self, record: u64) -> usize {
+        let height = 16 * self.shape.rows;
+        let per_column = height / self.record_bytes;
+        record as usize / per_column * height + record as usize % per_column * self.record_bytes
+    }
+
+    async fn ask(&self, server: usize, request: &Request, body: Bytes) -> Result<Vec<u8>, Failure> {
+        let (mut send, receive) = self.connections[server].open_bi().await.map_err(failed)?;
+        frame::send(&mut send, request, &[body], PATIENCE).await.map_err(failed)?;
+        let ((), mut answer) = frame::receive(receive, 0, PATIENCE).await.map_err(failed)?;
+        answer.read_all(limits::VECTOR_BYTES).await.map_err(failed)
+    }
+}
+
+fn failed(error: impl std::error::Error + Send + Sync + 'static) -> Failure {
+    Failure::System("reach a baseline's server", io::Error::other(error))
+}

@@ -1,0 +1,331 @@
+//! The benchmark's results: judged against the targets, and laid out for people.
+
+use msvc_core::Backend;
+use pir_protocol::ByteSize;
+use serde::Serialize;
+
+use super::kernels::{BATCH, Kernels};
+use super::lookups::Row;
+use super::plot::Chart;
+use super::{Arguments, paper};
+use crate::terminal::{Grid, grouped};
+
+const MIB: f64 = (1 << 20) as f64;
+
+#[derive(Serialize)]
+pub(super) struct Report {
+    format: u32,
+    cores: usize,
+    backend: &'static str,
+    record_bytes: u32,
+    server_threads: usize,
+    pub(super) lookups: Vec<Row>,
+    pub(super) kernels: Option<Kernels>,
+    pub(super) paper: Vec<paper::Row>,
+    targets: Vec<Target>,
+}
+
+#[derive(Serialize)]
+struct Target {
+    what: String,
+    measured: f64,
+    goal: Goal,
+    met: Option<bool>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Goal {
+    AtMost(f64),
+    AtLeast(f64),
+    Report,
+}
+
+impl Report {
+    pub(super) fn new(arguments: &Arguments) -> Self {
+        Self {
+            format: 1,
+            cores: std::thread::available_parallelism().map_or(1, usize::from),
+            backend: super::kernels::backend().unwrap_or(Backend::best()).name(),
+            record_bytes: arguments.record_bytes,
+            server_threads: arguments.threads.get(),
+            lookups: Vec::new(),
+            kernels: None,
+            paper: Vec::new(),
+            targets: Vec::new(),
+        }
+    }
+
+    /// Works out each ratio that the parts that ran allow, at the largest size.
+    pub(super) fn judge(&mut self) {
+        use Goal::{AtLeast, AtMost};
+        let mut targets = Vec::new();
+        let mut add = |what: &str, measured: f64, goal| {
+            let met = match goal {
+                AtMost(limit) => Some(measured <= limit),
+                AtLeast(limit) => Some(measured >= limit),
+                Goal::Report => None,
+            };
+            targets.push(Target { what: what.to_owned(), measured, goal, met });
+        };
+
+        let plain = self.lookups.iter().rfind(|row| row.method == Row::PLAIN);
+        let ours = self.lookups.iter().rev().find_map(|row| Some((row, row.against.as_ref()?)));
+        if let (Some(plain), Some((ours, against))) = (plain, ours) {
+            add(
+                "a server's time, verified ÷ plain PIR",
+                ours.server_ms() / plain.server_ms(),
+                AtMost(1.05),
+            );
+            add("the client's work ÷ a server's", ours.client_ms / ours.server_ms(), AtMost(0.05));
+            add("end to end ÷ plain PIR", ours.p50_ms / plain.p50_ms, AtMost(2.1));
+            add("round trips in a lookup", against.round_trips, AtMost(1.1));
+            add(
+                "a lookup's payload, in KB",
+                (ours.bytes_up + ours.bytes_down) as f64 / 1e3,
+                AtMost(100.0),
+            );
+            add(
+                "a share ÷ the encoded records",
+                against.share_bytes as f64 / against.encoded_bytes as f64,
+                AtMost(1.1),
+            );
+            if let Some(load_ms) = ours.load_ms {
+                add(
+                    "load ÷ sending and syncing four shares",
+                    load_ms / against.bare_load_ms,
+                    AtMost(2.0),
+                );
+            }
+            if let (Some(owner), Some(server)) = (ours.owner_peak_bytes, ours.server_peak_bytes) {
+                let allowed = (1.5 * against.encoded_bytes as f64 / MIB + 256.0).floor();
+                add("the owner's peak memory in load, in MiB", owner as f64 / MIB, AtMost(allowed));
+                add(
+                    "a server's memory beside its shares, in MiB",
+                    server as f64 / MIB,
+                    AtMost(128.0),
+                );
+            }
+        }
+        if let Some((kernels, best)) =
+            self.kernels.as_ref().and_then(|all| Some((all, all.backends.last()?)))
+        {
+            add(
+                "one query ÷ the fastest read of the share",
+                best.one_ms / kernels.read_ms,
+                AtMost(0.6),
+            );
+            for scans in kernels.backends.iter().rev() {
+                let goal = match scans.backend {
+                    "gfni" => AtMost(5.0),
+                    "avx512" => AtMost(10.0),
+                    _ => Goal::Report,
+                };
+                add(
+                    &format!("{BATCH} queries ÷ one, {}", scans.backend),
+                    scans.batch_ms / scans.one_ms,
+                    goal,
+                );
+            }
+            add(
+                "a batch, one thread ÷ two",
+                best.batch_ms / best.batch_two_threads_ms,
+                AtLeast(1.7),
+            );
+        }
+        if let Some(row) = self.paper.last() {
+            let goal = if Backend::best().name() == "gfni" { AtMost(2.0) } else { Goal::Report };
+            add("mod q: the tuned product ÷ a read", row.tuned_ms / row.read_ms, goal);
+            add(
+                "mod q: the naive loop ÷ our scalar kernel",
+                row.naive_ms / row.scalar_ms,
+                AtLeast(3.5),
+            );
+            add(
+                "mod q: the naive loop ÷ the client, four",
+                row.naive_ms / row.client_four_ms,
+                AtLeast(500.0),
+            );
+            add(
+                "mod q: the tuned product ÷ the client, four",
+                row.tuned_ms / row.client_four_ms,
+                Goal::Report,
+            );
+        }
+        self.targets = targets;
+    }
+
+    pub(super) fn to_text(&self) -> String {
+        let mut text = format!(
+            "{} cores, back end {}. Times are medians, in milliseconds.\n",
+            self.cores, self.backend
+        );
+        for rows in self.lookups.chunk_by(|a, b| a.table_bytes == b.table_bytes) {
+            text += &format!(
+                "\n{} of {}-byte records\n",
+                ByteSize(rows[0].table_bytes),
+                self.record_bytes
+            );
+            text += &lookup_grid(rows).render("  ");
+        }
+        if !self.lookups.is_empty() {
+            text += "\np50, p99 and lookups/s (in batches) are end to end, with all servers and the client on \
+                     this machine.\n\"server\" is one server's time while no other runs. \"client\" is processor time.\n";
+        }
+        if let Some(kernels) = &self.kernels {
+            let mut grid = Grid::default();
+            grid.row(["back end", "1 query", "64 queries", "on 2 threads"]);
+            for scans in &kernels.backends {
+                let times = [scans.one_ms, scans.batch_ms, scans.batch_two_threads_ms].map(figure);
+                grid.row([scans.backend.to_owned()].into_iter().chain(times));
+            }
+            let (size, read) = (ByteSize(kernels.share_bytes), figure(kernels.read_ms));
+            text += &format!(
+                "\nScans of a {size} share, which takes {read} to read\n{}",
+                grid.render("  ")
+            );
+        }
+        if !self.paper.is_empty() {
+            let mut grid = Grid::default();
+            grid.row([
+                "m = d",
+                "naive",
+                "scalar",
+                "tuned",
+                "read",
+                "client, three",
+                "client, four",
+            ]);
+            for row in &self.paper {
+                let times = [
+                    row.naive_ms,
+                    row.scalar_ms,
+                    row.tuned_ms,
+                    row.read_ms,
+                    row.client_three_ms,
+                    row.client_four_ms,
+                ];
+                grid.row([row.dimension.to_string()].into_iter().chain(times.map(figure)));
+            }
+            text += &format!(
+                "\nThe paper's experiment: F·x modulo its 256-bit q\n{}",
+                grid.render("  ")
+            );
+        }
+        let mut grid = Grid::default();
+        for Target { what, measured, goal, met } in &self.targets {
+            let goal = match goal {
+                Goal::AtMost(limit) => format!("≤ {limit}"),
+                Goal::AtLeast(limit) => format!("≥ {limit}"),
+                Goal::Report => String::new(),
+            };
+            grid.row([
+                what.as_str(),
+                &figure(*measured),
+                &goal,
+                met.map_or("", |met| if met { "met" } else { "MISSED" }),
+            ]);
+        }
+        text + "\nTargets, which are set for 1 GiB and m = d = 3000\n" + &grid.render("  ")
+    }
+
+    /// Each plot's file name and SVG.
+    pub(super) fn plots(&self) -> Vec<(&'static str, String)> {
+        let mut plots = Vec::new();
+        if !self.lookups.is_empty() {
+            plots.push((
+                "latency.svg",
+                self.by_size("A lookup, end to end on one machine (p50)", |row| row.p50_ms),
+            ));
+            plots.push((
+                "server.svg",
+                self.by_size("One server's time for a lookup, alone", Row::server_ms),
+            ));
+        }
+        if !self.paper.is_empty() {
+            let line = |name: &str, time: fn(&paper::Row) -> f64| {
+                (
+                    name.to_owned(),
+                    self.paper.iter().map(|row| (row.dimension as f64, time(row))).collect(),
+                )
+            };
+            let chart = Chart {
+                title: "F·x modulo q: computing it, against outsourcing it",
+                x_label: "m = d",
+                x_ticks: self
+                    .paper
+                    .iter()
+                    .map(|row| (row.dimension as f64, row.dimension.to_string()))
+                    .collect(),
+                lines: vec![
+                    line("naive product", |row| row.naive_ms),
+                    line("tuned product", |row| row.tuned_ms),
+                    line("client, four", |row| row.client_four_ms),
+                    line("client, three", |row| row.client_three_ms),
+                ],
+            };
+            plots.push(("paper.svg", chart.to_svg()));
+        }
+        plots
+    }
+
+    fn by_size(&self, title: &'static str, time: fn(&Row) -> f64) -> String {
+        let mut chart =
+            Chart { title, x_label: "size of the table", x_ticks: Vec::new(), lines: Vec::new() };
+        for row in &self.lookups {
+            let point = (row.table_bytes as f64, time(row));
+            chart.x_ticks.push((point.0, ByteSize(row.table_bytes).to_string()));
+            match chart.lines.iter_mut().find(|line| line.0 == row.method) {
+                Some(line) => line.1.push(point),
+                None => chart.lines.push((row.method.clone(), vec![point])),
+            }
+        }
+        chart.x_ticks.dedup();
+        chart.to_svg()
+    }
+}
+
+fn lookup_grid(rows: &[Row]) -> Grid {
+    let bytes =
+        |bytes: Option<u64>| bytes.map_or("-".to_owned(), |bytes| ByteSize(bytes).to_string());
+    let mut grid = Grid::default();
+    grid.row([
+        "method",
+        "p50",
+        "p99",
+        "server",
+        "client",
+        "up",
+        "down",
+        "lookups/s",
+        "load",
+        "owner peak",
+        "server peak",
+    ]);
+    for row in rows {
+        let mut cells = vec![row.method.clone()];
+        cells.extend([row.p50_ms, row.p99_ms, row.server_ms(), row.client_ms].map(figure));
+        cells.extend([
+            bytes(Some(row.bytes_up)),
+            bytes(Some(row.bytes_down)),
+            figure(row.lookups_per_second),
+        ]);
+        cells.extend([
+            row.load_ms.map_or("-".to_owned(), figure),
+            bytes(row.owner_peak_bytes),
+            bytes(row.server_peak_bytes),
+        ]);
+        grid.row(cells);
+    }
+    grid
+}
+
+/// Three significant figures, or the whole number.
+fn figure(value: f64) -> String {
+    match value {
+        100.0.. => grouped(value.round()),
+        10.0.. => format!("{value:.1}"),
+        1.0.. => format!("{value:.2}"),
+        _ => format!("{value:.3}"),
+    }
+}

@@ -1,0 +1,102 @@
+//! What the global options make of a command: its home, its role, and its temporary folder.
+
+use std::cell::OnceCell;
+use std::path::{Path, PathBuf};
+
+use pir_client::{Credential, Event, Options, Owner, Reader};
+use tempfile::TempDir;
+
+use crate::arguments::Global;
+use crate::failure::Failure;
+use crate::terminal::{self, Progress};
+
+pub(crate) struct Context {
+    global: Global,
+    pub(crate) progress: Progress,
+    /// Whoever has been connected, to say goodbye at the end.
+    owner: OnceCell<Owner>,
+    reader: OnceCell<Reader>,
+    /// Outlives the runtime, so that nothing can write to it after it is removed.
+    scratch: OnceCell<TempDir>,
+}
+
+impl Context {
+    pub(crate) fn new(global: Global) -> Self {
+        let (owner, reader, scratch) = Default::default();
+        Self { global, progress: Progress::new(), owner, reader, scratch }
+    }
+
+    pub(crate) fn owner(&self) -> Result<&Owner, Failure> {
+        let owner = Owner::open(self.owner_home()?, self.options())?;
+        Ok(self.owner.get_or_init(|| owner))
+    }
+
+    pub(crate) async fn reader(&self) -> Result<&Reader, Failure> {
+        let reader = match &self.global.credential {
+            Some(path) => Reader::new(
+                Credential::read(path)?,
+                self.options().cache(self.home()?.join("cache")),
+            ),
+            None => self.owner()?.reader().await?,
+        };
+        Ok(self.reader.get_or_init(|| reader))
+    }
+
+    pub(crate) fn owner_home(&self) -> Result<PathBuf, Failure> {
+        if self.global.credential.is_some() {
+            return Err(Failure::NotOwner);
+        }
+        self.home()
+    }
+
+    fn home(&self) -> Result<PathBuf, Failure> {
+        let default = || Some(directories::BaseDirs::new()?.data_local_dir().join("pir"));
+        self.global.home.clone().or_else(default).ok_or(Failure::NoHome)
+    }
+
+    pub(crate) fn options(&self) -> Options {
+        let progress = self.progress.clone();
+        Options::new().timeout(self.global.timeout).on_event(move |event| match event {
+            Event::Progress { done, total } => progress.advance(done, total),
+            Event::Bypassed(fault) => {
+                progress.suspend(|| terminal::warn(format_args!("{fault}; went on without it")))
+            }
+            Event::CacheFailed(error) => progress.suspend(|| {
+                terminal::warn(format_args!(
+                    "cannot use the cache, so versions seen now are forgotten: {error}"
+                ));
+            }),
+            Event::Waiting => {
+                progress.suspend(|| terminal::note("Waiting for another pir command on this home."))
+            }
+            _ => {}
+        })
+    }
+
+    /// A folder that is removed when the command ends, however it ends.
+    pub(crate) fn scratch(&self) -> Result<&Path, Failure> {
+        let made = tempfile::Builder::new().prefix("pir-").tempdir();
+        let made = made.map_err(Failure::system("make a temporary folder"))?;
+        Ok(self.scratch.get_or_init(|| made).path())
+    }
+
+    pub(crate) fn has_scratch(&self) -> bool {
+        self.scratch.get().is_some()
+    }
+
+    pub(crate) async fn close(&self) {
+        self.progress.clear();
+        match (self.reader.get(), self.owner.get()) {
+            (Some(reader), _) => reader.clone().close().await,
+            (None, Some(owner)) => owner.clone().close().await,
+            (None, None) => {}
+        }
+    }
+}
+
+/// Runs work that blocks on a thread of its own, which an interrupt does not wait for.
+pub(crate) async fn detached<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    let (done, result) = tokio::sync::oneshot::channel();
+    std::thread::spawn(move || drop(done.send(work())));
+    result.await.expect("the thread does not panic")
+}

@@ -1,0 +1,65 @@
+//! The ways in which a command ends badly, with the message and the exit status of each.
+
+use std::io;
+use std::process::ExitCode;
+
+use pir_client::Error;
+
+use crate::terminal;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    /// The output has already said which.
+    #[error("a key is absent")]
+    Absent,
+    #[error("interrupted")]
+    Interrupted,
+    #[error(transparent)]
+    Client(#[from] Error),
+    #[error(transparent)]
+    Server(#[from] pir_server::Error),
+    #[error("cannot write the output: {0}")]
+    Output(#[from] io::Error),
+    #[error("cannot {0}: {1}")]
+    System(&'static str, io::Error),
+    #[error("there is no data folder for this user; pass --home DIR or set PIR_HOME")]
+    NoHome,
+    #[error(
+        "only the owner may do this, and a credential is a reader's; \
+         leave out --credential and PIR_CREDENTIAL to act as the owner"
+    )]
+    NotOwner,
+    /// A demo or a benchmark saw what must never happen.
+    #[error("{0}; this is a bug")]
+    Broken(&'static str),
+}
+
+impl Failure {
+    pub(crate) const INTERRUPTED: u8 = 130;
+
+    /// Names what was being done, for `map_err`.
+    pub(crate) fn system(doing: &'static str) -> impl Fn(io::Error) -> Self {
+        move |error| Self::System(doing, error)
+    }
+
+    pub(crate) fn report(self) -> ExitCode {
+        let status = match &self {
+            Self::Absent => return ExitCode::from(1),
+            Self::Interrupted => return ExitCode::from(Self::INTERRUPTED),
+            Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                return ExitCode::SUCCESS;
+            }
+            Self::Client(Error::Lied(_)) | Self::Broken(_) => 3,
+            Self::Client(Error::Unavailable(_) | Error::Unfinished(_)) => 4,
+            _ => 2,
+        };
+        terminal::error(self);
+        ExitCode::from(status)
+    }
+}
+
+impl From<pir_datasets::Error> for Failure {
+    fn from(error: pir_datasets::Error) -> Self {
+        Self::Client(error.into())
+    }
+}

@@ -1,0 +1,176 @@
+//! Loading any kind of file, and saying how it was read and what it costs.
+
+use std::time::Instant;
+
+use msvc_core::polynomial::Decomposition;
+use pir_client::{
+    Dataset, Error, Geometry, Loaded, MatrixSummary, PolynomialSummary, Summary, TableName,
+    TableSummary, Usage,
+};
+use pir_datasets::printable;
+use pir_protocol::ByteSize;
+
+use crate::arguments::{Placing, Target};
+use crate::context::{Context, detached};
+use crate::failure::Failure;
+use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
+
+pub(crate) async fn run(
+    Target { name, placing }: Target,
+    read: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
+    context: &Context,
+) -> Result<(), Failure> {
+    let start = Instant::now();
+    if let Some(name) = name.as_ref().filter(|name| name.parse::<TableName>().is_err()) {
+        return Err(Error::from(Usage::BadName(name.clone())).into());
+    }
+    context.progress.spin("Reading");
+    let Some(name) = name.filter(|_| !placing.dry_run) else {
+        return describe(&detached(read).await?, &placing, context);
+    };
+    let owner = context.owner()?;
+    // Neither a bad file nor a missing server has to wait for the other to be found out.
+    let (dataset, ()) = tokio::try_join!(detached(read), owner.check_servers(placing.scheme))?;
+    describe(&dataset, &placing, context)?;
+
+    context.progress.spin("Sending shares");
+    let Loaded { version, .. } = owner.load(&name, dataset, placing.scheme).await?;
+    context.progress.clear();
+    let took = start.elapsed().as_secs_f64();
+    note(format_args!("{GOOD}Loaded{GOOD:#} `{name}` as version {version} in {took:.1} s."));
+    Ok(())
+}
+
+pub(crate) async fn reshare(name: &str, context: &Context) -> Result<(), Failure> {
+    let owner = context.owner()?;
+    context.progress.spin("Resharing");
+    let Loaded { version, .. } = owner.reshare(name).await?;
+    context.progress.clear();
+    note(format_args!("{GOOD}Reshared{GOOD:#} `{name}` as version {version}."));
+    Ok(())
+}
+
+/// Says how the file was read and what it costs; in a dry run, with its first records.
+pub(crate) fn describe(
+    dataset: &Dataset,
+    placing: &Placing,
+    context: &Context,
+) -> Result<(), Failure> {
+    context.progress.clear();
+    let mut facts = Grid::default();
+    match dataset.summary() {
+        Summary::Table(table) => table_facts(table, &mut facts),
+        Summary::Matrix(matrix) => matrix_facts(matrix, &mut facts),
+        Summary::Polynomial(polynomial) => polynomial_facts(polynomial, &mut facts),
+        _ => {}
+    }
+    cost_facts(dataset.geometry(placing.scheme)?, &mut facts);
+    note(facts.render("  ").trim_end());
+
+    if let Summary::Table(table) = dataset.summary() {
+        table.description.warnings.iter().for_each(warn);
+        if let Some(heavy) = &table.heavy_key {
+            warn(format_args!(
+                "key `{:.80}` has {} of {} in all, so every lookup fetches that much instead of {}; \
+                 choose another key, or leave it out",
+                printable(&heavy.key),
+                counted(heavy.records as u64, "record"),
+                ByteSize(heavy.bytes),
+                ByteSize(heavy.balanced_bytes),
+            ));
+        }
+        if placing.dry_run {
+            results(|out| {
+                table.preview.iter().try_for_each(|record| writeln!(out, "{}", record.to_json()))
+            })?;
+        }
+    }
+    if placing.dry_run {
+        note("Dry run: nothing was loaded.");
+    }
+    Ok(())
+}
+
+fn table_facts(table: &TableSummary, facts: &mut Grid) {
+    let description = &table.description;
+    let key =
+        if description.key.is_empty() { "row number".to_owned() } else { listed(&description.key) };
+    let keys = format!(
+        "{key} ({}, {} repeated)",
+        counted(table.keys, "key"),
+        grouped(table.repeated_keys)
+    );
+    facts.row(["read as", &description.reading.to_string()]);
+    facts.row(["columns", &listed(&description.columns)]);
+    facts.row(["key", &keys]);
+    facts.row([
+        "records",
+        &format!("{} ({} encoded)", grouped(description.records), ByteSize(table.encoded_bytes)),
+    ]);
+}
+
+fn matrix_facts(matrix: &MatrixSummary, facts: &mut Grid) {
+    let description = &matrix.description;
+    let labels =
+        |labels: &Option<Vec<String>>| labels.as_deref().map_or("no labels".to_owned(), listed);
+    facts.row(["read as", &description.reading.to_string()]);
+    facts.row([
+        "rows",
+        &format!("{} ({})", grouped(description.rows), labels(&description.row_labels)),
+    ]);
+    facts.row([
+        "columns",
+        &format!("{} ({})", grouped(description.columns), labels(&description.column_labels)),
+    ]);
+    let numbers = match matrix.decimals {
+        Some(decimals) => {
+            format!("exact, in fixed point with {}", counted(decimals.into(), "decimal place"))
+        }
+        None => "residues modulo q".to_owned(),
+    };
+    facts.row(["numbers", &numbers]);
+}
+
+fn polynomial_facts(polynomial: &PolynomialSummary, facts: &mut Grid) {
+    let form = match &polynomial.decomposition {
+        Decomposition::Univariate { degree } => {
+            format!("univariate, of degree {}", grouped(degree))
+        }
+        Decomposition::Bivariate { x_degree, y_degree } => {
+            format!("bivariate, of degrees {x_degree} and {y_degree}")
+        }
+        Decomposition::Quadratic { .. } => "quadratic".to_owned(),
+        _ => "bounded degree in each variable".to_owned(),
+    };
+    facts.row(["terms", &grouped(polynomial.terms)]);
+    facts.row([
+        "variables",
+        &format!("{} ({})", grouped(polynomial.variables.len()), listed(&polynomial.variables)),
+    ]);
+    facts.row(["form", &form]);
+}
+
+fn cost_facts(geometry: Geometry, facts: &mut Grid) {
+    let (shape, scheme) = (geometry.shape(), geometry.scheme());
+    let (rows, columns) = (grouped(shape.rows), grouped(shape.columns));
+    facts.row([
+        "shape",
+        &format!("{rows} × {columns} in the {} field, scheme {scheme}", geometry.field()),
+    ]);
+    facts.row(["each server", &format!("stores {}", ByteSize(geometry.seat_bytes(0)))]);
+    let traffic = ByteSize(geometry.lookup_bytes() as u64);
+    facts.row([
+        "each lookup",
+        &format!("moves {traffic}, both ways over all {} servers", scheme.seats()),
+    ]);
+}
+
+/// The first few names, each cut to a length that a line can take.
+fn listed(names: &[String]) -> String {
+    const SHOWN: usize = 8;
+    let mut shown: Vec<_> = names.iter().take(SHOWN).map(|name| format!("{name:.60}")).collect();
+    if names.len() > SHOWN {
+        shown.push(format!("and {} more", grouped(names.len() - SHOWN)));
+    }
+    shown.join(", ")
+}

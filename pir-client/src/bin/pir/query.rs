@@ -1,0 +1,116 @@
+//! The commands that read: lookups, export, products and values.
+
+use std::io::{self, Write};
+
+use pir_client::{Reader, Record, Vector};
+use pir_datasets::printable;
+use serde_json::json;
+
+use crate::arguments::{Get, input};
+use crate::context::{Context, detached};
+use crate::failure::Failure;
+use crate::terminal::{Grid, note, results};
+
+pub(crate) async fn get(
+    Get { name, mut keys, keys_from, encoding, json }: Get,
+    context: &Context,
+) -> Result<(), Failure> {
+    if let Some(file) = keys_from {
+        keys.extend(
+            detached(move || pir_datasets::read_keys(input(file), encoding.as_deref())).await?,
+        );
+    }
+    look_up(context.reader().await?, &name, &keys, json).await
+}
+
+/// Prints the records of each key. It fails with [`Failure::Absent`] if one has none.
+pub(crate) async fn look_up(
+    reader: &Reader,
+    table: &str,
+    keys: &[String],
+    json: bool,
+) -> Result<(), Failure> {
+    let found = reader.get_many(table, keys).await?;
+    results(|out| {
+        for (key, records) in keys.iter().zip(&found) {
+            match (json, &records[..]) {
+                (true, _) => write_json(out, key, records)?,
+                (false, []) => {
+                    out.flush()?;
+                    note(format_args!("{}: no such key (verified)", printable(key)));
+                }
+                (false, _) if keys.len() == 1 => out.write_all(render(records, "").as_bytes())?,
+                (false, _) => write!(out, "{}:\n{}", printable(key), render(records, "  "))?,
+            }
+        }
+        Ok(())
+    })?;
+    if found.iter().any(Vec::is_empty) { Err(Failure::Absent) } else { Ok(()) }
+}
+
+fn write_json(out: &mut dyn Write, key: &str, records: &[Record]) -> io::Result<()> {
+    let (key, found) = (to_json(&json!(key)), !records.is_empty());
+    let records: Vec<_> = records.iter().map(Record::to_json).collect();
+    writeln!(out, r#"{{"key":{key},"found":{found},"records":[{}]}}"#, records.join(","))
+}
+
+pub(crate) fn to_json(value: &serde_json::Value) -> String {
+    pir_datasets::printable_json(&value.to_string()).into_owned()
+}
+
+/// A row for each record if they share their fields and fit a line, or else a line for each field.
+pub(crate) fn render(records: &[Record], indent: &str) -> String {
+    let records: Vec<_> = records.iter().map(Record::fields).collect();
+    let names = |index: usize| records[index].iter().map(|field| &field.0);
+    let mut table = Grid::default();
+    table.row(names(0));
+    records.iter().for_each(|fields| table.row(fields.iter().map(|field| &field.1)));
+    if table.fits_a_line() && (1..records.len()).all(|index| names(index).eq(names(0))) {
+        return table.render(indent);
+    }
+    let blocks = records.iter().map(|fields| {
+        let mut block = Grid::default();
+        fields.iter().for_each(|(name, value)| block.row([name, value]));
+        block.render(indent)
+    });
+    blocks.collect::<Vec<_>>().join("\n")
+}
+
+pub(crate) async fn export(name: &str, context: &Context) -> Result<(), Failure> {
+    let owner = context.owner()?;
+    context.progress.spin("Checking shares");
+    let records = owner.export(name).await?;
+    context.progress.clear();
+    let write = move || {
+        results(|out| records.iter().try_for_each(|record| writeln!(out, "{}", record.to_json())))
+    };
+    Ok(detached(write).await?)
+}
+
+pub(crate) async fn apply(
+    name: &str,
+    vector: Vector,
+    json: bool,
+    context: &Context,
+) -> Result<(), Failure> {
+    let product = context.reader().await?.apply(name, vector).await?;
+    if json {
+        let line = to_json(&json!({ "labels": product.labels, "values": product.values }));
+        return Ok(results(|out| writeln!(out, "{line}"))?);
+    }
+    let mut grid = Grid::default();
+    for (row, value) in product.values.iter().enumerate() {
+        grid.row(product.labels.as_ref().map(|labels| &labels[row]).into_iter().chain([value]));
+    }
+    Ok(results(|out| out.write_all(grid.render("").as_bytes()))?)
+}
+
+pub(crate) async fn evaluate(
+    name: &str,
+    point: &[(String, String)],
+    context: &Context,
+) -> Result<(), Failure> {
+    let point: Vec<_> = point.iter().map(|(variable, value)| (&variable[..], &value[..])).collect();
+    let value = context.reader().await?.evaluate(name, &point).await?;
+    Ok(results(|out| writeln!(out, "{value}"))?)
+}

@@ -1,0 +1,113 @@
+//! `pir status`, for people and as JSON.
+
+use pir_client::{Error, ServerStatus, Status, TableName};
+use pir_protocol::ByteSize;
+use serde_json::{Value, json};
+
+use crate::context::Context;
+use crate::failure::Failure;
+use crate::query::to_json;
+use crate::terminal::{Grid, results};
+
+pub(crate) async fn run(json: bool, context: &Context) -> Result<(), Failure> {
+    let status = context.owner()?.status().await?;
+    let text = if json { to_json(&as_json(&status)) + "\n" } else { as_text(&status) };
+    results(|out| out.write_all(text.as_bytes()))?;
+    let faults: Vec<_> = status.servers.into_iter().filter_map(|server| server.fault).collect();
+    if faults.is_empty() { Ok(()) } else { Err(Error::Unavailable(faults).into()) }
+}
+
+fn as_text(status: &Status) -> String {
+    if status.servers.is_empty() && status.tables.is_empty() {
+        return "There are no servers yet; add them with `pir server add`.\n".to_owned();
+    }
+    let mut servers = Grid::default();
+    servers.row(["SEAT", "SERVER", "ID", "STATE", "ROUND TRIP", "STORED", "VERSIONS"]);
+    for server in &status.servers {
+        let mut row = vec![
+            server.seat.to_string(),
+            server.address.at.to_string(),
+            format!("{:.8}", server.address.id),
+        ];
+        match round_trip_ms(server) {
+            Some(ms) => row.extend([
+                "up".into(),
+                format!("{ms:.1} ms"),
+                ByteSize(server.stored_bytes).to_string(),
+                versions(server),
+            ]),
+            None => row.push("unreachable".into()),
+        }
+        servers.row(row);
+    }
+    let mut sections = vec![servers.render("")];
+
+    if !status.tables.is_empty() {
+        let mut tables = Grid::default();
+        tables.row(["TABLE", "VERSION"]);
+        status
+            .tables
+            .iter()
+            .for_each(|(name, version)| tables.row([name.as_str(), &version.to_string()]));
+        sections.push(tables.render(""));
+    }
+    if !status.readers.is_empty() {
+        let mut readers = Grid::default();
+        readers.row(["READER", "MAY QUERY"]);
+        for (name, tables) in &status.readers {
+            let names = |tables: &Vec<TableName>| {
+                tables.iter().map(TableName::as_str).collect::<Vec<_>>().join(", ")
+            };
+            readers.row([name, &tables.as_ref().map_or("every table".to_owned(), names)]);
+        }
+        sections.push(readers.render(""));
+    }
+    if !status.disagreements.is_empty() {
+        sections.push(
+            status.disagreements.iter().map(|found| format!("disagreement: {found}\n")).collect(),
+        );
+    }
+    sections.join("\n")
+}
+
+/// Such as `cities 3 (+2), prices 1`: each published version, and then any others that are held.
+fn versions(server: &ServerStatus) -> String {
+    let tables = server.versions.iter().map(|(table, held)| {
+        let current = server.current.get(table);
+        let others = held.iter().filter(|&version| Some(version) != current).take(4);
+        let others: String = others.map(|version| format!(" (+{version})")).collect();
+        format!("{table} {}{others}", current.map_or("unpublished".to_owned(), ToString::to_string))
+    });
+    tables.collect::<Vec<_>>().join(", ")
+}
+
+fn as_json(status: &Status) -> Value {
+    let servers = status.servers.iter().map(|server| {
+        let tables = (server.versions.iter())
+            .map(|(name, held)| json!({ "name": name, "version": server.current.get(name), "versions": held }));
+        json!({
+            "seat": server.seat,
+            "id": server.address.id.to_string(),
+            "address": server.address.at.to_string(),
+            "reachable": server.fault.is_none(),
+            "error": server.fault.as_ref().map(|blamed| blamed.fault.to_string()),
+            "round_trip_ms": round_trip_ms(server),
+            "stored_bytes": server.fault.is_none().then_some(server.stored_bytes),
+            "tables": Vec::from_iter(tables),
+        })
+    });
+    let tables =
+        status.tables.iter().map(|(name, version)| json!({ "name": name, "version": version }));
+    let readers =
+        status.readers.iter().map(|(name, tables)| json!({ "name": name, "tables": tables }));
+    json!({
+        "servers": Vec::from_iter(servers),
+        "tables": Vec::from_iter(tables),
+        "readers": Vec::from_iter(readers),
+        "disagreements": Vec::from_iter(status.disagreements.iter().map(ToString::to_string)),
+    })
+}
+
+fn round_trip_ms(server: &ServerStatus) -> Option<f64> {
+    server.round_trip.map(|took| took.as_micros() as f64 / 1000.0)
+}

@@ -1,0 +1,144 @@
+//! A reader's credential: one line of text that outlives reloads and changes of servers.
+
+use std::path::Path;
+
+use data_encoding::BASE64;
+use pir_protocol::stored::{self, FileError, Problem, Stored};
+use pir_protocol::{Id, Identity, Secret, ServerAddress, TableName, codec};
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use crate::{Error, Usage};
+
+/// Leaves the file under 4 KB however many servers there are. One live server is enough to
+/// learn the rest from a manifest.
+const SERVER_BYTES: usize = 2560;
+
+/// All that a reader needs. Whoever has it can read the tables of its grant, so keep it secret.
+#[derive(Clone, Debug)]
+pub struct Credential(pub(crate) Contents);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Contents {
+    name: TableName,
+    owner: Id,
+    pub(crate) secret: Secret,
+    pub(crate) servers: Vec<ServerAddress>,
+}
+
+impl Stored for Contents {
+    const KIND: &str = "credential";
+    const FORMAT: u32 = 1;
+}
+
+impl Credential {
+    pub(crate) fn new(
+        name: TableName,
+        owner: Id,
+        secret: Secret,
+        mut servers: Vec<ServerAddress>,
+    ) -> Self {
+        while codec::encode(&servers).len() > SERVER_BYTES {
+            servers.pop();
+        }
+        Self(Contents { name, owner, secret, servers })
+    }
+
+    /// Reads the file that `pir grant` wrote.
+    ///
+    /// # Errors
+    /// If it is unreadable, no credential, damaged, or of a later release.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let text = match stored::read(path, 64 << 10) {
+            Ok(text) => Self::parse(&Zeroizing::new(text)),
+            Err(FileError { problem: Problem::Io(error), .. })
+                if error.kind() == std::io::ErrorKind::FileTooLarge =>
+            {
+                Err(Problem::OtherKind(Contents::KIND))
+            }
+            Err(error) => Err(error.problem),
+        };
+        Ok(text.map_err(FileError::at(path))?)
+    }
+
+    /// Reads the text of such a file, as a secrets manager might hold it. It may be wrapped.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read).
+    pub fn from_text(text: &str) -> Result<Self, Error> {
+        Ok(Self::parse(text.as_bytes()).map_err(FileError::at(Path::new("credential")))?)
+    }
+
+    fn parse(text: &[u8]) -> Result<Self, Problem> {
+        let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text).trim_ascii_start();
+        let text = stored::after_first_line(text, Contents::KIND, Contents::FORMAT)?;
+        let mut digits = Zeroizing::new(text.to_vec());
+        digits.retain(|digit| !digit.is_ascii_whitespace());
+        let bytes = Zeroizing::new(BASE64.decode(&digits).map_err(|_| Problem::Damaged)?);
+        stored::from_bytes(&bytes).map(Self).map_err(|_| Problem::Damaged)
+    }
+
+    /// The text of its file.
+    pub fn to_text(&self) -> Zeroizing<String> {
+        let digits = Zeroizing::new(BASE64.encode(&stored::to_bytes(&self.0)));
+        let start = format!("pir {} {} ", Contents::KIND, Contents::FORMAT);
+        Zeroizing::new([&start, &digits[..], "\n"].concat())
+    }
+
+    /// Writes its file, with mode 0600.
+    ///
+    /// # Errors
+    /// If the write fails, or the file exists and is not a credential of the same reader's name.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        check_destination(path, self.0.owner, &self.0.name)?;
+        Ok(stored::write(path, self.to_text().as_bytes())?)
+    }
+
+    /// The name that the owner gave the reader.
+    pub fn name(&self) -> &str {
+        self.0.name.as_str()
+    }
+
+    /// The reader's public key, as servers see it.
+    pub fn id(&self) -> Id {
+        Identity::new(self.0.secret.clone()).id()
+    }
+}
+
+/// Whether `name`'s credential can go to `path` and lose nothing. An empty file may be replaced.
+pub(crate) fn check_destination(path: &Path, owner: Id, name: &TableName) -> Result<(), Error> {
+    let Ok(existing) = path.symlink_metadata() else {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        return match folder {
+            Some(folder) => Ok(folder.read_dir().map(drop).map_err(FileError::at(folder))?),
+            None => Ok(()),
+        };
+    };
+    let is_same = |old: Credential| old.0.owner == owner && old.0.name == *name;
+    if existing.is_file() && (existing.len() == 0 || Credential::read(path).is_ok_and(is_same)) {
+        return Ok(());
+    }
+    Err(Usage::WouldOverwrite(path.to_owned()).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_stays_small_and_survives_an_editor() {
+        let id = Identity::new(Secret::generate()).id();
+        let server = ServerAddress { id, at: format!("{}:4433", "h".repeat(253)).parse().unwrap() };
+        let name = "n".repeat(64).parse().unwrap();
+        let credential = Credential::new(name, id, Secret::generate(), vec![server; 72]);
+        let text = credential.to_text();
+        assert!(text.len() < 4000 && credential.0.servers.len() >= 4);
+
+        let edited = format!("\u{feff}\r\n{}\r\n {}\r\n", &text[..70], &text[70..]);
+        assert_eq!(Credential::from_text(&edited).unwrap().id(), credential.id());
+        let cut = Credential::from_text(&text[..text.len() - 9]).unwrap_err();
+        assert!(cut.to_string().contains("damaged"), "{cut}");
+    }
+}

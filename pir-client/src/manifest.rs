@@ -1,0 +1,149 @@
+//! All that a reader must know of one version, sealed so that servers can store it.
+//!
+//! Sealed, it is the line `pir manifest 1`, a random nonce, and under ChaCha20-Poly1305 the
+//! outline's length, the outline and the verification key. The line, the table's name and the
+//! version are authenticated with it, and each reader has its own sealing key.
+
+use std::any::Any;
+
+use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
+use msvc_core::{Field, VerificationKey};
+use pir_protocol::stored::{self, Problem};
+use pir_protocol::{
+    Geometry, Secret, ServerAddress, TableName, Version, codec, limits, with_field,
+};
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use crate::{Fault, FieldKind, Kind, Usage, fresh_rng, matrix, polynomial, table};
+
+const FIRST_LINE: &[u8] = b"pir manifest 1\n";
+
+pub(crate) struct Manifest {
+    pub(crate) version: Version,
+    pub(crate) outline: Outline,
+    /// A `VerificationKey` in the outline's field.
+    key: Box<dyn Any + Send + Sync>,
+}
+
+/// The part of a manifest that is the same for every reader.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Outline {
+    pub(crate) geometry: Geometry,
+    /// For each seat, its servers in order of preference.
+    pub(crate) seats: Vec<Vec<ServerAddress>>,
+    pub(crate) content: Content,
+}
+
+/// What the matrix's entries mean.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Content {
+    Table(table::Layout),
+    Matrix(matrix::Layout),
+    Polynomial(polynomial::Layout),
+}
+
+impl Manifest {
+    pub(crate) fn open(
+        sealed: &[u8],
+        reader: &Secret,
+        table: &TableName,
+        version: Version,
+    ) -> Result<Self, Fault> {
+        let rest =
+            stored::after_first_line(sealed, "manifest", 1).map_err(|problem| match problem {
+                Problem::Newer(_) => Fault::NewerManifest,
+                _ => Fault::WrongManifest,
+            })?;
+        let (nonce, sealed) = rest.split_first_chunk().ok_or(Fault::WrongManifest)?;
+        let mut buffer = msvc_core::SecretBytes::from(sealed.to_vec());
+        let nonce = Nonce::assume_unique_for_key(*nonce);
+        let plain = cipher(reader).open_in_place(nonce, context(table, version), &mut buffer);
+        // The owner wrote whatever opens, so what does not decode is of a later release.
+        Self::decode(plain.map_err(|_| Fault::WrongManifest)?, version).ok_or(Fault::NewerManifest)
+    }
+
+    pub(crate) fn decode(plain: &[u8], version: Version) -> Option<Self> {
+        let (len, rest) = plain.split_first_chunk()?;
+        let (outline, key) = rest.split_at_checked(u32::from_le_bytes(*len) as usize)?;
+        let outline: Outline = codec::decode(outline).filter(Outline::is_consistent)?;
+        let (covering, shape) = (outline.geometry.scheme().covering(), outline.geometry.shape());
+        let key: Box<dyn Any + Send + Sync> = with_field!(outline.geometry.field(), F => {
+            Box::new(VerificationKey::<F>::from_bytes(covering, shape, key).ok()?)
+        });
+        Some(Self { version, outline, key })
+    }
+
+    pub(crate) fn key<F: Field>(&self) -> &VerificationKey<F> {
+        self.key.downcast_ref().expect("callers take the field from the outline")
+    }
+}
+
+impl Outline {
+    /// The manifest of the reader whose secret and verification key these are.
+    pub(crate) fn seal(
+        &self,
+        key: &[u8],
+        reader: &Secret,
+        table: &TableName,
+        version: Version,
+    ) -> Vec<u8> {
+        let outline = Zeroizing::new(codec::encode(self));
+        let nonce: [u8; NONCE_LEN] = fresh_rng().random();
+        let len = (outline.len() as u32).to_le_bytes();
+        let room = [0; 16];
+        let mut sealed = [FIRST_LINE, &nonce, &len, &outline, key, &room].concat();
+        let (plain, room) = sealed[FIRST_LINE.len() + NONCE_LEN..]
+            .split_at_mut(len.len() + outline.len() + key.len());
+        let nonce = Nonce::assume_unique_for_key(nonce);
+        let tag = cipher(reader).seal_in_place_separate_tag(nonce, context(table, version), plain);
+        room.copy_from_slice(tag.expect("a manifest is far below the cipher's limit").as_ref());
+        sealed
+    }
+
+    /// Whether a manifest with this outline is one that servers take.
+    pub(crate) fn check_size(&self) -> Result<(), Usage> {
+        let (covering, shape) = (self.geometry.scheme().covering(), self.geometry.shape());
+        let key = with_field!(self.geometry.field(), F => VerificationKey::<F>::encoded_len(covering, shape));
+        let rest = Zeroizing::new(codec::encode(self)).len() + 64;
+        if key.is_ok_and(|key| key + rest <= limits::MANIFEST_BYTES) {
+            return Ok(());
+        }
+        Err(Usage::ManifestTooLarge)
+    }
+
+    pub(crate) fn servers(&self) -> impl Iterator<Item = &ServerAddress> {
+        self.seats.iter().flatten()
+    }
+
+    fn is_consistent(&self) -> bool {
+        let (shape, is_prime) = (self.geometry.shape(), self.geometry.field() == FieldKind::Prime);
+        let fits = match &self.content {
+            Content::Table(layout) => layout.fits(self.geometry),
+            Content::Matrix(layout) => is_prime && layout.fits(shape),
+            Content::Polynomial(layout) => is_prime && layout.fits(shape),
+        };
+        let seated = self.seats.len() == self.geometry.scheme().seats();
+        fits && seated && !self.seats.iter().any(Vec::is_empty)
+    }
+}
+
+impl Content {
+    pub(crate) fn kind(&self) -> Kind {
+        match self {
+            Self::Table(_) => Kind::Table,
+            Self::Matrix(_) => Kind::Matrix,
+            Self::Polynomial(_) => Kind::Polynomial,
+        }
+    }
+}
+
+fn cipher(reader: &Secret) -> LessSafeKey {
+    let key = UnboundKey::new(&CHACHA20_POLY1305, &*reader.derive("pir 1 manifest"));
+    LessSafeKey::new(key.expect("the cipher takes 32 bytes"))
+}
+
+fn context(table: &TableName, version: Version) -> Aad<Vec<u8>> {
+    Aad::from([FIRST_LINE, &codec::encode(&(table, version))].concat())
+}

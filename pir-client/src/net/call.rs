@@ -1,0 +1,198 @@
+//! One job on one table: which version it is on, which servers it uses, and who has failed it.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
+use parking_lot::Mutex;
+use pir_protocol::{LinkError, ServerAddress, TableName, Version};
+use tokio::time::{Instant, sleep, timeout_at};
+
+use super::session::conclude;
+use super::{Link, Session};
+use crate::manifest::Manifest;
+use crate::{Error, Event, Fault, ServerFault, Usage};
+
+/// A server's word, not yet proved, that this version is current.
+pub(super) type Claim = (Version, Arc<Link>);
+
+pub(crate) struct Call<'a> {
+    pub(crate) session: &'a Session,
+    pub(crate) table: TableName,
+    pub(crate) manifest: Arc<Manifest>,
+    /// Whether a whole round has shown the version to be the newest. From then on the call
+    /// stays on it while it exists, so that all its results are of one version.
+    pub(super) is_fresh: bool,
+    /// Servers that are not asked again for this version.
+    excluded: Mutex<Vec<ServerFault>>,
+    /// Servers that were done without, and may still be turned to.
+    passed_over: Mutex<Vec<ServerFault>>,
+}
+
+impl<'a> Call<'a> {
+    pub(crate) async fn start(session: &'a Session, table: TableName) -> Result<Self, Error> {
+        let manifest = session.manifest(&table).await?;
+        let (excluded, passed_over) = Default::default();
+        Ok(Self { session, table, manifest, is_fresh: false, excluded, passed_over })
+    }
+
+    /// For jobs that act on the manifest before they query, and so must not start from a stale one.
+    pub(crate) async fn start_fresh(session: &'a Session, table: TableName) -> Result<Self, Error> {
+        let mut call = Self::start(session, table).await?;
+        while call.refresh().await {}
+        Ok(call)
+    }
+
+    /// Warns of each server that the job had to do without.
+    pub(crate) fn finish(self) {
+        let mut faults = [self.excluded.into_inner(), self.passed_over.into_inner()].concat();
+        faults.sort_by_key(|blamed| blamed.server.id);
+        faults.dedup_by_key(|blamed| blamed.server.id);
+        faults.into_iter().for_each(|fault| self.session.options.tell(Event::Bypassed(fault)));
+    }
+
+    pub(crate) fn wrong_kind(&self) -> Error {
+        Usage::WrongKind { name: self.table.clone(), found: self.manifest.outline.content.kind() }
+            .into()
+    }
+
+    /// Asks the version's servers for a newer one, and tells whether the call moved to it.
+    pub(crate) async fn refresh(&mut self) -> bool {
+        let ((), claims) = self.poll_during(self.spares(&[]), async {}).await;
+        self.follow(claims).await
+    }
+
+    /// When the version cannot be served: moves to a newer one, or gives the error.
+    pub(crate) async fn recover(&mut self) -> Result<(), Error> {
+        let own = self.links(self.manifest.outline.servers());
+        let mut links = self.session.known_links().await;
+        links.retain(|link| {
+            !own.iter().any(|own| Arc::ptr_eq(own, link)) && !self.is_excluded(link)
+        });
+        links.extend(own);
+        let ((), claims) = self.poll_during(links, async {}).await;
+        if self.follow(claims).await {
+            return Ok(());
+        }
+        Err(self.failure())
+    }
+
+    /// The error that names every server that has failed this version.
+    pub(crate) fn failure(&self) -> Error {
+        let servers: Vec<_> = self.manifest.outline.servers().map(|server| server.id).collect();
+        let place = |blamed: &ServerFault| servers.iter().position(|&id| id == blamed.server.id);
+        let mut faults = self.excluded.lock().clone();
+        // A refusal is worth telling; a server that was merely not waited for is not.
+        faults.extend(
+            self.passed_over.lock().drain(..).filter(|b| matches!(b.fault, Fault::Refused(_))),
+        );
+        faults.retain(|blamed| place(blamed).is_some());
+        faults.sort_by_key(place);
+        faults.dedup_by_key(|blamed| blamed.server.id);
+        conclude(&self.table, faults, servers.len())
+    }
+
+    /// Moves to the newest version that a server can prove. One that cannot is excluded, so
+    /// that its word is never silently passed by.
+    pub(super) async fn follow(&mut self, mut claims: Vec<Claim>) -> bool {
+        claims.retain(|(claimed, _)| *claimed > self.manifest.version);
+        claims.sort_by_key(|(claimed, _)| Reverse(*claimed));
+        for (claimed, link) in claims {
+            match self.session.fetch(&link, &self.table, claimed).await {
+                Ok(manifest) => {
+                    (self.manifest, self.is_fresh) = (manifest, false);
+                    let passed_over = self.passed_over.get_mut();
+                    passed_over.append(self.excluded.get_mut());
+                    let servers = || self.manifest.outline.servers();
+                    passed_over.retain(|b| {
+                        b.fault.is_lie() || servers().any(|server| *server == b.server)
+                    });
+                    return true;
+                }
+                Err(fault) => self.exclude(&link, fault),
+            }
+        }
+        false
+    }
+
+    /// Runs `work`, and meanwhile asks `links` for their current version. They get a little
+    /// longer than the work takes.
+    pub(super) async fn poll_during<T>(
+        &self,
+        links: Vec<Arc<Link>>,
+        work: impl Future<Output = T>,
+    ) -> (T, Vec<Claim>) {
+        let (done, is_done) = tokio::sync::oneshot::channel::<()>();
+        let work = work.inspect(move |_| drop(done));
+        let too_late = is_done.then(|_| sleep(self.session.options.grace())).shared();
+        let polls = links.into_iter().map(|link| {
+            let too_late = too_late.clone();
+            async move {
+                let current = tokio::select! {
+                    current = link.current(&self.table) => current,
+                    () = too_late => Err(LinkError::Silent.into()),
+                };
+                let current =
+                    current.map_err(|fault| self.passed_over.lock().push(link.blame(fault)));
+                Some((current.ok()?, link))
+            }
+        });
+        let (result, claims) = tokio::join!(work, join_all(polls));
+        (result, claims.into_iter().flatten().collect())
+    }
+
+    /// The version's servers in good standing, other than `chosen`.
+    pub(super) fn spares(&self, chosen: &[Arc<Link>]) -> Vec<Arc<Link>> {
+        let mut links = self.links(self.manifest.outline.servers());
+        links.retain(|link| {
+            !link.is_doubted() && !chosen.iter().any(|used| Arc::ptr_eq(used, link))
+        });
+        links
+    }
+
+    /// The first of `servers` that connects, not waiting long for one when a later one has.
+    pub(crate) async fn pick(&self, servers: &[ServerAddress]) -> Option<Arc<Link>> {
+        let mut links = self.links(servers.iter());
+        links.sort_by_cached_key(|link| link.is_doubted());
+        let mut attempts: FuturesUnordered<_> = (0..links.len())
+            .map(|rank| links[rank].connection().map(move |made| (rank, made)))
+            .collect();
+        let mut waiting: Vec<usize> = (0..links.len()).collect();
+        let mut best: Option<(usize, Instant)> = None;
+        while let Some(&first) = waiting.first() {
+            let next = match best {
+                Some((rank, _)) if rank < first => break,
+                Some((_, deadline)) => timeout_at(deadline, attempts.next()).await.ok().flatten(),
+                None => attempts.next().await,
+            };
+            let Some((rank, made)) = next else { break };
+            waiting.retain(|&other| other != rank);
+            match (made, best) {
+                (Err(error), _) => self.exclude(&links[rank], error.into()),
+                (Ok(_), Some((other, deadline))) => best = Some((rank.min(other), deadline)),
+                (Ok(_), None) => best = Some((rank, Instant::now() + self.session.options.grace())),
+            }
+        }
+        let (best, _) = best?;
+        let slow = waiting.iter().filter(|&&rank| rank < best);
+        self.passed_over.lock().extend(slow.map(|&rank| links[rank].blame(LinkError::Silent)));
+        Some(links[best].clone())
+    }
+
+    pub(crate) fn exclude(&self, link: &Link, fault: Fault) {
+        self.excluded.lock().push(link.blame(fault));
+    }
+
+    pub(super) fn is_excluded(&self, link: &Link) -> bool {
+        self.excluded.lock().iter().any(|blamed| blamed.server == link.address)
+    }
+
+    fn links<'s>(&self, servers: impl Iterator<Item = &'s ServerAddress>) -> Vec<Arc<Link>> {
+        servers
+            .map(|server| self.session.link(server))
+            .filter(|link| !self.is_excluded(link))
+            .collect()
+    }
+}

@@ -1,0 +1,153 @@
+//! ProbGen, one request to each seat, and Verify: the whole of a lookup's traffic.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::join_all;
+use msvc_core::{Field, Input, Query, SecretBytes, Verified, prob_gen, verify};
+use pir_protocol::{Geometry, LinkError, Refusal, Request, Response, Version};
+
+use super::link::Retry;
+use super::{Call, Link};
+use crate::{Error, Fault, fresh_rng};
+
+/// The slowest scan that is waited for: that of a cold disk, for a share and a few queries.
+const SLOWEST_SCAN_BYTES_PER_SECOND: f64 = 100e6;
+const QUERIES_PER_SCAN: usize = 16;
+
+struct Answer {
+    products: SecretBytes,
+    current: Option<Version>,
+}
+
+impl Call<'_> {
+    /// F·x for each input, verified. `None` means that the call has moved to a newer version,
+    /// for which the caller must make its inputs again.
+    ///
+    /// Nothing here branches on an input, so neither what is sent nor whether it fails does.
+    pub(crate) async fn multiply<F: Field>(
+        &mut self,
+        inputs: &[Input<F>],
+    ) -> Result<Option<Vec<Verified<F>>>, Error> {
+        let manifest = self.manifest.clone();
+        let covering = manifest.outline.geometry.scheme().covering();
+        let mut retry = Retry::new(self.session.options.timeout);
+        loop {
+            let picks =
+                join_all(manifest.outline.seats.iter().map(|servers| self.pick(servers))).await;
+            let Some(chosen) = picks.into_iter().collect::<Option<Vec<_>>>() else {
+                return self.recover().await.map(|()| None);
+            };
+            let mut rng = fresh_rng();
+            let queries: Vec<_> =
+                inputs.iter().map(|input| prob_gen(covering, input, &mut rng)).collect();
+            let asks = chosen.iter().enumerate().map(|(seat, link)| self.ask(link, seat, &queries));
+            let spares = if self.is_fresh { Vec::new() } else { self.spares(&chosen) };
+            let (answers, mut claims) = self.poll_during(spares, join_all(asks)).await;
+
+            for (answer, link) in answers.iter().zip(&chosen) {
+                let claimed = match answer {
+                    Ok(Answer { current, .. }) => current.filter(|_| !self.is_fresh),
+                    Err(Fault::Refused(Refusal::OtherVersion { current })) => Some(*current),
+                    Err(_) => None,
+                };
+                claims.extend(claimed.map(|claimed| (claimed, link.clone())));
+            }
+            let products = self.verify_all(queries, &answers, &chosen);
+            if self.follow(claims).await {
+                return Ok(None);
+            }
+            if products.is_some() && !chosen.iter().any(|link| self.is_excluded(link)) {
+                self.is_fresh = true;
+                return Ok(products);
+            }
+
+            let mut is_passing = false;
+            for (answer, link) in answers.iter().zip(&chosen) {
+                match answer {
+                    Err(fault) if retry.allows(*fault) => is_passing = true,
+                    Err(fault) => self.exclude(link, *fault),
+                    Ok(_) => {}
+                }
+            }
+            if is_passing {
+                retry.pause().await;
+            }
+        }
+    }
+
+    async fn ask<F: Field>(
+        &self,
+        link: &Link,
+        seat: usize,
+        queries: &[Query<F>],
+    ) -> Result<Answer, Fault> {
+        let (geometry, version) = (self.manifest.outline.geometry, self.manifest.version);
+        let count = queries.len();
+        let shares: Vec<&[u8]> =
+            queries.iter().flat_map(|query| query.for_seat(seat)).map(Input::as_bytes).collect();
+        let body = [Bytes::from_owner(SecretBytes::from(shares.concat()))];
+        let request = Request::Query { table: self.table.clone(), version, count };
+
+        let (current, mut body) =
+            match link.ask_once(&request, &body, scan_time(geometry, seat, count)).await {
+                Ok((Response::Answer { current }, body)) => (current, body),
+                Ok(_) => return Err(LinkError::Malformed.into()),
+                Err(fault) => return Err(self.explain(fault)),
+            };
+        let len = count * geometry.answer_bytes(seat);
+        if body.remaining() != len as u64 {
+            return Err(Fault::WrongAnswer);
+        }
+        Ok(Answer { products: body.read(len).await?.into(), current })
+    }
+
+    /// A version is on all its servers before its manifest exists, so none can honestly be behind.
+    pub(crate) fn explain(&self, fault: Fault) -> Fault {
+        let known = self.manifest.version;
+        match fault {
+            Fault::Refused(Refusal::OtherVersion { current }) if current < known => {
+                Fault::Replay { offered: current, known }
+            }
+            fault => fault,
+        }
+    }
+
+    /// Checks every answer to every query, and excludes each server with one that is wrong.
+    fn verify_all<F: Field>(
+        &self,
+        queries: Vec<Query<F>>,
+        answers: &[Result<Answer, Fault>],
+        chosen: &[Arc<Link>],
+    ) -> Option<Vec<Verified<F>>> {
+        let geometry = self.manifest.outline.geometry;
+        let mut is_wrong = vec![false; answers.len()];
+        let mut products = Vec::new();
+        for (index, query) in queries.into_iter().enumerate() {
+            let mut parts: Vec<&[u8]> = Vec::new();
+            for (seat, answer) in answers.iter().enumerate() {
+                let len = geometry.answer_bytes(seat);
+                parts.push(
+                    answer.as_ref().map_or(&[], |answer| &answer.products[index * len..][..len]),
+                );
+            }
+            match verify(self.manifest.key(), query, &parts) {
+                Ok(product) => products.push(product),
+                Err(msvc_core::Error::Rejected { seats }) => {
+                    seats.iter().for_each(|&seat| is_wrong[seat] = true)
+                }
+                Err(error) => unreachable!("the key and the query come from one manifest: {error}"),
+            }
+        }
+        for seat in (0..answers.len()).filter(|&seat| is_wrong[seat] && answers[seat].is_ok()) {
+            self.exclude(&chosen[seat], Fault::WrongAnswer);
+        }
+        (!is_wrong.contains(&true)).then_some(products)
+    }
+}
+
+fn scan_time(geometry: Geometry, seat: usize, queries: usize) -> Duration {
+    let bytes = geometry.seat_bytes(seat) as f64 * queries.div_ceil(QUERIES_PER_SCAN) as f64;
+    Duration::from_secs_f64(bytes / SLOWEST_SCAN_BYTES_PER_SECOND)
+}

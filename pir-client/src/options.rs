@@ -1,0 +1,86 @@
+//! Settings that readers and owners share, and what they hear while they wait.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use pir_protocol::stored::FileError;
+
+use crate::ServerFault;
+
+/// Settings for a [`Reader`](crate::Reader) or an [`Owner`](crate::Owner).
+#[derive(Clone)]
+pub struct Options {
+    pub(crate) timeout: Duration,
+    pub(crate) cache: Option<PathBuf>,
+    listener: Arc<dyn Fn(Event) + Send + Sync>,
+}
+
+impl Options {
+    /// A time-out of five seconds, no cache on disk, and no listener.
+    pub fn new() -> Self {
+        Self { timeout: Duration::from_secs(5), cache: None, listener: Arc::new(drop) }
+    }
+
+    /// How long a server may be silent, up to an hour. Large tables and transfers get more.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout.min(Duration::from_secs(3600));
+        self
+    }
+
+    /// Keeps sealed manifests in this folder. That saves a download, and carries the newest
+    /// version seen from one run to the next, so that servers cannot all go back to an older
+    /// one. An owner's default is in its home.
+    pub fn cache(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.cache = Some(folder.into());
+        self
+    }
+
+    /// Calls `listener` with warnings and progress. It must not block.
+    pub fn on_event(mut self, listener: impl Fn(Event) + Send + Sync + 'static) -> Self {
+        self.listener = Arc::new(listener);
+        self
+    }
+
+    pub(crate) fn tell(&self, event: Event) {
+        (self.listener)(event);
+    }
+
+    /// How long to wait for a server that can be done without.
+    pub(crate) fn grace(&self) -> Duration {
+        self.timeout / 5
+    }
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Options");
+        fields.field("timeout", &self.timeout).field("cache", &self.cache).finish_non_exhaustive()
+    }
+}
+
+/// Something that happened on the way to a result.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// A server failed or lied, and the work went on without it.
+    Bypassed(ServerFault),
+    /// The cache cannot be used, so another run will not know which versions this one saw.
+    CacheFailed(FileError),
+    /// Another process is changing the owner's home, and this one waits for it.
+    Waiting,
+    /// Shares are on their way to or from the servers.
+    Progress {
+        /// Bytes of one share so far.
+        done: u64,
+        /// Bytes of one share in all.
+        total: u64,
+    },
+}

@@ -1,0 +1,163 @@
+//! Admitting readers, and ending their access.
+
+use std::path::Path;
+
+use msvc_core::{Field, KeyBuilder};
+use pir_protocol::{Grant, Id, Refusal, Scope, Secret, TableName, limits, with_field};
+
+use super::home::ReaderEntry;
+use super::read_back::for_each_block;
+use super::settle::publish;
+use super::{Owner, require_none};
+use crate::credential::check_destination;
+use crate::error::parse_name;
+use crate::net::Call;
+use crate::{Credential, Error, Event, Fault, ServerFault, Usage, fresh_rng};
+
+impl Owner {
+    /// Lets `reader` query `tables`, or with `None` every table, later ones included.
+    ///
+    /// For each table that is already loaded it reads the shares back, to make the reader a
+    /// verification key of its own. Granting a name again changes its tables and keeps its
+    /// credential valid; to replace a credential, [`revoke`](Self::revoke) it first.
+    pub async fn grant(&self, reader: &str, tables: Option<&[&str]>) -> Result<Credential, Error> {
+        let name = parse_name(reader)?;
+        let scope = match tables {
+            None => Scope::All,
+            Some(tables) if tables.len() > limits::GRANTED_TABLES => {
+                return Err(Usage::TooManyGrants.into());
+            }
+            Some(tables) => {
+                Scope::Only(tables.iter().map(|name| parse_name(name)).collect::<Result<_, _>>()?)
+            }
+        };
+        let mut edit = self.edit().await?;
+        let (roster, old) = (edit.state.roster(), edit.state.readers.get(&name).cloned());
+        if roster.is_empty() {
+            return Err(Usage::NoServers.into());
+        }
+        if old.is_none() && edit.state.readers.len() >= limits::READERS {
+            return Err(Usage::TooManyGrants.into());
+        }
+        let links = self.links(&roster);
+        self.prepare(&mut edit, &links).await?;
+        let revision = old.as_ref().map_or(1, |old| old.grant.revision + 1);
+        let secret = old.map_or_else(Secret::generate, |old| old.secret);
+        let entry = ReaderEntry { secret: secret.clone(), grant: Grant { revision, scope } };
+
+        // A home from a back-up lacks later tables. A server could also make one up, so a
+        // table that only servers know of counts once its manifest has opened.
+        let mut unlisted = self.held_tables(&links).await;
+        unlisted.retain(|table| !edit.state.tables.contains_key(table));
+        let listed = edit
+            .state
+            .tables
+            .iter()
+            .filter(|(_, entry)| entry.live.is_some())
+            .map(|(table, _)| table);
+        let tables: Vec<_> =
+            listed.chain(&unlisted).filter(|table| entry.grant.scope.covers(table)).collect();
+        for table in tables {
+            match Call::start_fresh(&self.session, table.clone()).await {
+                Ok(call) => self.add_manifest(call, &entry, &edit.state.roster()).await?,
+                Err(_) if unlisted.contains(table) => {}
+                Err(error) => return Err(error),
+            }
+        }
+
+        edit.state.readers.insert(name.clone(), entry);
+        edit.state.access_unsent = true;
+        edit.save().await?;
+        require_none(self.send_access(&mut edit).await?, Error::Unfinished)?;
+        Ok(Credential::new(name, self.id(), secret, roster))
+    }
+
+    /// As [`grant`](Self::grant) and [`Credential::write`], but it checks the path first.
+    pub async fn grant_to_file(
+        &self,
+        reader: &str,
+        tables: Option<&[&str]>,
+        path: &Path,
+    ) -> Result<(), Error> {
+        check_destination(path, self.id(), &parse_name(reader)?)?;
+        self.grant(reader, tables).await?.write(path)
+    }
+
+    /// Ends a reader's access for good, open connections included. `reader` is its name or ID.
+    ///
+    /// It does not wait for all servers to be there: one seat's refusal stops a lookup. Any
+    /// that miss it are named in [`Error::Unfinished`].
+    pub async fn revoke(&self, reader: &str) -> Result<(), Error> {
+        let mut edit = self.edit().await?;
+        let state = &mut edit.state;
+        let named = reader.parse::<TableName>().ok().and_then(|name| state.readers.get(&name));
+        match named.map(ReaderEntry::id).or(reader.parse::<Id>().ok()) {
+            Some(_) if state.revoked.len() >= limits::REVOKED => {
+                return Err(Usage::TooManyGrants.into());
+            }
+            Some(id) => {
+                state.readers.retain(|_, entry| entry.id() != id);
+                state.revoked.insert(id);
+                state.access_unsent = true;
+                edit.save().await?;
+            }
+            // This may be the second run of a revocation that some server missed.
+            None if state.access_unsent => {}
+            None => return Err(Usage::NoSuchReader(reader.into()).into()),
+        }
+        require_none(self.send_access(&mut edit).await?, Error::Unfinished)?;
+        self.settle(&mut edit).await
+    }
+
+    async fn add_manifest(
+        &self,
+        call: Call<'_>,
+        reader: &ReaderEntry,
+        roster: &[pir_protocol::ServerAddress],
+    ) -> Result<(), Error> {
+        let outline = &call.manifest.outline;
+        let sealed =
+            with_field!(outline.geometry.field(), F => seal_for::<F>(&call, &reader.secret).await?);
+        let holders = self.links(
+            roster.iter().filter(|listed| outline.servers().any(|held| held.id == listed.id)),
+        );
+        let faults = publish(
+            &holders,
+            &call.table,
+            call.manifest.version,
+            vec![(reader.id(), sealed.into())],
+        )
+        .await;
+        // A server whose copy is gone or damaged is of no use to any reader until a reshare.
+        let is_lost = |blamed: &ServerFault| {
+            matches!(blamed.fault, Fault::Refused(Refusal::NoSuchTable | Refusal::Damaged))
+        };
+        if faults.len() == holders.len() && !faults.is_empty() || !faults.iter().all(is_lost) {
+            return Err(Error::from_faults(faults));
+        }
+        faults.into_iter().for_each(|fault| self.session.options.tell(Event::Bypassed(fault)));
+        call.finish();
+        Ok(())
+    }
+}
+
+/// A manifest for `reader`, with a fresh r and the s_u that belong to it.
+async fn seal_for<F: Field>(call: &Call<'_>, reader: &Secret) -> Result<Vec<u8>, Error> {
+    const FITS: &str = "the blocks are those of the manifest's own shape";
+    let (outline, geometry) = (&call.manifest.outline, call.manifest.outline.geometry);
+    let mut key =
+        KeyBuilder::<F>::new(geometry.scheme().covering(), geometry.shape(), &mut fresh_rng())
+            .expect(FITS);
+    let is_whole = for_each_block(call, |block| {
+        block.shares().enumerate().for_each(|(u, share)| key.absorb(u, share).expect(FITS));
+    });
+    if !is_whole.await {
+        return Err(call.failure());
+    }
+    Ok(outline.seal(
+        key.finish().expect(FITS).as_bytes(),
+        reader,
+        &call.table,
+        call.manifest.version,
+    ))
+}

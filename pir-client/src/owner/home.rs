@@ -1,0 +1,178 @@
+//! The owner's folder: its key, its lists, and a note of each change in progress.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use pir_protocol::stored::{self, FileError, Stored};
+use pir_protocol::{AccessList, Grant, Id, Identity, Secret, ServerAddress, TableName, Version};
+use serde::{Deserialize, Serialize};
+
+use crate::net::blocking;
+use crate::{Error, Event, Options, Scheme, Usage};
+
+const LOCK_POLL: Duration = Duration::from_millis(25);
+/// Twenty minutes, which is longer than most loads.
+const LOCK_POLLS: u32 = 48_000;
+
+#[derive(Serialize, Deserialize)]
+struct KeyFile(Secret);
+
+impl Stored for KeyFile {
+    const KIND: &str = "owner";
+    const FORMAT: u32 = 1;
+}
+
+/// The file `state`, which is replaced whole.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct State {
+    /// Each seat's servers. A freed seat is empty.
+    pub(super) seats: Vec<Vec<ServerAddress>>,
+    pub(super) readers: BTreeMap<TableName, ReaderEntry>,
+    pub(super) revoked: BTreeSet<Id>,
+    /// Whether some server may lack the latest grant or revocation.
+    pub(super) access_unsent: bool,
+    /// Dropped tables stay, so that their version numbers are not used again.
+    pub(super) tables: BTreeMap<TableName, TableEntry>,
+}
+
+impl Stored for State {
+    const KIND: &str = "state";
+    const FORMAT: u32 = 1;
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct ReaderEntry {
+    pub(super) secret: Secret,
+    pub(super) grant: Grant,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct TableEntry {
+    /// The highest number that was ever given out.
+    pub(super) last: Version,
+    pub(super) live: Option<Live>,
+    pub(super) pending: Option<Pending>,
+}
+
+/// The version that readers should get, and the servers that were given it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Live {
+    pub(super) version: Version,
+    pub(super) scheme: Scheme,
+    pub(super) servers: BTreeSet<Id>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Pending {
+    /// Version `last` may be on some servers, and no manifest has left. It is to be cleared.
+    Staging,
+    /// The live version is on all its servers, and its manifests are in the journal. Since one
+    /// may have reached a reader, it is to be finished, never cleared.
+    Publishing,
+    Dropping,
+}
+
+impl State {
+    /// Every server, each seat's first before any replica.
+    pub(super) fn roster(&self) -> Vec<ServerAddress> {
+        let rank = |rank: usize| self.seats.iter().filter_map(move |seat| seat.get(rank)).cloned();
+        (0..super::REPLICAS).flat_map(rank).collect()
+    }
+
+    pub(super) fn access_list(&self) -> AccessList {
+        let grants = self.readers.values().map(|reader| (reader.id(), reader.grant.clone()));
+        AccessList { grants: grants.collect(), revoked: self.revoked.clone() }
+    }
+
+    pub(super) fn live(&self) -> impl Iterator<Item = (&TableName, &Live)> {
+        self.tables.iter().filter_map(|(name, table)| Some((name, table.live.as_ref()?)))
+    }
+
+    pub(super) fn is_settled(&self) -> bool {
+        !self.access_unsent && self.tables.values().all(|table| table.pending.is_none())
+    }
+
+    pub(super) fn table(&mut self, name: &TableName) -> &mut TableEntry {
+        self.tables.entry(name.clone()).or_default()
+    }
+}
+
+impl ReaderEntry {
+    pub(super) fn id(&self) -> Id {
+        Identity::new(self.secret.clone()).id()
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Home(PathBuf);
+
+/// The state, while this process alone may change it.
+pub(super) struct Edit {
+    pub(super) state: State,
+    path: PathBuf,
+    _lock: File,
+}
+
+impl Home {
+    pub(super) fn create(folder: &Path) -> Result<(), Error> {
+        let path = folder.join("owner");
+        for _ in 0..LOCK_POLLS {
+            if path.exists() {
+                return Ok(());
+            }
+            stored::create_folder(folder)?;
+            match stored::try_lock(folder)? {
+                Some(_lock) if !path.exists() => stored::save(&path, &KeyFile(Secret::generate()))?,
+                _ => std::thread::sleep(LOCK_POLL),
+            }
+        }
+        Err(Usage::HomeLocked(folder.to_owned()).into())
+    }
+
+    pub(super) fn open(folder: PathBuf) -> Result<(Self, Secret), Error> {
+        match stored::load(&folder.join("owner"))? {
+            Some(KeyFile(secret)) => Ok((Self(folder), secret)),
+            None => Err(Usage::NoOwner(folder).into()),
+        }
+    }
+
+    pub(super) fn state(&self) -> Result<State, FileError> {
+        Ok(stored::load(&self.0.join("state"))?.unwrap_or_default())
+    }
+
+    pub(super) async fn edit(&self, options: &Options) -> Result<Edit, Error> {
+        for poll in 0..LOCK_POLLS {
+            if let Some(edit) = self.try_edit()? {
+                return Ok(edit);
+            }
+            if poll == 20 {
+                options.tell(Event::Waiting);
+            }
+            tokio::time::sleep(LOCK_POLL).await;
+        }
+        Err(Usage::HomeLocked(self.0.clone()).into())
+    }
+
+    pub(super) fn try_edit(&self) -> Result<Option<Edit>, FileError> {
+        let Some(lock) = stored::try_lock(&self.0)? else { return Ok(None) };
+        Ok(Some(Edit { state: self.state()?, path: self.0.join("state"), _lock: lock }))
+    }
+
+    pub(super) fn cache_folder(&self) -> PathBuf {
+        self.0.join("cache")
+    }
+
+    /// Holds a folder for each version whose sealed manifests are on their way to the servers.
+    pub(super) fn journal(&self, table: &TableName) -> PathBuf {
+        self.0.join("journal").join(table.to_file_name())
+    }
+}
+
+impl Edit {
+    pub(super) async fn save(&mut self) -> Result<(), FileError> {
+        let (path, bytes) = (self.path.clone(), stored::to_bytes(&self.state));
+        blocking(move || stored::write(&path, &bytes)).await
+    }
+}

@@ -1,0 +1,188 @@
+//! Making a new version, from a file or from the old version's shares, and dropping a table.
+//!
+//! The home notes each step before it is taken, so that the next command can settle it.
+
+use std::sync::Arc;
+
+use futures_util::StreamExt;
+use futures_util::future::join_all;
+use msvc_core::{Field, Matrix};
+use pir_protocol::stored::{self, FileError};
+use pir_protocol::{Identity, Request, Secret, TableName, Version, with_field};
+use tokio::sync::mpsc;
+
+use super::deal::{Dealer, block_ranges};
+use super::home::{Edit, Live, Pending};
+use super::{Owner, broadcast, read_back, require_none};
+use crate::error::parse_name;
+use crate::manifest::Outline;
+use crate::net::{Call, Link, blocking};
+use crate::{Dataset, Error, Geometry, Scheme, Usage};
+
+/// A version that every one of its servers has on disk.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// Its number.
+    pub version: Version,
+    /// Its scheme, field and sizes.
+    pub geometry: Geometry,
+}
+
+impl Owner {
+    /// Shares `dataset` afresh among the servers, as the next version of `name`.
+    ///
+    /// Lookups go on meanwhile, and each gets the old version or the new one, whole.
+    pub async fn load(
+        &self,
+        name: &str,
+        dataset: Dataset,
+        scheme: Scheme,
+    ) -> Result<Loaded, Error> {
+        let (table, geometry) = (parse_name(name)?, dataset.geometry(scheme)?);
+        let mut edit = self.edit().await?;
+        let outline = Outline {
+            geometry,
+            seats: edit.state.seats_for(scheme)?,
+            content: dataset.content.clone(),
+        };
+        outline.check_size()?;
+        self.prepare(&mut edit, &self.links(outline.servers())).await?;
+        with_field!(geometry.field(), F => {
+            let blocks = block_ranges(geometry).map(move |columns| dataset.block::<F>(columns));
+            self.replace(&mut edit, &table, outline, blocks, async { Ok(()) }).await
+        })
+    }
+
+    /// Rebuilds `name` from its verified shares onto the current servers, with fresh randomness.
+    ///
+    /// It fills new servers and replicas, mends a damaged share, and makes earlier shares
+    /// useless beside later ones. Each old share needs one honest holder.
+    pub async fn reshare(&self, name: &str) -> Result<Loaded, Error> {
+        let table = parse_name(name)?;
+        let mut edit = self.edit().await?;
+        self.settle(&mut edit).await?;
+        let call = Call::start_fresh(&self.session, table.clone()).await?;
+        let mut outline = call.manifest.outline.clone();
+        outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
+        self.prepare(&mut edit, &self.links(outline.servers())).await?;
+
+        let loaded = with_field!(outline.geometry.field(), F => {
+            let (sender, mut receiver) = mpsc::channel::<Matrix<F>>(2);
+            let feed = async {
+                let sender = sender;
+                let mut blocks = read_back::blocks::<F>(&call);
+                while let Some(block) = blocks.next().await {
+                    let Some(block) = block else { return Err(call.failure()) };
+                    if sender.send(block.sum()).await.is_err() {
+                        break;
+                    }
+                }
+                Ok(())
+            };
+            let blocks = std::iter::from_fn(move || receiver.blocking_recv());
+            self.replace(&mut edit, &table, outline, blocks, feed).await
+        })?;
+        call.finish();
+        Ok(loaded)
+    }
+
+    /// Removes every version of `name` from every server.
+    pub async fn drop_table(&self, name: &str) -> Result<(), Error> {
+        let table = parse_name(name)?;
+        let mut edit = self.edit().await?;
+        let links = self.links(&edit.state.roster());
+        self.reach(&links).await?;
+        let entry = edit.state.table(&table);
+        let is_known = entry.live.is_some() || entry.pending.is_some();
+        if !is_known && !self.held_tables(&links).await.contains(&table) {
+            return Err(Usage::NoSuchTable(table).into());
+        }
+        self.catch_up(&mut edit, &table, &links).await;
+        let entry = edit.state.table(&table);
+        (entry.live, entry.pending) = (None, Some(Pending::Dropping));
+        edit.save().await?;
+        require_none(self.settle_table(&mut edit, &table).await?, Error::Unfinished)?;
+        self.settle(&mut edit).await
+    }
+
+    /// Stages `blocks` on all the outline's servers, and only then hands out manifests.
+    /// `feed` runs meanwhile, and may be what supplies the blocks.
+    async fn replace<F: Field>(
+        &self,
+        edit: &mut Edit,
+        table: &TableName,
+        outline: Outline,
+        blocks: impl Iterator<Item = Matrix<F>> + Send + 'static,
+        feed: impl Future<Output = Result<(), Error>>,
+    ) -> Result<Loaded, Error> {
+        if edit.state.table(table).pending == Some(Pending::Publishing) {
+            // Staging would clear that version from a server on which it is not yet published.
+            require_none(self.settle_table(edit, table).await?, Error::Unfinished)?;
+        }
+        let links = self.links(outline.servers());
+        self.catch_up(edit, table, &links).await;
+        let entry = edit.state.table(table);
+        let version = Version(entry.last.0.saturating_add(1));
+        (entry.last, entry.pending) = (version, Some(Pending::Staging));
+        edit.save().await?;
+
+        let granted = edit.state.readers.values().filter(|reader| reader.grant.scope.covers(table));
+        let mut readers: Vec<Secret> = granted.map(|reader| reader.secret.clone()).collect();
+        readers.push(self.session.identity.secret().clone());
+        let dealer = Dealer { session: &self.session, table, version, outline: &outline };
+        // `feed` comes first: when it fails the blocks run out, and that is not the cause.
+        let keys = match tokio::try_join!(biased; feed, dealer.stage(blocks, readers.len())) {
+            Ok(((), keys)) => keys,
+            Err(error) => return Err(abandon(table, version, links, error).await),
+        };
+
+        let (geometry, servers) =
+            (outline.geometry, outline.servers().map(|server| server.id).collect());
+        let (journal, name) = (self.home.journal(table), table.clone());
+        blocking(move || {
+            stored::remove_folder(&journal)?;
+            stored::create_folder(&journal)?;
+            for (reader, key) in readers.into_iter().zip(keys) {
+                let sealed = outline.seal(key.as_bytes(), &reader, &name, version);
+                stored::write(&journal.join(Identity::new(reader).id().to_string()), &sealed)?;
+            }
+            Ok::<_, FileError>(())
+        })
+        .await?;
+        let entry = edit.state.table(table);
+        (entry.live, entry.pending) =
+            (Some(Live { version, scheme: geometry.scheme(), servers }), Some(Pending::Publishing));
+        edit.save().await?;
+        require_none(self.settle_table(edit, table).await?, Error::Unfinished)?;
+        Ok(Loaded { version, geometry })
+    }
+
+    /// Learns of versions that a home from a back-up has not seen, on proof by their manifest.
+    async fn catch_up(&self, edit: &mut Edit, table: &TableName, links: &[Arc<Link>]) {
+        let entry = edit.state.table(table);
+        let claims = join_all(links.iter().map(|link| link.current(table))).await;
+        for (link, claimed) in links.iter().zip(claims) {
+            if let Some(claimed) = claimed.ok().filter(|&claimed| claimed > entry.last)
+                && let Ok(manifest) = self.session.fetch(link, table, claimed).await
+            {
+                entry.last = manifest.version;
+            }
+        }
+    }
+}
+
+/// Clears a failed load from the servers that can still be reached. The next command does the rest.
+async fn abandon(
+    table: &TableName,
+    version: Version,
+    mut links: Vec<Arc<Link>>,
+    error: Error,
+) -> Error {
+    links.retain(|link| error.faults().iter().all(|blamed| blamed.server != link.address));
+    let discard = Request::Discard { table: table.clone(), version };
+    let _ =
+        tokio::time::timeout(std::time::Duration::from_secs(1), broadcast(&links, &discard, &[]))
+            .await;
+    error
+}

@@ -1,0 +1,109 @@
+//! The owner: it keeps keys and lists, and never the data.
+
+mod deal;
+mod grant;
+mod home;
+mod load;
+mod read_back;
+mod servers;
+mod settle;
+mod status;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use home::{Edit, Home};
+pub use load::Loaded;
+use pir_protocol::{Id, Request, ServerAddress};
+pub(crate) use servers::{REPLICAS, SEATS};
+pub use status::{Disagreement, ServerStatus, Status};
+
+use crate::net::{Link, Session};
+use crate::{Error, Options, Reader, ServerFault};
+
+/// Loads tables, and decides who holds them and who reads them.
+///
+/// Its home folder is all the state that it has. Several processes may share a home: their
+/// changes take turns, and each first finishes or clears whatever one that was killed left
+/// half done. Its async methods need a Tokio runtime.
+///
+/// # Errors
+/// Each method gives [`Error::File`] if the home cannot be used. One that needs servers gives
+/// [`Error::Unavailable`] before it changes anything if one of them is out of reach.
+#[derive(Clone)]
+pub struct Owner {
+    home: Home,
+    session: Arc<Session>,
+}
+
+impl Owner {
+    /// Opens a home, first making it and the owner's key if there are none.
+    pub fn init(home: impl Into<PathBuf>, options: Options) -> Result<Self, Error> {
+        let home = home.into();
+        Home::create(&home)?;
+        Self::open(home, options)
+    }
+
+    /// Opens a home that has an owner.
+    pub fn open(home: impl Into<PathBuf>, mut options: Options) -> Result<Self, Error> {
+        let (home, secret) = Home::open(home.into())?;
+        options.cache.get_or_insert_with(|| home.cache_folder());
+        let owner = Self { home, session: Session::new(secret, Vec::new(), options) };
+        owner.session.set_roster(owner.home.state()?.roster());
+        Ok(owner)
+    }
+
+    /// The public key to start each server with.
+    pub fn id(&self) -> Id {
+        self.session.identity.id()
+    }
+
+    /// The owner as a reader of all its tables.
+    pub async fn reader(&self) -> Result<Reader, Error> {
+        self.settle_if_idle().await?;
+        Ok(Reader { session: self.session.clone() })
+    }
+
+    /// As [`Reader::close`].
+    pub async fn close(self) {
+        self.session.close().await;
+    }
+
+    /// Takes the home for a change.
+    async fn edit(&self) -> Result<Edit, Error> {
+        let edit = self.home.edit(&self.session.options).await?;
+        self.session.set_roster(edit.state.roster());
+        Ok(edit)
+    }
+
+    fn links<'a>(&self, servers: impl IntoIterator<Item = &'a ServerAddress>) -> Vec<Arc<Link>> {
+        servers.into_iter().map(|server| self.session.link(server)).collect()
+    }
+}
+
+impl fmt::Debug for Owner {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Owner").field("id", &self.id()).finish_non_exhaustive()
+    }
+}
+
+/// Asks all of `links` at once for the same change, and returns those that did not make it.
+async fn broadcast(
+    links: &[Arc<Link>],
+    request: &Request,
+    body: &[bytes::Bytes],
+) -> Vec<ServerFault> {
+    let changes = links.iter().map(|link| async move {
+        link.change(request, body).await.err().map(|fault| link.blame(fault))
+    });
+    join_all(changes).await.into_iter().flatten().collect()
+}
+
+fn require_none(
+    faults: Vec<ServerFault>,
+    error: fn(Vec<ServerFault>) -> Error,
+) -> Result<(), Error> {
+    if faults.is_empty() { Ok(()) } else { Err(error(faults)) }
+}

@@ -1,0 +1,124 @@
+//! Which server sits in which seat.
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use pir_protocol::{Request, ServerAddress};
+
+use super::home::State;
+use super::{Owner, broadcast, require_none};
+use crate::net::Link;
+use crate::{Error, Scheme, Usage};
+
+/// As many as the largest scheme has.
+pub(crate) const SEATS: usize = 9;
+/// The most servers in one seat.
+pub(crate) const REPLICAS: usize = 8;
+
+impl Owner {
+    /// The servers of each seat, from seat 1 on. A freed seat has none.
+    pub fn servers(&self) -> Result<Vec<Vec<ServerAddress>>, Error> {
+        Ok(self.home.state()?.seats)
+    }
+
+    /// Adds all of `servers` or none, once each has proved its key and accepted the owner's.
+    ///
+    /// They fill the free seats in order, or with `seat`, counted from 1, all join that one.
+    /// Returns the seat of each. Tables reach a new server by [`reshare`](Self::reshare).
+    pub async fn add_servers(
+        &self,
+        servers: &[ServerAddress],
+        seat: Option<usize>,
+    ) -> Result<Vec<usize>, Error> {
+        let mut edit = self.edit().await?;
+        let before = edit.state.roster();
+        let taken = servers.iter().map(|server| edit.state.seat_server(server, seat));
+        let taken = taken.collect::<Result<Vec<_>, _>>()?;
+
+        let links = self.links(servers);
+        self.reach(&links).await?;
+        if let Some(old) = before.into_iter().find(|old| servers.iter().any(|new| new.at == old.at))
+        {
+            return Err(Usage::AddressTaken(old).into());
+        }
+        let admit = Request::Admit(edit.state.access_list());
+        require_none(broadcast(&links, &admit, &[]).await, Error::from_faults)?;
+        edit.save().await?;
+        self.session.set_roster(edit.state.roster());
+        Ok(taken)
+    }
+
+    /// Frees a server's place, and returns its seat and address. It need not be reachable.
+    ///
+    /// `server` is its ID, the first eight or more characters of it, or its address. It keeps
+    /// its shares, which [`reshare`](Self::reshare) makes useless.
+    pub async fn remove_server(&self, server: &str) -> Result<(usize, ServerAddress), Error> {
+        let mut edit = self.edit().await?;
+        let wanted = server.trim().to_ascii_lowercase();
+        let is_named = |listed: &ServerAddress| {
+            let whole = listed.to_string().to_ascii_lowercase();
+            wanted.len() >= 8 && whole.starts_with(&wanted)
+                || whole.ends_with(&format!("@{wanted}"))
+        };
+        let seated = (1..)
+            .zip(&edit.state.seats)
+            .flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)));
+        let named: Vec<_> = seated.filter(|(_, listed)| is_named(listed)).collect();
+        let [(seat, removed)] = named[..] else {
+            return Err(Usage::NoSuchServer(server.into()).into());
+        };
+        let removed = removed.clone();
+        edit.state.seats[seat - 1].retain(|listed| *listed != removed);
+        while edit.state.seats.pop_if(|seat| seat.is_empty()).is_some() {}
+        edit.save().await?;
+        self.session.set_roster(edit.state.roster());
+        Ok((seat, removed))
+    }
+
+    /// Whether a load with `scheme` could start: its seats are filled and their servers answer.
+    pub async fn check_servers(&self, scheme: Scheme) -> Result<(), Error> {
+        let state = self.home.state()?;
+        self.session.set_roster(state.roster());
+        self.reach(&self.links(state.seats_for(scheme)?.iter().flatten())).await
+    }
+
+    /// Makes sure that each server is there and takes the owner's key, changing nothing.
+    pub(super) async fn reach(&self, links: &[Arc<Link>]) -> Result<(), Error> {
+        let probes = links.iter().map(|link| async move {
+            super::status::report(link).await.err().map(|fault| link.blame(fault))
+        });
+        require_none(join_all(probes).await.into_iter().flatten().collect(), Error::from_faults)
+    }
+}
+
+impl State {
+    /// The first seats, as many as `scheme` has.
+    pub(super) fn seats_for(&self, scheme: Scheme) -> Result<Vec<Vec<ServerAddress>>, Usage> {
+        let filled =
+            |seat: usize| self.seats.get(seat).filter(|servers| !servers.is_empty()).cloned();
+        let seats = (0..scheme.seats())
+            .map(|seat| filled(seat).ok_or(Usage::EmptySeat { scheme, seat: seat + 1 }));
+        seats.collect()
+    }
+
+    /// Every load takes its seats from here, and a key is here once. So no server ever gets two
+    /// seats of one version.
+    fn seat_server(&mut self, server: &ServerAddress, seat: Option<usize>) -> Result<usize, Usage> {
+        if server.at.is_wildcard() || server.at.port() == 0 {
+            return Err(Usage::NotAnAddress(server.clone()));
+        }
+        if self.seats.iter().flatten().any(|listed| listed.id == server.id) {
+            return Err(Usage::RepeatedServer(server.clone()));
+        }
+        let first_free = self.seats.iter().position(Vec::is_empty).unwrap_or(self.seats.len());
+        let seat = seat.unwrap_or(first_free + 1);
+        if !(1..=SEATS).contains(&seat)
+            || self.seats.get(seat - 1).is_some_and(|all| all.len() >= REPLICAS)
+        {
+            return Err(Usage::NoSeat);
+        }
+        self.seats.resize(self.seats.len().max(seat), Vec::new());
+        self.seats[seat - 1].push(server.clone());
+        Ok(seat)
+    }
+}

@@ -1,0 +1,250 @@
+//! What each server says that it holds, set against what the home says that it should.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::future::join_all;
+use pir_protocol::{
+    Id, LinkError, Report, Request, Response, Scope, ServerAddress, TableName, Version,
+};
+
+use super::Owner;
+use super::home::State;
+use crate::net::Link;
+use crate::{Error, Fault, ServerFault};
+
+/// The state of a deployment. What servers say of themselves here is not verified.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Status {
+    /// Each server, by seat.
+    pub servers: Vec<ServerStatus>,
+    /// The version that each table should be at.
+    pub tables: BTreeMap<TableName, Version>,
+    /// Each reader by name, with its tables; `None` is all of them.
+    pub readers: BTreeMap<String, Option<Vec<TableName>>>,
+    /// Where a reachable server is not as it should be.
+    pub disagreements: Vec<Disagreement>,
+}
+
+/// One server in a [`Status`]. If it has a fault, the rest is empty.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ServerStatus {
+    /// Its seat, from 1.
+    pub seat: usize,
+    /// Its ID and address.
+    pub address: ServerAddress,
+    /// Why it gave no report.
+    pub fault: Option<ServerFault>,
+    /// How long its report took on an open connection.
+    pub round_trip: Option<Duration>,
+    /// Its shares and manifests.
+    pub stored_bytes: u64,
+    /// The published version of each table.
+    pub current: BTreeMap<TableName, Version>,
+    /// Every version of each table: old, published and staged.
+    pub versions: BTreeMap<TableName, Vec<Version>>,
+}
+
+/// A way in which a server differs from the others or from the home. Its text has the remedy.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Disagreement {
+    /// The server should have this version of a table, and has another or none.
+    Lacks(ServerAddress, TableName, Version),
+    /// The server's copy of the table is missing a file, or has one cut short.
+    Damaged(ServerAddress, TableName),
+    /// The server holds a table that it should not.
+    Stray(ServerAddress, TableName),
+    /// The server has a later version than the home knows of.
+    Ahead(ServerAddress, TableName, Version),
+    /// The table is not on exactly the servers that its seats now have.
+    Moved(TableName),
+    /// The server lacks a grant or a revocation.
+    AccessBehind(ServerAddress),
+    /// The server admits a reader that the home does not know.
+    UnknownReader(ServerAddress, Id),
+}
+
+impl fmt::Display for Disagreement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Lacks(server, table, version) => {
+                write!(
+                    f,
+                    "server {} lacks version {version} of `{table}`; run `pir reshare {table}`",
+                    server.at
+                )
+            }
+            Self::Damaged(server, table) => {
+                write!(
+                    f,
+                    "server {} has a damaged copy of `{table}`; run `pir reshare {table}`",
+                    server.at
+                )
+            }
+            Self::Stray(server, table) => write!(
+                f,
+                "server {} holds `{table}`, which this home did not put there; reshare or drop it",
+                server.at
+            ),
+            Self::Ahead(server, table, version) => write!(
+                f,
+                "server {} has version {version} of `{table}`, which this home has not seen; \
+                 if the home is from a back-up, run `pir reshare {table}`",
+                server.at
+            ),
+            Self::Moved(table) => {
+                write!(
+                    f,
+                    "the servers have changed since `{table}` was loaded; run `pir reshare {table}`"
+                )
+            }
+            Self::AccessBehind(server) => write!(
+                f,
+                "server {} has an old list of readers; the next load, reshare or grant updates it",
+                server.at
+            ),
+            Self::UnknownReader(server, reader) => write!(
+                f,
+                "server {} admits a reader that this home does not know; `pir revoke {reader}` ends that",
+                server.at
+            ),
+        }
+    }
+}
+
+impl Owner {
+    /// Asks every server what it holds. One that is out of reach is no error here.
+    pub async fn status(&self) -> Result<Status, Error> {
+        self.settle_if_idle().await?;
+        let state = self.home.state()?;
+        let seated =
+            (1..).zip(&state.seats).flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)));
+        let asks: Vec<_> =
+            seated.map(|(seat, server)| self.server_status(seat, server, &state)).collect();
+        let (servers, differences): (Vec<_>, Vec<_>) = join_all(asks).await.into_iter().unzip();
+
+        let tables = state.live().map(|(table, live)| (table.clone(), live.version)).collect();
+        let mut disagreements = differences.concat();
+        disagreements.extend(self.tables_to_reshare()?.into_iter().map(Disagreement::Moved));
+        let readers = state.readers.iter().map(|(name, reader)| match &reader.grant.scope {
+            Scope::Only(tables) => (name.to_string(), Some(tables.iter().cloned().collect())),
+            _ => (name.to_string(), None),
+        });
+        Ok(Status { servers, tables, readers: readers.collect(), disagreements })
+    }
+
+    /// The tables, matrices and polynomials that this home has loaded. It asks no server.
+    pub fn tables(&self) -> Result<Vec<TableName>, Error> {
+        Ok(self.home.state()?.live().map(|(table, _)| table.clone()).collect())
+    }
+
+    /// Those of [`tables`](Self::tables) whose seats have changed since they were last shared.
+    pub fn tables_to_reshare(&self) -> Result<Vec<TableName>, Error> {
+        let state = self.home.state()?;
+        let moved = state.live().filter(|(_, live)| {
+            let seats = state.seats_for(live.scheme).unwrap_or_default();
+            seats.iter().flatten().map(|server| server.id).collect::<BTreeSet<_>>() != live.servers
+        });
+        Ok(moved.map(|(table, _)| table.clone()).collect())
+    }
+
+    async fn server_status(
+        &self,
+        seat: usize,
+        server: &ServerAddress,
+        state: &State,
+    ) -> (ServerStatus, Vec<Disagreement>) {
+        let (current, versions) = Default::default();
+        let address = server.clone();
+        let mut status = ServerStatus {
+            seat,
+            address,
+            fault: None,
+            round_trip: None,
+            stored_bytes: 0,
+            current,
+            versions,
+        };
+        let link = self.session.link(server);
+        // The first report waits for the handshake to end; the second is the one to time.
+        let timed = async {
+            report(&link).await?;
+            let start = Instant::now();
+            report(&link).await.map(|report| (report, start.elapsed()))
+        };
+        let (report, round_trip) = match timed.await {
+            Ok(timed) => timed,
+            Err(fault) => {
+                return (ServerStatus { fault: Some(link.blame(fault)), ..status }, Vec::new());
+            }
+        };
+        (status.round_trip, status.stored_bytes) = (Some(round_trip), report.stored_bytes);
+        for (table, held) in &report.tables {
+            status.current.extend(held.current.map(|current| (table.clone(), current)));
+            status.versions.insert(table.clone(), held.versions.iter().copied().collect());
+        }
+        (status, compare(server, &report, state))
+    }
+
+    /// The tables that any of `links` says it holds.
+    pub(super) async fn held_tables(&self, links: &[Arc<Link>]) -> BTreeSet<TableName> {
+        let reports = join_all(links.iter().map(|link| report(link))).await;
+        reports.into_iter().flatten().flat_map(|report| report.tables.into_keys()).collect()
+    }
+}
+
+pub(super) async fn report(link: &Link) -> Result<Report, Fault> {
+    match link.ask(&Request::Status, &[], Duration::ZERO).await? {
+        (Response::Status(report), _) if report.tables.len() <= pir_protocol::limits::TABLES => {
+            Ok(report)
+        }
+        _ => Err(LinkError::Malformed.into()),
+    }
+}
+
+fn compare(server: &ServerAddress, report: &Report, state: &State) -> Vec<Disagreement> {
+    let mut found = Vec::new();
+    for table in state.tables.keys().chain(report.tables.keys()).collect::<BTreeSet<_>>() {
+        let (entry, held) = (state.tables.get(table), report.tables.get(table));
+        let due = entry
+            .and_then(|entry| entry.live.as_ref())
+            .filter(|live| live.servers.contains(&server.id));
+        let is_changing = entry.is_some_and(|entry| entry.pending.is_some());
+        let (server, table) = (server.clone(), table.clone());
+        found.extend(match (due.map(|live| live.version), held.and_then(|held| held.current)) {
+            (Some(due), Some(current)) if current > due => {
+                Some(Disagreement::Ahead(server, table, current))
+            }
+            (Some(due), current) if current != Some(due) => {
+                Some(Disagreement::Lacks(server, table, due))
+            }
+            (Some(_), _) if held.is_some_and(|held| held.damaged) => {
+                Some(Disagreement::Damaged(server, table))
+            }
+            (None, _) if held.is_some() && !is_changing => Some(Disagreement::Stray(server, table)),
+            _ => None,
+        });
+    }
+
+    let list = state.access_list();
+    let lacks_grant =
+        list.grants.iter().any(|(id, grant)| report.readers.get(id) < Some(&grant.revision));
+    if lacks_grant || report.readers.keys().any(|id| list.revoked.contains(id)) {
+        found.push(Disagreement::AccessBehind(server.clone()));
+    }
+    let unknown = report
+        .readers
+        .keys()
+        .filter(|id| !list.grants.contains_key(id) && !list.revoked.contains(id));
+    found.extend(
+        unknown
+            .take(pir_protocol::limits::READERS)
+            .map(|&id| Disagreement::UnknownReader(server.clone(), id)),
+    );
+    found
+}

@@ -1,0 +1,139 @@
+//! The reader: lookups, matrix products and polynomial values, each private and verified.
+
+use std::fmt;
+use std::sync::Arc;
+
+use msvc_core::{Field, Input, SecretBytes, Verified};
+use pir_protocol::with_field;
+
+use crate::error::parse_name;
+use crate::manifest::Content;
+use crate::net::{Call, Session, blocking};
+use crate::{Credential, Error, Options, Product, Record, Usage, Vector};
+
+/// Asks the servers, and returns only what it has verified.
+///
+/// It connects when first used and keeps its connections, so later lookups take one round
+/// trip. Clones share them. Its methods need a Tokio runtime.
+///
+/// # Errors
+/// Each method gives [`Error::Lied`] or [`Error::Unavailable`] when some seat has no server
+/// that answers truly, and [`Error::Usage`] for a name that is unknown or of another kind.
+#[derive(Clone)]
+pub struct Reader {
+    pub(crate) session: Arc<Session>,
+}
+
+impl Reader {
+    /// The reader that `credential` was granted to.
+    pub fn new(credential: Credential, options: Options) -> Self {
+        Self { session: Session::new(credential.0.secret, credential.0.servers, options) }
+    }
+
+    /// The records of `key`, in file order. None at all is a verified "no such key".
+    pub async fn get(&self, table: &str, key: &str) -> Result<Vec<Record>, Error> {
+        Ok(self.get_many(table, &[key]).await?.pop().unwrap_or_default())
+    }
+
+    /// The records of each key, all from one version of the table. Servers answer many keys in
+    /// one pass, and learn only how many there are.
+    pub async fn get_many(
+        &self,
+        table: &str,
+        keys: &[impl AsRef<str> + Sync],
+    ) -> Result<Vec<Vec<Record>>, Error> {
+        let mut call = Call::start(&self.session, parse_name(table)?).await?;
+        'version: loop {
+            let manifest = call.manifest.clone();
+            let Content::Table(layout) = &manifest.outline.content else {
+                if call.refresh().await {
+                    continue;
+                }
+                return Err(call.wrong_kind());
+            };
+            let geometry = manifest.outline.geometry;
+            let targets: Vec<_> = keys.iter().map(|key| layout.locate(key.as_ref())).collect();
+            let mut found = Vec::with_capacity(keys.len());
+            for batch in targets.chunks(geometry.batch_queries()) {
+                let wanted: Vec<_> = batch.iter().map(|target| target.column).collect();
+                let columns =
+                    with_field!(geometry.field(), F => fetch::<F>(&mut call, &wanted).await?);
+                let Some(columns) = columns else { continue 'version };
+                found.extend(
+                    batch.iter().zip(columns).map(|(target, column)| layout.find(target, &column)),
+                );
+            }
+            call.finish();
+            return Ok(found);
+        }
+    }
+
+    /// The product of a matrix and `vector`, exactly.
+    pub async fn apply(&self, matrix: &str, vector: Vector) -> Result<Product, Error> {
+        let mut call = Call::start_fresh(&self.session, parse_name(matrix)?).await?;
+        let first = call.manifest.clone();
+        let Content::Matrix(layout) = &first.outline.content else { return Err(call.wrong_kind()) };
+        let (len, labels) = (first.outline.geometry.shape().columns, layout.column_labels.clone());
+        let vector = blocking(move || vector.read(len, labels)).await?;
+        loop {
+            let manifest = call.manifest.clone();
+            let layout = match &manifest.outline.content {
+                Content::Matrix(layout)
+                    if vector.fits(layout, manifest.outline.geometry.shape()) =>
+                {
+                    layout
+                }
+                _ => return Err(Usage::Changed(call.table).into()),
+            };
+            let (input, decimals) = layout.encode(&vector)?;
+            if let Some(products) = call.multiply(&[input]).await? {
+                call.finish();
+                return Ok(layout.decode(&products[0], decimals));
+            }
+        }
+    }
+
+    /// The value of a polynomial modulo q, in decimal. `point` gives each variable a decimal integer.
+    pub async fn evaluate(
+        &self,
+        polynomial: &str,
+        point: &[(&str, &str)],
+    ) -> Result<String, Error> {
+        let mut call = Call::start_fresh(&self.session, parse_name(polynomial)?).await?;
+        loop {
+            let manifest = call.manifest.clone();
+            let Content::Polynomial(layout) = &manifest.outline.content else {
+                return Err(call.wrong_kind());
+            };
+            let point = layout.point(point)?;
+            if let Some(products) = call.multiply(&[point.input()]).await? {
+                call.finish();
+                return Ok(point.value(&products[0]).to_string());
+            }
+        }
+    }
+
+    /// Tells the servers that it is done. Call it before the process exits; until they notice,
+    /// abandoned connections count against the reader's limit.
+    pub async fn close(self) {
+        self.session.close().await;
+    }
+}
+
+impl fmt::Debug for Reader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reader").field("id", &self.session.identity.id()).finish_non_exhaustive()
+    }
+}
+
+/// Index PIR for each of these columns. Two that are the same still cost two queries.
+async fn fetch<F: Field>(
+    call: &mut Call<'_>,
+    columns: &[usize],
+) -> Result<Option<Vec<SecretBytes>>, Error> {
+    let len = call.manifest.outline.geometry.shape().columns;
+    let unit = |&column| Input::<F>::unit(len, column).expect("a layout has one boundary a column");
+    let inputs: Vec<_> = columns.iter().map(unit).collect();
+    let columns = call.multiply(&inputs).await?;
+    Ok(columns.map(|columns| columns.into_iter().map(Verified::into_payload).collect()))
+}

@@ -1,0 +1,50 @@
+//! Encoded records in memory, in file order, in chunks that never move.
+
+use msvc_core::SecretBytes;
+
+/// Offsets and lengths within a chunk take this many bits. A record is at most half a chunk.
+const CHUNK_BITS: u32 = 25;
+
+#[derive(Default)]
+pub(super) struct Arena {
+    chunks: Vec<SecretBytes>,
+    /// Bytes used in the last chunk.
+    used: usize,
+}
+
+/// A record's chunk, offset and length, highest bits first, so that order is file order.
+/// That leaves 14 bits for the chunk: enough for half-full chunks of the largest table.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Span(u64);
+
+impl Span {
+    pub(super) fn len(self) -> usize {
+        (self.0 % (1 << CHUNK_BITS)) as usize
+    }
+}
+
+impl Arena {
+    pub(super) fn push(&mut self, parts: &[&[u8]]) -> Span {
+        let len: usize = parts.iter().map(|part| part.len()).sum();
+        let capacity = self.chunks.last().map_or(0, |chunk| chunk.len());
+        if self.used + len > capacity {
+            self.chunks
+                .push(SecretBytes::zeroed((2 * capacity).clamp(1 << 16, 1 << CHUNK_BITS).max(len)));
+            self.used = 0;
+        }
+        let chunk = self.chunks.len() - 1;
+        let span =
+            Span(((chunk as u64) << CHUNK_BITS | self.used as u64) << CHUNK_BITS | len as u64);
+        for part in parts {
+            self.chunks[chunk][self.used..][..part.len()].copy_from_slice(part);
+            self.used += part.len();
+        }
+        span
+    }
+
+    pub(super) fn get(&self, span: Span) -> &[u8] {
+        let place = span.0 >> CHUNK_BITS;
+        let (chunk, offset) = (place >> CHUNK_BITS, place % (1 << CHUNK_BITS));
+        &self.chunks[chunk as usize][offset as usize..][..span.len()]
+    }
+}
