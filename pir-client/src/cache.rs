@@ -17,7 +17,7 @@ use crate::manifest::Manifest;
 const LEARNED_SERVERS: usize = 128;
 
 #[derive(Serialize, Deserialize)]
-struct ServersFile(Vec<ServerAddress>);
+pub(crate) struct ServersFile(Vec<ServerAddress>);
 
 impl Stored for ServersFile {
     const KIND: &str = "servers";

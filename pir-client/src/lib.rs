@@ -4,6 +4,9 @@ mod cache;
 mod credential;
 mod dataset;
 mod error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod manifest;
 mod matrix;
 mod net;

@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use crate::store::write_failed;
 
 #[derive(Serialize, Deserialize)]
-struct AccessFile(AccessList);
+pub(crate) struct AccessFile(AccessList);
 
 impl Stored for AccessFile {
     const KIND: &str = "access";

@@ -5,6 +5,9 @@ mod admission;
 mod config;
 mod connection;
 mod error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod honest;
 mod metrics;
 mod scheduler;

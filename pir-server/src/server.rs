@@ -20,7 +20,7 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 const STOP_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, Deserialize)]
-struct IdentityFile {
+pub(crate) struct IdentityFile {
     secret: Secret,
     owner: Id,
 }

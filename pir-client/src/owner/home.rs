@@ -17,7 +17,7 @@ const LOCK_POLL: Duration = Duration::from_millis(25);
 const LOCK_POLLS: u32 = 48_000;
 
 #[derive(Serialize, Deserialize)]
-struct KeyFile(Secret);
+pub(crate) struct KeyFile(Secret);
 
 impl Stored for KeyFile {
     const KIND: &str = "owner";

@@ -15,6 +15,8 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use home::{Edit, Home};
+#[cfg(fuzzing)]
+pub(crate) use home::{KeyFile, State};
 pub use load::Loaded;
 use pir_protocol::{Id, Request, ServerAddress};
 pub(crate) use servers::{REPLICAS, SEATS};

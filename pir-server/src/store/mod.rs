@@ -19,7 +19,8 @@ use parking_lot::{Mutex, RwLock};
 use pir_protocol::frame::Body;
 use pir_protocol::stored::{self, FileError};
 use pir_protocol::{Id, Refusal, TableName, TableReport, Version, limits};
-use table::{CurrentFile, Slot, Table};
+pub(crate) use table::CurrentFile;
+use table::{Slot, Table};
 use tempfile::TempDir;
 
 /// Logs a failed write, of which the client learns only that it failed.

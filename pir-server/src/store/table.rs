@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::Holding;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct CurrentFile(pub(super) Version);
+pub(crate) struct CurrentFile(pub(super) Version);
 
 impl CurrentFile {
     pub(super) const NAME: &str = "current";

@@ -1,0 +1,99 @@
+//! Lets the fuzz targets reach the client's private decoders, with no server and no disk.
+
+use msvc_core::{Field, Input, Matrix, Prime, Residue, Verified};
+use pir_protocol::Secret;
+use pir_protocol::stored::{self, Stored};
+
+use crate::cache::ServersFile;
+use crate::credential::Contents;
+use crate::manifest::{Content, Manifest};
+use crate::owner::{KeyFile, State};
+use crate::{
+    Dataset, Error, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector, Version,
+};
+
+/// A file's kind, its format, and a function that reads such a file and writes it again.
+pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
+
+/// Every kind of file that an owner or a reader keeps, but for sealed manifests.
+pub const STORED: [StoredKind; 4] =
+    [kind::<KeyFile>(), kind::<State>(), kind::<ServersFile>(), kind::<Contents>()];
+
+const fn kind<T: Stored>() -> StoredKind {
+    (T::KIND, T::FORMAT, |file| {
+        Some(stored::to_bytes(&stored::from_bytes::<T>(file).ok()?).to_vec())
+    })
+}
+
+/// Whether `sealed` opens as `reader`'s manifest.
+pub fn opens(sealed: &[u8], reader: &Secret, table: &TableName) -> bool {
+    Manifest::open(sealed, reader, table, Version(1)).is_ok()
+}
+
+/// The matrix that the servers would hold shares of.
+pub fn entries<F: Field>(dataset: &Dataset) -> Matrix<F> {
+    dataset.block(0..dataset.shape.columns)
+}
+
+/// What a reader does before and after its query. A method of another [`Kind`] panics.
+pub struct Layout {
+    /// The scheme, field and shape.
+    pub geometry: Geometry,
+    content: Content,
+}
+
+impl Layout {
+    /// From a manifest's plaintext.
+    pub fn decode(plain: &[u8]) -> Option<Self> {
+        let outline = Manifest::decode(plain, Version(1))?.outline;
+        Some(Self { geometry: outline.geometry, content: outline.content })
+    }
+
+    /// The one that loading `dataset` would put in a manifest.
+    pub fn of(dataset: &Dataset) -> Result<Self, Error> {
+        Ok(Self { geometry: dataset.geometry(Scheme::Four)?, content: dataset.content.clone() })
+    }
+
+    /// What it describes.
+    pub fn kind(&self) -> Kind {
+        self.content.kind()
+    }
+
+    /// The records of `key`, in the column that `fetch` gives for a number.
+    pub fn get<'a>(&self, key: &str, fetch: impl FnOnce(usize) -> &'a [u8]) -> Vec<Record> {
+        let Content::Table(layout) = &self.content else { panic!("not a table") };
+        let target = layout.locate(key);
+        layout.find(&target, fetch(target.column))
+    }
+
+    /// The records in the payload of `columns` columns.
+    pub fn export(&self, payload: &[u8], columns: usize) -> Records {
+        let Content::Table(layout) = &self.content else { panic!("not a table") };
+        let mut records = Records::new(layout);
+        records.push(payload.to_vec().into(), columns);
+        records
+    }
+
+    /// The product with `vector`, where `multiply` stands for the servers.
+    pub fn apply(
+        &self,
+        vector: Vector,
+        multiply: impl FnOnce(&Input<Prime>) -> Verified<Prime>,
+    ) -> Result<Product, Error> {
+        let Content::Matrix(layout) = &self.content else { panic!("not a matrix") };
+        let vector = vector.read(self.geometry.shape().columns, layout.column_labels.clone())?;
+        let (input, decimals) = layout.encode(&vector)?;
+        Ok(layout.decode(&multiply(&input), decimals))
+    }
+
+    /// The value at `point`, where `multiply` stands for the servers.
+    pub fn evaluate(
+        &self,
+        point: &[(&str, &str)],
+        multiply: impl FnOnce(&Input<Prime>) -> Verified<Prime>,
+    ) -> Result<Residue, Error> {
+        let Content::Polynomial(layout) = &self.content else { panic!("not a polynomial") };
+        let point = layout.point(point)?;
+        Ok(point.value(&multiply(&point.input())))
+    }
+}
