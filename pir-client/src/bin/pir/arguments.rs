@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
 use pir_client::{FieldKind, Format, Input, ReadOptions, Scheme, ServerAddress, TableOptions};
+use pir_datasets::printable;
 
 use crate::bench;
 
@@ -353,6 +354,18 @@ pub(crate) enum PolyCommand {
         #[arg(value_name = "VAR=VALUE", value_parser = assignment)]
         point: Vec<(String, String)>,
     },
+}
+
+impl Arguments {
+    /// Exits after help or a mistake. `clap` quotes a wrong argument as it came, so the message is
+    /// that of the same line made printable.
+    pub(crate) fn from_command_line() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            let safe =
+                std::env::args_os().map(|word| printable(&word.to_string_lossy()).into_owned());
+            Self::try_parse_from(safe).err().unwrap_or(error).exit()
+        })
+    }
 }
 
 impl Table {

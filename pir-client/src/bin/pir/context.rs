@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use pir_client::{Credential, Event, Options, Owner, Reader};
 use tempfile::TempDir;
@@ -17,7 +18,7 @@ pub(crate) struct Context {
     owner: OnceCell<Owner>,
     reader: OnceCell<Reader>,
     /// Outlives the runtime, so that nothing can write to it after it is removed.
-    scratch: OnceCell<TempDir>,
+    scratch: Arc<OnceLock<TempDir>>,
 }
 
 impl Context {
@@ -78,6 +79,16 @@ impl Context {
         let made = tempfile::Builder::new().prefix("pir-").tempdir();
         let made = made.map_err(Failure::system("make a temporary folder"))?;
         Ok(self.scratch.get_or_init(|| made).path())
+    }
+
+    /// Removes that folder from another thread, for a command that cannot end by itself.
+    pub(crate) fn last_resort(&self) -> impl FnOnce() + Send + use<> {
+        let scratch = Arc::downgrade(&self.scratch);
+        move || {
+            if let Some(folder) = scratch.upgrade().as_deref().and_then(OnceLock::get) {
+                let _ = std::fs::remove_dir_all(folder);
+            }
+        }
     }
 
     pub(crate) fn has_scratch(&self) -> bool {

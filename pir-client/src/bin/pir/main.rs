@@ -15,7 +15,6 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use arguments::{Arguments, Command, MatrixCommand, PolyCommand, input};
-use clap::Parser;
 use context::Context;
 use failure::Failure;
 use pir_client::{Dataset, MatrixOptions, Vector};
@@ -25,13 +24,13 @@ use tokio::sync::oneshot;
 const CLEAN_UP: Duration = Duration::from_secs(2);
 
 fn main() -> ExitCode {
-    let Arguments { command, global } = Arguments::parse();
+    let Arguments { command, global } = Arguments::from_command_line();
     let context = Context::new(global);
     let outcome = tokio::runtime::Runtime::new()
         .map_err(Failure::system("start threads"))
         .and_then(|runtime| {
             let outcome = runtime.block_on(async {
-                let interrupted = watch_signals()?;
+                let interrupted = watch_signals(context.last_resort())?;
                 let outcome = tokio::select! {
                     outcome = run(command, &context) => outcome,
                     _ = interrupted => Err(Failure::Interrupted),
@@ -96,8 +95,11 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
     }
 }
 
-/// Completes on Ctrl-C or SIGTERM. A command that is too busy to notice is then ended.
-fn watch_signals() -> Result<oneshot::Receiver<()>, Failure> {
+/// Completes on Ctrl-C or SIGTERM. A command that is too busy to notice is then ended,
+/// after `clean_up`.
+fn watch_signals(
+    clean_up: impl FnOnce() + Send + 'static,
+) -> Result<oneshot::Receiver<()>, Failure> {
     let (notify, interrupted) = oneshot::channel();
     #[cfg(unix)]
     let signalled = {
@@ -118,6 +120,7 @@ fn watch_signals() -> Result<oneshot::Receiver<()>, Failure> {
         let _ = signalled.await;
         let _ = notify.send(());
         tokio::time::sleep(CLEAN_UP).await;
+        clean_up();
         std::process::exit(Failure::INTERRUPTED.into());
     });
     Ok(interrupted)
