@@ -1,0 +1,97 @@
+//! What a released version stored and sent still works: see `tests/fixtures/README.md`.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::sync::Mutex;
+
+use serde_json::json;
+
+use crate::rig::{Node, Outcome, Rig, binaries, copy_folder};
+
+/// The credential and the manifests name these ports, so the tests take turns at them.
+const PORTS: [u16; 4] = [24401, 24402, 24403, 24404];
+static TURN: Mutex<()> = Mutex::new(());
+
+/// A copy of the fixtures, and its owner's ID.
+fn copy_fixtures() -> (Rig, String) {
+    let rig = Rig::new(0);
+    fs::remove_dir_all(rig.path("home")).unwrap();
+    copy_folder(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"),
+        &rig.path(""),
+    );
+    let owner = rig.run("init").ok().trim().to_owned();
+    (rig, owner)
+}
+
+#[test]
+fn format_1_opens_whole_and_can_be_changed() {
+    let _turn = TURN.lock();
+    let (mut rig, owner) = copy_fixtures();
+    for (seat, port) in (1..).zip(PORTS) {
+        rig.nodes.push(Node::start_on(port, rig.path(&format!("server-{seat}")), &owner, &[]));
+    }
+    let towns = [
+        json!({ "town": "Agliè", "code": "001001" }),
+        json!({ "town": "None", "code": "" }),
+        json!({ "town": "Agliè", "code": "2" }),
+    ];
+    rig.write("v.csv", "b,2\na,0.1\n");
+    fs::copy(rig.path("alice.pir"), rig.path("new.pir")).unwrap();
+    let check = |reader: &str| {
+        let get = |words: &str| rig.run_as(reader, &format!("get {words} --json")).json().remove(0);
+        assert_eq!(get("towns AGLIÈ")["records"], json!([towns[0], towns[2]]));
+        assert_eq!(get("items 7,x")["records"], json!([{ "id": 7, "part": "x", "tags": [null] }]));
+        assert_eq!(rig.run_as(reader, "matrix apply weights v.csv").ok(), "x  -3.85\ny  100.5\n");
+        for (words, value) in [
+            ("univariate x=2", "1027"),
+            ("bivariate x=2 y=3", "58"),
+            ("quadratic a=1 b=2 c=3 d=4 e=5", "24"),
+            ("bounded x=2 y=3 z=5", "247"),
+        ] {
+            assert_eq!(rig.run_as(reader, &format!("poly eval {words}")).ok().trim(), value);
+        }
+    };
+    // One home has cached manifests, and the other fetches them.
+    ["alice", "new"].into_iter().for_each(check);
+    rig.run_as("revoked", "get towns None").fails(4);
+    assert_eq!(rig.run("export towns").json(), towns);
+    assert_eq!(rig.run("status --json").json()[0]["disagreements"], json!([]));
+
+    rig.run("reshare towns").ok();
+    rig.grant("bob");
+    ["alice", "bob"].into_iter().for_each(check);
+}
+
+#[test]
+fn a_newer_format_is_refused_and_left_as_it_is() {
+    let _turn = TURN.lock();
+    let (rig, owner) = copy_fixtures();
+    let server = || {
+        let mut command = Command::new(binaries().join("pir-server"));
+        command
+            .env_clear()
+            .current_dir(rig.path(""))
+            .args(["--dir", "server-1", "--owner", &owner]);
+        Outcome::of(command.args(["--listen", "127.0.0.1:0"]))
+    };
+    let owner = || rig.run("server list");
+    let cases: [(&str, &dyn Fn() -> Outcome); 6] = [
+        ("home/owner", &owner),
+        ("home/state", &owner),
+        ("server-1/identity", &server),
+        ("server-1/access", &server),
+        ("server-1/tables/towns/current", &server),
+        ("server-1/tables/towns/1/seat", &server),
+    ];
+    for (name, run) in cases {
+        let old = fs::read(rig.path(name)).unwrap();
+        let mut newer = old.clone();
+        newer[old.iter().position(|&byte| byte == b'\n').unwrap() - 1] = b'2';
+        rig.write(name, &newer);
+        assert!(run().fails(2).contains("format 2, which is newer"), "{name}");
+        assert_eq!(fs::read(rig.path(name)).unwrap(), newer);
+        rig.write(name, old);
+    }
+}

@@ -1,0 +1,59 @@
+//! Values over real servers, against plain big integers.
+
+use num_bigint::BigInt;
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use crate::matrices::{q, random, residue};
+use crate::rig::Rig;
+
+/// A coefficient, and each variable's number with its exponent.
+type Term = (BigInt, Vec<(usize, u64)>);
+
+fn check(rig: &Rig, terms: &[Term], variables: usize, form: &str, rng: &mut StdRng) {
+    let text = terms.iter().map(|(coefficient, powers)| {
+        let powers = powers.iter().map(|(variable, exponent)| format!("*v{variable}^{exponent}"));
+        format!("{coefficient:+}{}\n", String::from_iter(powers))
+    });
+    rig.write("f.txt", String::from_iter(text));
+    let point: Vec<_> = (0..variables).map(|_| random(33, rng)).collect();
+    let value = |(coefficient, powers): &Term| -> BigInt {
+        let power =
+            |&(variable, exponent): &(usize, u64)| point[variable].modpow(&exponent.into(), &q());
+        coefficient * powers.iter().map(power).product::<BigInt>()
+    };
+    let expected = residue(&terms.iter().map(value).sum()) + "\n";
+    let words: String =
+        point.iter().enumerate().rev().map(|(at, x)| format!(" v{at}={x}")).collect();
+    for scheme in ["three", "four", "nine"] {
+        let loaded = rig.run(&format!("poly load f.txt --name f --scheme {scheme}"));
+        assert!(loaded.stderr.contains(form), "{loaded:?}");
+        assert_eq!(rig.run(&format!("poly eval f {words}")).ok(), expected, "{form}, {scheme}");
+    }
+}
+
+#[test]
+fn each_decomposition_is_exact_for_every_scheme() {
+    let (rig, rng) = (Rig::new(9), &mut StdRng::seed_from_u64(1));
+    let mut terms = |powers: Vec<Vec<(usize, u64)>>| -> Vec<Term> {
+        powers.into_iter().map(|powers| (random(33, rng), powers)).collect()
+    };
+    let mut places = StdRng::seed_from_u64(2);
+    let mut below = |limit: u64| places.random_range(0..limit);
+
+    let constant = terms(vec![vec![]]);
+    let exponents = [0, 1, 1_000_000].into_iter().chain((0..200).map(|_| below(1_000_000)));
+    let univariate = terms(exponents.map(|exponent| vec![(0, exponent)]).collect());
+    let bivariate = terms((0..24).map(|at| vec![(0, at / 3), (1, at % 3)]).collect());
+    let pairs = (0..1000).flat_map(|at| [vec![(at, 1), (below(1000) as usize, 1)], vec![(at, 1)]]);
+    let quadratic = terms(pairs.chain([vec![]]).collect());
+    let bounded = terms(
+        (0..60).map(|_| Vec::from_iter((0..5).map(|at| (at, below(2 + at as u64))))).collect(),
+    );
+
+    check(&rig, &constant, 0, "form", rng);
+    check(&rig, &univariate, 1, "univariate, of degree 1,000,000", rng);
+    check(&rig, &bivariate, 2, "bivariate, of degrees 7 and 2", rng);
+    check(&rig, &quadratic, 1000, "quadratic", rng);
+    check(&rig, &bounded, 5, "bounded degree", rng);
+}

@@ -1,0 +1,159 @@
+//! Who gets in: grants, their scope, revocation, and what a reader's key cannot do.
+
+use std::time::Duration;
+
+use pir_client::{Error, Fault, Options, ServerAddress};
+use pir_protocol::stored::{self, Stored};
+use pir_protocol::{
+    AccessList, FieldKind, Geometry, Id, Identity, LinkError, Refusal, Request, Response, Scheme,
+    Secret, TableName, Version, frame, quic,
+};
+
+use crate::rig::{Edition, RUNTIME, Rig};
+
+#[test]
+fn one_reader_is_revoked_and_the_other_goes_on() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    ["alice", "bob"].iter().for_each(|reader| rig.grant(reader));
+    assert!(rig.path("alice.pir").metadata().unwrap().len() < 4000);
+    for reader in ["alice", "bob"] {
+        assert_eq!(rig.run_as(reader, &Edition::get_all()).json(), Edition(1).answers());
+    }
+
+    let connected = rig.reader("alice", Options::new());
+    RUNTIME.block_on(connected.get("t", "key-1")).unwrap();
+    rig.run("revoke alice").ok();
+    let error = RUNTIME.block_on(connected.get("t", "key-1")).unwrap_err();
+    assert!(matches!(&error, Error::Unavailable(faults) if faults.len() == 4), "{error}");
+
+    rig.nodes.iter_mut().for_each(|node| node.restart());
+    assert!(rig.run_as("alice", "get t key-1").fails(4).contains("revoked"));
+    assert_eq!(rig.run_as("bob", &Edition::get_all()).json(), Edition(1).answers());
+
+    std::fs::rename(rig.path("alice.pir"), rig.path("old.pir")).unwrap();
+    rig.grant("alice");
+    rig.run_as("alice", "get t key-1").ok();
+    rig.run_as("old", "get t key-1").fails(4);
+}
+
+#[test]
+fn a_revocation_reaches_a_server_that_was_down() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    rig.nodes[2].kill();
+    assert_eq!(rig.named_in(rig.run("revoke alice --timeout 2").fails(4)), [2]);
+    rig.nodes[2].restart();
+    assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(4)), [0, 1, 3]);
+    rig.run("status").ok();
+    assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(4)), [0, 1, 2, 3]);
+}
+
+#[test]
+fn a_grant_covers_its_tables_and_no_others() {
+    let rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.run("load t.csv --name other").ok();
+    rig.run("grant alice --out alice.pir --table t --table later").ok();
+    rig.run("load t.csv --name later").ok();
+    rig.run_as("alice", "get t key-1").ok();
+    rig.run_as("alice", "get later key-1").ok();
+    // A table that exists is refused in the same words as one that does not.
+    let refused = rig.run_as("alice", "get other key-1");
+    assert_eq!(refused.fails(4), rig.run_as("alice", "get none key-1").fails(4));
+
+    rig.run("grant alice --out again.pir --table other").ok();
+    rig.run_as("alice", "get other key-1").ok();
+    rig.run_as("alice", "get t key-1").fails(4);
+    for words in ["load t.csv --name t", "export other", "drop other", "grant eve --out eve.pir"] {
+        assert!(rig.run_as("alice", words).fails(2).contains("only the owner"));
+    }
+}
+
+#[derive(serde::Serialize, serde::Deserialize)]
+struct CredentialFile(TableName, Id, Secret, Vec<ServerAddress>);
+
+impl Stored for CredentialFile {
+    const KIND: &str = "credential";
+    const FORMAT: u32 = 1;
+}
+
+/// What a server says to a program that does not hold back as `pir` does.
+fn ask(server: &ServerAddress, who: &Identity, request: &Request) -> Result<Response, LinkError> {
+    let patience = Duration::from_secs(20);
+    RUNTIME.block_on(async {
+        let connection = quic::connect(server, who, patience).await?;
+        let (mut send, receive) = connection.open_bi().await.map_err(|end| quic::classify(&end))?;
+        let _ = frame::send(&mut send, request, &[], patience).await;
+        Ok(frame::receive(receive, 1 << 20, patience).await?.0)
+    })
+}
+
+#[test]
+fn servers_themselves_refuse_readers_and_strangers() {
+    let rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    let text = std::fs::read_to_string(rig.path("alice.pir")).unwrap();
+    let bytes = data_encoding::BASE64.decode(text.split_whitespace().nth(3).unwrap().as_bytes());
+    let CredentialFile(_, _, secret, _) = stored::from_bytes(&bytes.unwrap()).unwrap();
+    let (alice, stranger) = (Identity::new(secret), Identity::new(Secret::generate()));
+
+    let (server, version) = (&rig.nodes[0].address, Version(1));
+    let table = || "t".parse().unwrap();
+    let current = Request::Current { table: table() };
+    assert_eq!(ask(server, &alice, &current), Ok(Response::Current(version)));
+    assert_eq!(ask(server, &stranger, &current), Err(LinkError::NotAdmitted));
+
+    let shape = msvc_core::Shape { rows: 1, columns: 1 };
+    let geometry = Geometry::new(Scheme::Four, FieldKind::Binary, shape).unwrap();
+    for request in [
+        Request::Status,
+        Request::Admit(AccessList::default()),
+        Request::Stage { table: table(), version: Version(2), geometry, seat: 0, block: 1 },
+        Request::Publish { table: table(), version, manifests: Vec::new() },
+        Request::ReadShare { table: table(), version, share: 0, first: 0, count: 1 },
+        Request::Discard { table: table(), version },
+        Request::Drop { table: table() },
+    ] {
+        assert_eq!(ask(server, &alice, &request), Ok(Response::Refused(Refusal::Forbidden)));
+    }
+    for (count, refusal) in
+        [(0, Refusal::Malformed), (1, Refusal::Malformed), (129, Refusal::TooLarge)]
+    {
+        let query = Request::Query { table: table(), version, count };
+        assert_eq!(ask(server, &alice, &query), Ok(Response::Refused(refusal)));
+    }
+}
+
+#[test]
+fn another_owner_is_refused() {
+    let rig = Rig::new(1);
+    rig.run("--home other init").ok();
+    let outcome = rig.run(&format!("--home other server add {}", rig.nodes[0].address));
+    assert!(outcome.fails(4).contains("another owner"));
+    assert_eq!(rig.run("--home other server list").ok(), "");
+}
+
+#[test]
+fn another_readers_manifest_is_caught() {
+    let rig = Rig::new(4);
+    rig.load(Edition(1));
+    ["alice", "bob"].iter().for_each(|reader| rig.grant(reader));
+    let manifest = |node: usize, reader: &str| {
+        let credential = pir_client::Credential::read(rig.path(&format!("{reader}.pir"))).unwrap();
+        rig.nodes[node].newest_file("t", &format!("manifest-{}", credential.id()))
+    };
+    for node in 0..4 {
+        // While one server has the true one, the lookup succeeds.
+        let reader = rig.reader("alice", Options::new());
+        assert_eq!(RUNTIME.block_on(reader.get("t", "key-1")).unwrap().len(), 1);
+        std::fs::copy(manifest(node, "bob"), manifest(node, "alice")).unwrap();
+    }
+    let error =
+        RUNTIME.block_on(rig.reader("alice", Options::new()).get("t", "key-1")).unwrap_err();
+    let faults: Vec<_> = error.faults().iter().map(|blamed| blamed.fault).collect();
+    assert_eq!(faults, [Fault::WrongManifest; 4]);
+    assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(3)), [0, 1, 2, 3]);
+}

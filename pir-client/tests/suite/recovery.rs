@@ -1,0 +1,105 @@
+//! Lost servers: replacement, replicas, and reading the table back.
+
+use std::fs;
+
+use serde_json::json;
+
+use crate::rig::{Edition, Rig, Step};
+
+#[test]
+fn an_old_credential_outlives_the_replacement_of_a_server() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    fs::copy(rig.path("alice.pir"), rig.path("unused.pir")).unwrap();
+    rig.run_as("alice", "get t key-1").ok();
+
+    rig.nodes[1].kill();
+    fs::remove_dir_all(&rig.nodes[1].dir).unwrap();
+    let status = rig.run("status --json --timeout 2");
+    assert_eq!((status.status, rig.named_in(&status.stderr)), (Some(4), vec![1]));
+    rig.run(&format!("server remove {}", rig.nodes[1].address.id)).ok();
+    assert!(rig.run("reshare t").fails(2).contains("seat 2 has none"));
+    let new = rig.start_node(&[]);
+    assert!(rig.run(&format!("server add {new}")).stderr.starts_with("Seat 2: added"));
+    assert!(rig.run("status").ok().contains("run `pir reshare t`"));
+
+    fs::remove_file(rig.path("t.csv")).unwrap();
+    rig.run("reshare t").ok();
+    for reader in ["alice", "unused"] {
+        assert_eq!(rig.run_as(reader, &Edition::get_all()).json(), Edition(1).answers());
+    }
+    assert_eq!(rig.run("status --json").json()[0]["disagreements"], json!([]));
+}
+
+#[test]
+fn export_survives_any_one_server_lost_or_corrupt() {
+    let mut rig = Rig::new(4);
+    rig.write("t.csv", Edition(1).csv());
+    for scheme in ["four", "three"] {
+        rig.run(&format!("load t.csv --name t --scheme {scheme}")).ok();
+        for node in 0..3 {
+            let script = rig.nodes[node].wrap();
+            script.on(|step| {
+                if let Step::After(pir_protocol::Request::ReadShare { .. }, _, share) = step {
+                    share[40] ^= 1;
+                }
+            });
+            assert_eq!(rig.run("export t").json(), Edition(1).records());
+            rig.nodes[node].kill();
+            assert_eq!(rig.run("export t --timeout 2").json(), Edition(1).records());
+            rig.nodes[node].restart();
+        }
+    }
+}
+
+#[test]
+fn a_share_with_no_honest_holder_gives_nothing_and_changes_nothing() {
+    let rig = Rig::new(4);
+    rig.load(Edition(1));
+    for node in &rig.nodes[2..] {
+        let path = node.newest_file("t", "share-");
+        let mut share = fs::read(&path).unwrap();
+        share[0] ^= 1;
+        fs::write(path, share).unwrap();
+    }
+    for words in ["export t", "reshare t", "grant alice --out alice.pir"] {
+        assert_eq!(rig.named_in(rig.run(words).fails(3)), [2, 3], "{words}");
+    }
+    let status = &rig.run("status --json").json()[0];
+    assert_eq!((&status["tables"][0]["version"], &status["readers"]), (&json!(1), &json!([])));
+}
+
+#[test]
+fn a_replica_stands_in_for_a_dead_slow_or_lying_server() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    let replica = rig.start_node(&[]);
+    rig.run(&format!("server add {replica} --seat 3")).ok();
+    rig.run("reshare t").ok();
+    let look_up = |rig: &Rig, warning: &str| {
+        let outcome = rig.run_as("alice", &format!("{} --timeout 3", Edition::get_all()));
+        assert_eq!(outcome.json(), Edition(1).answers());
+        assert!(outcome.stderr.contains(warning), "{}", outcome.stderr);
+        rig.named_in(&outcome.stderr)
+    };
+
+    let (sender, queries) = std::sync::mpsc::channel();
+    let (first, second, spy) = (rig.nodes[2].wrap(), rig.nodes[4].wrap(), sender.clone());
+    second.on_answer(move |query, _| spy.send(query.to_vec()).unwrap());
+    first.on_answer(move |query, answer| {
+        sender.send(query.to_vec()).unwrap();
+        answer[0] ^= 1;
+    });
+    assert_eq!(look_up(&rig, "lied"), [2]);
+    assert_ne!(queries.recv().unwrap(), queries.recv().unwrap(), "a retry has fresh shares");
+
+    first.stall();
+    assert_eq!(look_up(&rig, "did not answer in time"), [2]);
+    rig.nodes[2].kill();
+    assert_eq!(look_up(&rig, "does not answer"), [2]);
+    rig.nodes[2].restart();
+    rig.nodes[4].kill();
+    assert_eq!(look_up(&rig, "does not answer"), [4]);
+}

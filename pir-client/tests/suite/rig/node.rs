@@ -1,0 +1,116 @@
+//! One server's folder and port, served by the real binary or by the library with a script.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
+use std::net::UdpSocket;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use pir_client::ServerAddress;
+use pir_server::{Config, Server};
+use tokio::runtime::Runtime;
+
+use super::{Script, binaries, files};
+
+pub(crate) struct Node {
+    pub(crate) dir: PathBuf,
+    pub(crate) address: ServerAddress,
+    owner: String,
+    flags: Vec<String>,
+    process: Option<Child>,
+    /// Dropping it ends a wrapped server at once, as a crash would.
+    wrapped: Option<Runtime>,
+}
+
+impl Node {
+    pub(crate) fn start(dir: PathBuf, owner: &str, flags: &[&str]) -> Self {
+        Self::start_on(free_port(), dir, owner, flags)
+    }
+
+    pub(crate) fn start_on(port: u16, dir: PathBuf, owner: &str, flags: &[&str]) -> Self {
+        let mut node = Self {
+            dir,
+            address: format!("{owner}@127.0.0.1:{port}").parse().unwrap(),
+            owner: owner.to_owned(),
+            flags: flags.iter().map(ToString::to_string).collect(),
+            process: None,
+            wrapped: None,
+        };
+        node.restart();
+        node
+    }
+
+    pub(crate) fn restart(&mut self) {
+        self.restart_after("true");
+    }
+
+    /// Restarts it from a shell that has run `preamble`.
+    pub(crate) fn restart_after(&mut self, preamble: &str) {
+        self.kill();
+        let log = File::options().append(true).create(true).open(self.log_path()).unwrap();
+        let mut command = Command::new("/bin/sh");
+        command.env_clear().arg("-c").arg(format!("{preamble}; exec \"$0\" \"$@\""));
+        command.arg(binaries().join("pir-server")).arg("--dir").arg(&self.dir);
+        command.args(["--listen", &self.address.at.to_string(), "--owner", &self.owner]);
+        command.args(["--log", "debug"]).args(&self.flags).stdout(Stdio::piped()).stderr(log);
+        let process = self.process.insert(command.spawn().unwrap());
+        let line = BufReader::new(process.stdout.take().unwrap()).lines().next();
+        self.address = line.unwrap_or_else(|| panic!("{}", self.log())).unwrap().parse().unwrap();
+    }
+
+    /// Serves the same folder on the same port from this process, as `script` directs.
+    pub(crate) fn wrap(&mut self) -> Script {
+        self.kill();
+        let (script, runtime) = (Script::default(), Runtime::new().unwrap());
+        let config = Config::new(&self.dir, self.address.at.clone(), self.owner.parse().unwrap());
+        let (server, directed) = (runtime.block_on(Server::bind(config)).unwrap(), script.clone());
+        runtime.spawn(server.run_wrapped(|honest| directed.around(honest), std::future::pending()));
+        self.wrapped = Some(runtime);
+        script
+    }
+
+    /// With SIGKILL.
+    pub(crate) fn kill(&mut self) {
+        self.wrapped = None;
+        if let Some(mut process) = self.process.take() {
+            process.kill().unwrap();
+            process.wait().unwrap();
+        }
+    }
+
+    pub(crate) fn process_id(&self) -> u32 {
+        self.process.as_ref().unwrap().id()
+    }
+
+    pub(crate) fn log(&self) -> String {
+        fs::read_to_string(self.log_path()).unwrap()
+    }
+
+    /// The first file whose name has this start, in the table's newest version.
+    pub(crate) fn newest_file(&self, table: &str, start: &str) -> PathBuf {
+        let version = |path: &PathBuf| path.parent()?.file_name()?.to_str()?.parse::<u64>().ok();
+        let mut paths = files(&self.dir.join("tables").join(table));
+        paths.retain(|path| path.file_name().unwrap().to_str().unwrap().starts_with(start));
+        paths.into_iter().rev().max_by_key(version).unwrap()
+    }
+
+    fn log_path(&self) -> PathBuf {
+        self.dir.with_extension("log")
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+/// A port below those that the system gives to clients, so that none takes it during a restart.
+fn free_port() -> u16 {
+    static TAKEN: AtomicU32 = AtomicU32::new(0);
+    let next =
+        || 10_000 + (std::process::id() * 1000 + TAKEN.fetch_add(1, Ordering::Relaxed)) % 14_000;
+    let mut ports = std::iter::repeat_with(|| next() as u16);
+    ports.find(|&port| UdpSocket::bind(("127.0.0.1", port)).is_ok()).unwrap()
+}

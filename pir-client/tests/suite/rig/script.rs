@@ -1,0 +1,82 @@
+//! Wraps the server library, so that a test can see its requests and change its replies.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use pir_protocol::Request;
+use pir_server::{Call, Honest, Reply, Service};
+
+/// A point in the handling of a request.
+pub(crate) enum Step<'a> {
+    /// It has arrived, and nothing is done yet.
+    Before(&'a Request),
+    /// It is done. This is the body of a query, and the body of the reply to come.
+    After(&'a Request, &'a [u8], &'a mut Vec<u8>),
+}
+
+type Hook = Box<dyn FnMut(Step<'_>) + Send>;
+
+/// What a wrapped server does besides its honest work. Clones direct the same server.
+#[derive(Clone, Default)]
+pub(crate) struct Script {
+    hook: Arc<Mutex<Option<Hook>>>,
+    stalls: Arc<Mutex<bool>>,
+}
+
+impl Script {
+    /// Replaces the hook. It may block, and then holds up its request.
+    pub(crate) fn on(&self, hook: impl FnMut(Step<'_>) + Send + 'static) {
+        *self.hook.lock() = Some(Box::new(hook));
+    }
+
+    /// Calls `forge` with the body of each query, and the true answer to change.
+    pub(crate) fn on_answer(&self, mut forge: impl FnMut(&[u8], &mut Vec<u8>) + Send + 'static) {
+        self.on(move |step| {
+            if let Step::After(Request::Query { .. }, query, answer) = step {
+                forge(query, answer);
+            }
+        });
+    }
+
+    pub(crate) fn be_honest(&self) {
+        *self.hook.lock() = None;
+    }
+
+    /// From now on it takes queries and never answers them.
+    pub(crate) fn stall(&self) {
+        *self.stalls.lock() = true;
+    }
+
+    pub(super) fn around(self, honest: Honest) -> impl Service {
+        Scripted { script: self, honest }
+    }
+
+    fn reach(&self, step: Step<'_>) {
+        tokio::task::block_in_place(|| self.hook.lock().as_mut().map(|hook| hook(step)));
+    }
+}
+
+struct Scripted {
+    script: Script,
+    honest: Honest,
+}
+
+impl Service for Scripted {
+    async fn call(&self, mut call: Call) -> Reply {
+        let (request, mut query) = (call.request.clone(), Bytes::new());
+        self.script.reach(Step::Before(&request));
+        if matches!(request, Request::Query { .. }) {
+            if *self.script.stalls.lock() {
+                std::future::pending::<()>().await;
+            }
+            query = call.body.read_all(usize::MAX).await.unwrap_or_default().into();
+            call.body = query.clone().into();
+        }
+        let mut reply = self.honest.call(call).await;
+        let mut body = reply.body.concat();
+        self.script.reach(Step::After(&request, &query, &mut body));
+        reply.body = vec![body.into()];
+        reply
+    }
+}
