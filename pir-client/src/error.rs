@@ -39,7 +39,7 @@ pub enum Error {
     Unavailable(Vec<ServerFault>),
     /// The change is recorded and may already be in force, but these servers have missed it.
     #[error(
-        "not every server has the change yet{}\nThe next owner command that reaches them finishes it.",
+        "not every server has the change yet{}\nOnce they are back, `pir status` finishes it or says what to do.",
         lines(.0)
     )]
     Unfinished(Vec<ServerFault>),
@@ -148,7 +148,7 @@ pub enum Usage {
     NoSuchTable(TableName),
     #[error("`{name}` is a {found}; use `{}`", .found.command())]
     WrongKind { name: TableName, found: Kind },
-    #[error("`{0}` was loaded again with other columns during the call; try again")]
+    #[error("`{0}` was loaded again during the call; try again")]
     Changed(TableName),
 
     #[error("there are no servers; add them with `pir server add SERVER_ID@HOST:PORT`")]

@@ -20,10 +20,18 @@ pub use credential::Credential;
 pub use dataset::{Dataset, Kind, Summary};
 pub use error::{Error, Fault, ServerFault, Usage};
 pub use matrix::{MatrixOptions, MatrixSummary, Product, Vector};
+pub use msvc_core::Shape;
+pub use msvc_core::polynomial::Decomposition;
 pub use options::{Event, Options};
 pub use owner::{Disagreement, Loaded, Owner, ServerStatus, Status};
-pub use pir_datasets::{Format, Input, KeyOptions, ReadOptions};
-pub use pir_protocol::{FieldKind, Geometry, Id, Scheme, ServerAddress, TableName, Version};
+pub use pir_datasets::{
+    Description, Error as InputError, ErrorKind as InputErrorKind, Format, Input, KeyOptions,
+    MatrixDescription, Place, ReadOptions, Reading, Warning,
+};
+pub use pir_protocol::{
+    FieldKind, FileError, Geometry, HostPort, Id, InvalidValue, LinkError, Problem, Refusal,
+    Scheme, ServerAddress, TableName, Version,
+};
 pub use polynomial::PolynomialSummary;
 pub use reader::Reader;
 pub use table::{HeavyKey, Record, Records, TableOptions, TableSummary};

@@ -3,12 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
+use futures_util::future::join_all;
 use msvc_core::{Field, Input, SecretBytes, Verified};
 use pir_protocol::with_field;
 
 use crate::error::parse_name;
-use crate::manifest::Content;
+use crate::manifest::{Content, Manifest};
 use crate::net::{Call, Session, blocking};
+use crate::table::Target;
 use crate::{Credential, Error, Options, Product, Record, Usage, Vector};
 
 /// Asks the servers, and returns only what it has verified.
@@ -51,20 +53,28 @@ impl Reader {
                 }
                 return Err(call.wrong_kind());
             };
+            if keys.is_empty() {
+                return Ok(Vec::new());
+            }
             let geometry = manifest.outline.geometry;
             let targets: Vec<_> = keys.iter().map(|key| layout.locate(key.as_ref())).collect();
-            let mut found = Vec::with_capacity(keys.len());
-            for batch in targets.chunks(geometry.batch_queries()) {
+            let (mut targets, mut searches) = (targets.into_iter(), Vec::new());
+            loop {
+                let batch: Vec<_> = targets.by_ref().take(geometry.batch_queries()).collect();
                 let wanted: Vec<_> = batch.iter().map(|target| target.column).collect();
                 let columns =
                     with_field!(geometry.field(), F => fetch::<F>(&mut call, &wanted).await?);
                 let Some(columns) = columns else { continue 'version };
-                found.extend(
-                    batch.iter().zip(columns).map(|(target, column)| layout.find(target, &column)),
-                );
+                let manifest = manifest.clone();
+                let search = move || search(&manifest, &batch, &columns);
+                if targets.len() == 0 {
+                    call.finish();
+                    let (last, earlier) = (search(), join_all(searches).await);
+                    return Ok(earlier.into_iter().flatten().chain(last).collect());
+                }
+                // A search takes longer for some keys, so the next request must not wait for it.
+                searches.push(blocking(search));
             }
-            call.finish();
-            return Ok(found);
         }
     }
 
@@ -124,6 +134,12 @@ impl fmt::Debug for Reader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader").field("id", &self.session.identity.id()).finish_non_exhaustive()
     }
+}
+
+/// The records of each target in its column.
+fn search(manifest: &Manifest, targets: &[Target], columns: &[SecretBytes]) -> Vec<Vec<Record>> {
+    let Content::Table(layout) = &manifest.outline.content else { unreachable!("it has targets") };
+    targets.iter().zip(columns).map(|(target, column)| layout.find(target, column)).collect()
 }
 
 /// Index PIR for each of these columns. Two that are the same still cost two queries.

@@ -111,29 +111,16 @@ impl Body {
     /// # Errors
     /// If the link fails or is too slow, or the body is shorter.
     pub async fn read(&mut self, len: usize) -> Result<Vec<u8>, LinkError> {
-        let mut bytes = Vec::with_capacity(len.min(limits::BATCH_BYTES));
-        self.read_into(&mut bytes, len).await?;
-        Ok(bytes)
-    }
-
-    /// As [`read`](Self::read), but appends to a buffer that can be used again.
-    ///
-    /// # Errors
-    /// As for [`read`](Self::read).
-    pub async fn read_into(&mut self, bytes: &mut Vec<u8>, len: usize) -> Result<(), LinkError> {
         self.remaining = self.remaining.checked_sub(len as u64).ok_or(LinkError::Malformed)?;
         let (stream, pace) = match &mut self.source {
             Source::Stream(stream, pace) => (stream, pace),
-            Source::Memory(rest) => {
-                bytes.extend_from_slice(&rest.split_to(len));
-                return Ok(());
-            }
+            Source::Memory(rest) => return Ok(rest.split_to(len).to_vec()),
         };
         // The time since the last read was the caller's, not the peer's.
         *pace = Pace::new(pace.patience);
-        let end = bytes.len() + len;
-        while bytes.len() < end {
-            match pace.wait(stream.read_chunk(end - bytes.len(), true)).await? {
+        let mut bytes = Vec::with_capacity(len.min(limits::BATCH_BYTES));
+        while bytes.len() < len {
+            match pace.wait(stream.read_chunk(len - bytes.len(), true)).await? {
                 Ok(Some(chunk)) => {
                     pace.credit(chunk.bytes.len());
                     bytes.extend_from_slice(&chunk.bytes);
@@ -143,7 +130,7 @@ impl Body {
                 Err(_) => return Err(LinkError::Lost),
             }
         }
-        Ok(())
+        Ok(bytes)
     }
 }
 

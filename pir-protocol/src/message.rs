@@ -1,4 +1,7 @@
 //! The messages. A variant's position is its tag on the wire, so new ones go at the end.
+//!
+//! A client takes a response that it cannot decode for a lie. So a new response or refusal may
+//! only answer a new request, or come with a new ALPN.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -86,10 +89,12 @@ pub enum Request {
         /// The version.
         version: Version,
     },
-    /// Removes every version of a table.
+    /// Removes every version of a table, unless one after `up_to` is published.
     Drop {
         /// The table.
         table: TableName,
+        /// The newest version that the owner means.
+        up_to: Version,
     },
 }
 

@@ -19,6 +19,7 @@ impl TableName {
     }
 
     /// The name of its folder. `X` is written `+x`, as some file systems ignore case.
+    #[doc(hidden)]
     pub fn to_file_name(&self) -> String {
         let mut name = String::new();
         for letter in self.0.chars() {
@@ -29,6 +30,7 @@ impl TableName {
     }
 
     /// The inverse of [`to_file_name`](Self::to_file_name).
+    #[doc(hidden)]
     pub fn from_file_name(file_name: &str) -> Option<Self> {
         let mut parts = file_name.split('+');
         let mut name = parts.next()?.to_owned();

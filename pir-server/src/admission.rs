@@ -1,6 +1,7 @@
 //! Shares out connections, memory and rate, so that one reader cannot take them all.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -9,33 +10,33 @@ use pir_protocol::{Id, Refusal, limits};
 
 /// Something of which there is only so much, and of which each peer may hold a quarter.
 #[derive(Debug)]
-pub(crate) struct Pool {
+pub(crate) struct Pool<P = Id> {
     capacity: usize,
-    held: Mutex<Held>,
+    held: Mutex<Held<P>>,
 }
 
-#[derive(Debug, Default)]
-struct Held {
+#[derive(Debug)]
+struct Held<P> {
     total: usize,
-    by_peer: HashMap<Id, usize>,
+    by_peer: HashMap<P, usize>,
 }
 
 /// A part of a [`Pool`], given back on drop.
 #[derive(Debug)]
-pub(crate) struct Lease {
-    pool: Arc<Pool>,
-    peer: Id,
+pub(crate) struct Lease<P: Copy + Eq + Hash = Id> {
+    pool: Arc<Pool<P>>,
+    peer: P,
     amount: usize,
 }
 
-impl Pool {
+impl<P: Copy + Eq + Hash> Pool<P> {
     pub(crate) fn new(capacity: usize) -> Arc<Self> {
-        Arc::new(Self { capacity, held: Mutex::default() })
+        Arc::new(Self { capacity, held: Mutex::new(Held { total: 0, by_peer: HashMap::new() }) })
     }
 
     /// A peer that holds nothing may take more than its quarter. Otherwise a table with very
     /// tall columns could never be read.
-    pub(crate) fn take(self: &Arc<Self>, peer: Id, amount: usize) -> Option<Lease> {
+    pub(crate) fn take(self: &Arc<Self>, peer: P, amount: usize) -> Option<Lease<P>> {
         let mut held = self.held.lock();
         let own = held.by_peer.get(&peer).copied().unwrap_or(0);
         // An oversized lease counts as a quarter in the total, so that it shuts nobody out.
@@ -54,11 +55,13 @@ impl Pool {
     }
 }
 
-impl Drop for Lease {
+impl<P: Copy + Eq + Hash> Drop for Lease<P> {
     fn drop(&mut self) {
         let mut held = self.pool.held.lock();
         held.total -= self.amount;
-        held.by_peer.entry(self.peer).and_modify(|own| *own -= self.amount);
+        if let Some(own) = held.by_peer.remove(&self.peer).filter(|&own| own > self.amount) {
+            held.by_peer.insert(self.peer, own - self.amount);
+        }
     }
 }
 
@@ -109,7 +112,7 @@ mod tests {
         assert!(rest.iter().all(Option::is_some));
         assert!(pool.take(fifth, 1).is_none());
         drop((held, rest));
-        assert_eq!(pool.in_use(), 0);
+        assert_eq!((pool.in_use(), pool.held.lock().by_peer.len()), (0, 0));
     }
 
     #[test]

@@ -1,18 +1,19 @@
 //! One connection: the handshake, its requests, and its end.
 
+use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
 use pir_protocol::quic::{self, Close};
 use pir_protocol::{Id, Refusal, Response, frame, limits};
 use quinn::{Incoming, RecvStream, SendStream};
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use crate::admission::Pool;
 use crate::{Call, Honest, Reply, Service};
 
-/// Handshakes in progress. Past a quarter of them, a client must first prove its address.
+/// Handshakes in progress. Clients that have not proved their address share one quarter of them,
+/// and each network that has may take another.
 const HANDSHAKES: usize = 1024;
 const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
 const READER_PATIENCE: Duration = Duration::from_secs(20);
@@ -25,7 +26,7 @@ const OWNER_CONNECTIONS: usize = 256;
 pub(crate) struct Front<S> {
     service: S,
     honest: Honest,
-    handshakes: Arc<Semaphore>,
+    handshakes: Arc<Pool<Option<IpAddr>>>,
     reader_connections: Arc<Pool>,
     owner_connections: Arc<Pool>,
 }
@@ -35,7 +36,7 @@ impl<S: Service> Front<S> {
         Arc::new(Self {
             service,
             honest,
-            handshakes: Arc::new(Semaphore::new(HANDSHAKES)),
+            handshakes: Pool::new(HANDSHAKES),
             reader_connections: Pool::new(connections),
             owner_connections: Pool::new(4 * OWNER_CONNECTIONS),
         })
@@ -46,16 +47,13 @@ impl<S: Service> Front<S> {
     }
 
     pub(crate) fn accept(self: &Arc<Self>, incoming: Incoming) {
-        let crowded = self.handshakes.available_permits() < HANDSHAKES * 3 / 4;
-        if crowded && !incoming.remote_address_validated() {
-            return drop(incoming.retry());
-        }
-        let Ok(handshake) = self.handshakes.clone().try_acquire_owned() else {
-            return incoming.refuse();
+        let from = incoming.remote_address();
+        let source = incoming.remote_address_validated().then(|| network(from.ip()));
+        let Some(handshake) = self.handshakes.take(source, 1) else {
+            return if source.is_some() { incoming.refuse() } else { drop(incoming.retry()) };
         };
         let front = self.clone();
         tokio::spawn(async move {
-            let from = incoming.remote_address();
             let connection = timeout(HANDSHAKE_PATIENCE, incoming).await;
             drop(handshake);
             let Ok(Ok(connection)) = connection else {
@@ -113,5 +111,13 @@ impl<S: Service> Front<S> {
         if sent.is_err() || !matches!(timeout(delivery, send.stopped()).await, Ok(Ok(None))) {
             let _ = send.reset(0u8.into());
         }
+    }
+}
+
+/// What one machine is likely to have to itself: an IPv4 address, or an IPv6 /64.
+fn network(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
     }
 }

@@ -24,7 +24,9 @@ pub struct Honest {
     pub(crate) access: Arc<Access>,
     pub(crate) store: Arc<Store>,
     pub(crate) metrics: Arc<Metrics>,
-    pub(crate) memory: Arc<Pool>,
+    reader_memory: Arc<Pool>,
+    /// Apart, so that readers cannot keep the owner from its shares.
+    owner_memory: Arc<Pool>,
     rate: Arc<Rate>,
     scheduler: Arc<Scheduler>,
 }
@@ -43,10 +45,16 @@ impl Honest {
             access: Arc::new(Access::open(&config.dir, config.owner)?),
             store: Arc::new(Store::open(&config.dir, config.limits.stored_bytes)?),
             metrics,
-            memory: Pool::new(config.limits.queued_bytes),
+            reader_memory: Pool::new(config.limits.queued_bytes),
+            owner_memory: Pool::new(config.limits.queued_bytes),
             rate: Arc::new(Rate::new(config.limits.rate)),
             scheduler: Arc::new(scheduler.map_err(Error::Threads)?),
         })
+    }
+
+    /// The bytes of all requests and replies in progress.
+    pub(crate) fn queued_bytes(&self) -> usize {
+        self.reader_memory.in_use() + self.owner_memory.in_use()
     }
 
     async fn handle(&self, Call { peer, request, body }: Call) -> Result<Reply, Refusal> {
@@ -87,7 +95,9 @@ impl Honest {
             Request::Discard { table, version } => {
                 on_disk(move || store.discard(&table, version)).await?
             }
-            Request::Drop { table } => on_disk(move || store.drop_table(&table)).await?,
+            Request::Drop { table, up_to } => {
+                on_disk(move || store.drop_table(&table, up_to)).await?
+            }
             _ => return Err(Refusal::Malformed),
         }
         Ok(Response::Done.into())
@@ -149,10 +159,12 @@ impl Honest {
 
     /// Charges a request to its peer's memory and, unless it is the owner's, to its rate.
     fn lease(&self, peer: Id, queries: usize, bytes: usize) -> Result<Lease, Refusal> {
-        let lease = self.memory.take(peer, bytes.max(LEAST_LEASE_BYTES)).ok_or(Refusal::Busy)?;
-        if !self.access.is_owner(peer) {
-            self.rate.spend(peer, queries, Instant::now())?;
+        let bytes = bytes.max(LEAST_LEASE_BYTES);
+        if self.access.is_owner(peer) {
+            return self.owner_memory.take(peer, bytes).ok_or(Refusal::Busy);
         }
+        let lease = self.reader_memory.take(peer, bytes).ok_or(Refusal::Busy)?;
+        self.rate.spend(peer, queries, Instant::now())?;
         Ok(lease)
     }
 }

@@ -81,7 +81,7 @@ pub(crate) fn page(server: &Honest, connections: usize) -> String {
     page.single("compute_seconds_total", "Time spent in passes.", counts.computing.as_secs_f64());
     page.single("failed_handshakes_total", "Handshakes that failed.", counts.failed_handshakes);
     page.single("connections", "Open, authenticated connections.", connections);
-    page.single("queued_bytes", "Queries and answers in progress.", server.memory.in_use());
+    page.single("queued_bytes", "Queries and answers in progress.", server.queued_bytes());
     page.single("stored_bytes", "Shares and manifests on disk.", server.store.stored_bytes());
     page.single("readers", "Readers admitted.", server.access.readers().len());
     page.labelled("refusals_total", "Refusals.", "reason", counts.refusals);

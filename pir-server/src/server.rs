@@ -117,7 +117,7 @@ impl Server {
         }
 
         let drained = async {
-            while honest.memory.in_use() > 0 {
+            while honest.queued_bytes() > 0 {
                 tokio::time::sleep(Duration::from_millis(5)).await;
             }
         };

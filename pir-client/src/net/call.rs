@@ -1,22 +1,19 @@
 //! One job on one table: which version it is on, which servers it uses, and who has failed it.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use parking_lot::Mutex;
-use pir_protocol::{LinkError, ServerAddress, TableName, Version};
+use pir_protocol::{LinkError, ServerAddress, TableName};
 use tokio::time::{Instant, sleep, timeout_at};
 
+use super::proof::{Claim, Proof};
 use super::session::conclude;
 use super::{Link, Session};
 use crate::manifest::Manifest;
 use crate::{Error, Event, Fault, ServerFault, Usage};
-
-/// A server's word, not yet proved, that this version is current.
-pub(super) type Claim = (Version, Arc<Link>);
 
 pub(crate) struct Call<'a> {
     pub(crate) session: &'a Session,
@@ -98,23 +95,15 @@ impl<'a> Call<'a> {
     /// that its word is never silently passed by.
     pub(super) async fn follow(&mut self, mut claims: Vec<Claim>) -> bool {
         claims.retain(|(claimed, _)| *claimed > self.manifest.version);
-        claims.sort_by_key(|(claimed, _)| Reverse(*claimed));
-        for (claimed, link) in claims {
-            match self.session.fetch(&link, &self.table, claimed).await {
-                Ok(manifest) => {
-                    (self.manifest, self.is_fresh) = (manifest, false);
-                    let passed_over = self.passed_over.get_mut();
-                    passed_over.append(self.excluded.get_mut());
-                    let servers = || self.manifest.outline.servers();
-                    passed_over.retain(|b| {
-                        b.fault.is_lie() || servers().any(|server| *server == b.server)
-                    });
-                    return true;
-                }
-                Err(fault) => self.exclude(&link, fault),
-            }
-        }
-        false
+        let Proof { manifest, failed } = self.session.prove(&self.table, claims).await;
+        failed.into_iter().for_each(|(link, fault)| self.exclude(&link, fault));
+        let Some(manifest) = manifest else { return false };
+        (self.manifest, self.is_fresh) = (manifest, false);
+        let passed_over = self.passed_over.get_mut();
+        passed_over.append(self.excluded.get_mut());
+        let servers = || self.manifest.outline.servers();
+        passed_over.retain(|b| b.fault.is_lie() || servers().any(|server| *server == b.server));
+        true
     }
 
     /// Runs `work`, and meanwhile asks `links` for their current version. They get a little

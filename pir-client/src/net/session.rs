@@ -4,14 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
 use parking_lot::Mutex;
 use pir_protocol::{
     Identity, LinkError, Refusal, Request, Response, Secret, ServerAddress, TableName, Version,
     limits,
 };
 
+use super::proof::Proof;
 use super::{Link, blocking};
 use crate::cache::{Cache, Seen};
 use crate::manifest::Manifest;
@@ -21,6 +20,8 @@ pub(crate) struct Session {
     pub(crate) identity: Identity,
     pub(crate) options: Options,
     directory: Mutex<Directory>,
+    /// For the owner, the version of each table that its home knows to be published.
+    floors: Mutex<HashMap<TableName, Version>>,
     links: Mutex<HashMap<ServerAddress, Arc<Link>>>,
     cache: Arc<Cache>,
 }
@@ -39,11 +40,14 @@ impl Session {
         let identity = Identity::new(secret);
         let cache = Arc::new(Cache::new(options.cache.as_deref(), identity.id()));
         let directory = Mutex::new(Directory::Granted(servers));
-        Arc::new(Self { identity, options, directory, links: Mutex::default(), cache })
+        let (floors, links) = Default::default();
+        Arc::new(Self { identity, options, directory, floors, links, cache })
     }
 
-    pub(crate) fn set_roster(&self, servers: Vec<ServerAddress>) {
-        *self.directory.lock() = Directory::Roster(servers);
+    /// Takes in what the owner's home says, which outranks any server and any cache.
+    pub(crate) fn set_home(&self, roster: Vec<ServerAddress>, floors: HashMap<TableName, Version>) {
+        *self.directory.lock() = Directory::Roster(roster);
+        *self.floors.lock() = floors;
     }
 
     pub(crate) fn link(&self, server: &ServerAddress) -> Arc<Link> {
@@ -78,16 +82,18 @@ impl Session {
     /// The newest manifest seen, or else the first authentic one that a server gives.
     /// Whether it is still current shows in the answers to the first query.
     pub(super) async fn manifest(&self, table: &TableName) -> Result<Arc<Manifest>, Error> {
-        if let Some(manifest) = self.cache.in_memory(table) {
+        let floor = self.floors.lock().get(table).copied().unwrap_or_default();
+        if let Some(manifest) = self.cache.in_memory(table).filter(|seen| seen.version >= floor) {
             return Ok(manifest);
         }
         let (cache, name, identity) = (self.cache.clone(), table.clone(), self.identity.clone());
         match blocking(move || cache.load(&name, identity.secret())).await {
-            Ok(Seen::Manifest(manifest)) => Ok(manifest),
-            Ok(Seen::AtLeast(floor)) => self.discover(table, floor).await,
+            Ok(Seen::Manifest(manifest)) if manifest.version >= floor => Ok(manifest),
+            Ok(Seen::Manifest(_)) => self.discover(table, floor).await,
+            Ok(Seen::AtLeast(seen)) => self.discover(table, seen.max(floor)).await,
             Err(error) => {
                 self.options.tell(Event::CacheFailed(error));
-                self.discover(table, Version::default()).await
+                self.discover(table, floor).await
             }
         }
     }
@@ -97,29 +103,23 @@ impl Session {
         if links.is_empty() {
             return Err(Usage::NoServers.into());
         }
-        let mut offers: FuturesUnordered<_> =
-            links.iter().map(|link| async move { (link, link.current(table).await) }).collect();
-        let mut faults: Vec<ServerFault> = Vec::new();
-        while let Some((link, offer)) = offers.next().await {
-            let fetched = match offer {
-                Ok(offered) => self.fetch(link, table, offered.max(floor)).await,
-                Err(fault) => Err(fault),
-            };
-            match fetched {
-                Ok(manifest) => {
-                    let lies = faults.into_iter().filter(|blamed| blamed.fault.is_lie());
-                    lies.for_each(|lie| self.options.tell(Event::Bypassed(lie)));
-                    return Ok(manifest);
-                }
-                Err(fault) => faults.push(link.blame(fault)),
-            }
+        let mut offers = Vec::new();
+        for link in &links {
+            offers.push((link.clone(), async move { Ok(link.current(table).await?.max(floor)) }));
+        }
+        let Proof { manifest, failed } = self.race(table, offers).await;
+        let mut faults: Vec<_> = failed.iter().map(|(link, fault)| link.blame(*fault)).collect();
+        if let Some(manifest) = manifest {
+            let lies = faults.into_iter().filter(|blamed| blamed.fault.is_lie());
+            lies.for_each(|lie| self.options.tell(Event::Bypassed(lie)));
+            return Ok(manifest);
         }
         faults.sort_by_key(|blamed| links.iter().position(|link| link.address == blamed.server));
         Err(conclude(table, faults, links.len()))
     }
 
     /// An authentic manifest of version `floor` or later, from `link` unless one is at hand.
-    pub(crate) async fn fetch(
+    pub(super) async fn fetch(
         &self,
         link: &Link,
         table: &TableName,

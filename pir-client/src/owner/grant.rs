@@ -1,6 +1,7 @@
 //! Admitting readers, and ending their access.
 
 use std::path::Path;
+use std::time::UNIX_EPOCH;
 
 use msvc_core::{Field, KeyBuilder};
 use pir_protocol::{Grant, Id, Refusal, Scope, Secret, TableName, limits, with_field};
@@ -41,14 +42,16 @@ impl Owner {
         }
         let links = self.links(&roster);
         self.prepare(&mut edit, &links).await?;
-        let revision = old.as_ref().map_or(1, |old| old.grant.revision + 1);
+        // By the clock, so that a home from a back-up also outranks the grants that it has missed.
+        let now = UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64);
+        let revision = old.as_ref().map_or(0, |old| old.grant.revision.saturating_add(1)).max(now);
         let secret = old.map_or_else(Secret::generate, |old| old.secret);
         let entry = ReaderEntry { secret: secret.clone(), grant: Grant { revision, scope } };
 
         // A home from a back-up lacks later tables. A server could also make one up, so a
-        // table that only servers know of counts once its manifest has opened.
+        // table that only servers know of counts once two hold it and its manifest has opened.
         let mut unlisted = self.held_tables(&links).await;
-        unlisted.retain(|table| !edit.state.tables.contains_key(table));
+        unlisted.retain(|table, holders| *holders > 1 && !edit.state.tables.contains_key(table));
         let listed = edit
             .state
             .tables
@@ -56,11 +59,11 @@ impl Owner {
             .filter(|(_, entry)| entry.live.is_some())
             .map(|(table, _)| table);
         let tables: Vec<_> =
-            listed.chain(&unlisted).filter(|table| entry.grant.scope.covers(table)).collect();
+            listed.chain(unlisted.keys()).filter(|table| entry.grant.scope.covers(table)).collect();
         for table in tables {
             match Call::start_fresh(&self.session, table.clone()).await {
                 Ok(call) => self.add_manifest(call, &entry, &edit.state.roster()).await?,
-                Err(_) if unlisted.contains(table) => {}
+                Err(_) if unlisted.contains_key(table) => {}
                 Err(error) => return Err(error),
             }
         }
@@ -90,19 +93,21 @@ impl Owner {
     pub async fn revoke(&self, reader: &str) -> Result<(), Error> {
         let mut edit = self.edit().await?;
         let state = &mut edit.state;
-        let named = reader.parse::<TableName>().ok().and_then(|name| state.readers.get(&name));
+        let name = reader.parse::<TableName>().ok();
+        let named = name.as_ref().and_then(|name| state.readers.get(name));
         match named.map(ReaderEntry::id).or(reader.parse::<Id>().ok()) {
             Some(_) if state.revoked.len() >= limits::REVOKED => {
                 return Err(Usage::TooManyGrants.into());
             }
             Some(id) => {
-                state.readers.retain(|_, entry| entry.id() != id);
+                let ended = state.readers.extract_if(.., |_, entry| entry.id() == id);
+                state.revoking.extend(ended.map(|(name, _)| name));
                 state.revoked.insert(id);
                 state.access_unsent = true;
                 edit.save().await?;
             }
-            // This may be the second run of a revocation that some server missed.
-            None if state.access_unsent => {}
+            // This is the second run of a revocation that some server missed.
+            None if name.is_some_and(|name| state.revoking.contains(&name)) => {}
             None => return Err(Usage::NoSuchReader(reader.into()).into()),
         }
         require_none(self.send_access(&mut edit).await?, Error::Unfinished)?;

@@ -29,10 +29,15 @@ impl Stored for KeyFile {
 pub(crate) struct State {
     /// Each seat's servers. A freed seat is empty.
     pub(super) seats: Vec<Vec<ServerAddress>>,
+    /// Removed servers that still hold a live version. They are told of revocations and, once it
+    /// is replaced, to drop it, so that one that is left running serves nobody an old version.
+    pub(super) retired: Vec<ServerAddress>,
     pub(super) readers: BTreeMap<TableName, ReaderEntry>,
     pub(super) revoked: BTreeSet<Id>,
     /// Whether some server may lack the latest grant or revocation.
     pub(super) access_unsent: bool,
+    /// The readers whose revocation some server may lack.
+    pub(super) revoking: BTreeSet<TableName>,
     /// Dropped tables stay, so that their version numbers are not used again.
     pub(super) tables: BTreeMap<TableName, TableEntry>,
 }
@@ -79,6 +84,19 @@ impl State {
     pub(super) fn roster(&self) -> Vec<ServerAddress> {
         let rank = |rank: usize| self.seats.iter().filter_map(move |seat| seat.get(rank)).cloned();
         (0..super::REPLICAS).flat_map(rank).collect()
+    }
+
+    /// Every server with its seat, from 1.
+    pub(super) fn seated(&self) -> impl Iterator<Item = (usize, &ServerAddress)> {
+        (1..).zip(&self.seats).flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)))
+    }
+
+    /// Forgets the retired servers that are seated again, or hold nothing that is in use.
+    pub(super) fn prune_retired(&mut self) {
+        let mut retired = std::mem::take(&mut self.retired);
+        retired.retain(|old| self.seated().all(|(_, server)| server.id != old.id));
+        retired.retain(|old| self.live().any(|(_, live)| live.servers.contains(&old.id)));
+        self.retired = retired;
     }
 
     pub(super) fn access_list(&self) -> AccessList {

@@ -65,7 +65,12 @@ impl Owner {
         let call = Call::start_fresh(&self.session, table.clone()).await?;
         let mut outline = call.manifest.outline.clone();
         outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
-        self.prepare(&mut edit, &self.links(outline.servers())).await?;
+        let links = self.links(outline.servers());
+        self.prepare(&mut edit, &links).await?;
+        // What is read back becomes the newest version, so it must be that now, whoever was slow.
+        if self.catch_up(&mut edit, &table, &links).await > Some(call.manifest.version) {
+            return Err(Usage::Changed(table).into());
+        }
 
         let loaded = with_field!(outline.geometry.field(), F => {
             let (sender, mut receiver) = mpsc::channel::<Matrix<F>>(2);
@@ -95,14 +100,16 @@ impl Owner {
         self.reach(&links).await?;
         let entry = edit.state.table(&table);
         let is_known = entry.live.is_some() || entry.pending.is_some();
-        if !is_known && !self.held_tables(&links).await.contains(&table) {
+        if !is_known && !self.held_tables(&links).await.contains_key(&table) {
             return Err(Usage::NoSuchTable(table).into());
         }
         self.catch_up(&mut edit, &table, &links).await;
         let entry = edit.state.table(&table);
         (entry.live, entry.pending) = (None, Some(Pending::Dropping));
         edit.save().await?;
-        require_none(self.settle_table(&mut edit, &table).await?, Error::Unfinished)?;
+        // Only this first attempt takes every version. A later one must spare a later load.
+        let drop = Request::Drop { table, up_to: Version(u64::MAX) };
+        require_none(broadcast(&links, &drop, &[]).await, Error::Unfinished)?;
         self.settle(&mut edit).await
     }
 
@@ -134,7 +141,7 @@ impl Owner {
         // `feed` comes first: when it fails the blocks run out, and that is not the cause.
         let keys = match tokio::try_join!(biased; feed, dealer.stage(blocks, readers.len())) {
             Ok(((), keys)) => keys,
-            Err(error) => return Err(abandon(table, version, links, error).await),
+            Err(error) => return Err(self.abandon(table, version, links, error).await),
         };
 
         let (geometry, servers) =
@@ -158,31 +165,32 @@ impl Owner {
         Ok(Loaded { version, geometry })
     }
 
-    /// Learns of versions that a home from a back-up has not seen, on proof by their manifest.
-    async fn catch_up(&self, edit: &mut Edit, table: &TableName, links: &[Arc<Link>]) {
+    /// Learns of a version that a home from a back-up has not seen, on proof by its manifest.
+    async fn catch_up(
+        &self,
+        edit: &mut Edit,
+        table: &TableName,
+        links: &[Arc<Link>],
+    ) -> Option<Version> {
         let entry = edit.state.table(table);
-        let claims = join_all(links.iter().map(|link| link.current(table))).await;
-        for (link, claimed) in links.iter().zip(claims) {
-            if let Some(claimed) = claimed.ok().filter(|&claimed| claimed > entry.last)
-                && let Ok(manifest) = self.session.fetch(link, table, claimed).await
-            {
-                entry.last = manifest.version;
-            }
-        }
+        let versions = join_all(links.iter().map(|link| link.current(table))).await;
+        let claims = versions.into_iter().zip(links).filter_map(|(claimed, link)| {
+            Some((claimed.ok().filter(|&claimed| claimed > entry.last)?, link.clone()))
+        });
+        entry.last = self.session.prove(table, claims.collect()).await.manifest?.version;
+        Some(entry.last)
     }
-}
 
-/// Clears a failed load from the servers that can still be reached. The next command does the rest.
-async fn abandon(
-    table: &TableName,
-    version: Version,
-    mut links: Vec<Arc<Link>>,
-    error: Error,
-) -> Error {
-    links.retain(|link| error.faults().iter().all(|blamed| blamed.server != link.address));
-    let discard = Request::Discard { table: table.clone(), version };
-    let _ =
-        tokio::time::timeout(std::time::Duration::from_secs(1), broadcast(&links, &discard, &[]))
-            .await;
-    error
+    /// Clears a failed load from the servers that can still be reached. The next command does the rest.
+    async fn abandon(
+        &self,
+        table: &TableName,
+        version: Version,
+        mut links: Vec<Arc<Link>>,
+        error: Error,
+    ) -> Error {
+        links.retain(|link| error.faults().iter().all(|blamed| blamed.server != link.address));
+        self.offer(&links, &Request::Discard { table: table.clone(), version }).await;
+        error
+    }
 }

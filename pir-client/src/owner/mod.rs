@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use home::{Edit, Home};
+use home::{Edit, Home, Pending};
 #[cfg(fuzzing)]
 pub(crate) use home::{KeyFile, State};
 pub use load::Loaded;
@@ -53,7 +53,7 @@ impl Owner {
         let (home, secret) = Home::open(home.into())?;
         options.cache.get_or_insert_with(|| home.cache_folder());
         let owner = Self { home, session: Session::new(secret, Vec::new(), options) };
-        owner.session.set_roster(owner.home.state()?.roster());
+        owner.heed(&owner.home.state()?);
         Ok(owner)
     }
 
@@ -76,8 +76,22 @@ impl Owner {
     /// Takes the home for a change.
     async fn edit(&self) -> Result<Edit, Error> {
         let edit = self.home.edit(&self.session.options).await?;
-        self.session.set_roster(edit.state.roster());
+        self.heed(&edit.state);
         Ok(edit)
+    }
+
+    /// Tells the session what the home now says, which another process may have changed.
+    fn heed(&self, state: &home::State) {
+        let published = |name| state.tables[name].pending != Some(Pending::Publishing);
+        let live = state.live().filter(|(name, _)| published(*name));
+        let floors = live.map(|(name, live)| (name.clone(), live.version)).collect();
+        self.session.set_home(state.roster(), floors);
+    }
+
+    /// Asks for a change that can be done without, and does not wait long.
+    async fn offer(&self, links: &[Arc<Link>], request: &Request) {
+        let _ = tokio::time::timeout(self.session.options.grace(), broadcast(links, request, &[]))
+            .await;
     }
 
     fn links<'a>(&self, servers: impl IntoIterator<Item = &'a ServerAddress>) -> Vec<Arc<Link>> {

@@ -43,15 +43,16 @@ impl Owner {
         }
         let admit = Request::Admit(edit.state.access_list());
         require_none(broadcast(&links, &admit, &[]).await, Error::from_faults)?;
+        edit.state.prune_retired();
         edit.save().await?;
-        self.session.set_roster(edit.state.roster());
+        self.heed(&edit.state);
         Ok(taken)
     }
 
     /// Frees a server's place, and returns its seat and address. It need not be reachable.
     ///
     /// `server` is its ID, the first eight or more characters of it, or its address. It keeps
-    /// its shares, which [`reshare`](Self::reshare) makes useless.
+    /// its shares until [`reshare`](Self::reshare), which makes them useless.
     pub async fn remove_server(&self, server: &str) -> Result<(usize, ServerAddress), Error> {
         let mut edit = self.edit().await?;
         let wanted = server.trim().to_ascii_lowercase();
@@ -60,25 +61,24 @@ impl Owner {
             wanted.len() >= 8 && whole.starts_with(&wanted)
                 || whole.ends_with(&format!("@{wanted}"))
         };
-        let seated = (1..)
-            .zip(&edit.state.seats)
-            .flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)));
-        let named: Vec<_> = seated.filter(|(_, listed)| is_named(listed)).collect();
+        let named: Vec<_> = edit.state.seated().filter(|(_, listed)| is_named(listed)).collect();
         let [(seat, removed)] = named[..] else {
             return Err(Usage::NoSuchServer(server.into()).into());
         };
         let removed = removed.clone();
         edit.state.seats[seat - 1].retain(|listed| *listed != removed);
         while edit.state.seats.pop_if(|seat| seat.is_empty()).is_some() {}
+        edit.state.retired.push(removed.clone());
+        edit.state.prune_retired();
         edit.save().await?;
-        self.session.set_roster(edit.state.roster());
+        self.heed(&edit.state);
         Ok((seat, removed))
     }
 
     /// Whether a load with `scheme` could start: its seats are filled and their servers answer.
     pub async fn check_servers(&self, scheme: Scheme) -> Result<(), Error> {
         let state = self.home.state()?;
-        self.session.set_roster(state.roster());
+        self.heed(&state);
         self.reach(&self.links(state.seats_for(scheme)?.iter().flatten())).await
     }
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use pir_protocol::stored::{self, FileError};
 use pir_protocol::{Id, Refusal, Request, TableName, Version, limits};
 
-use super::home::{Edit, Live, Pending};
+use super::home::{Edit, Live, Pending, State};
 use super::{Owner, broadcast, require_none};
 use crate::net::{Link, blocking};
 use crate::{Error, Event, Fault, ServerFault};
@@ -24,7 +24,7 @@ impl Owner {
     /// For commands that only read: settles unless another process is at work.
     pub(super) async fn settle_if_idle(&self) -> Result<(), Error> {
         let state = self.home.state()?;
-        self.session.set_roster(state.roster());
+        self.heed(&state);
         if !state.is_settled()
             && let Some(mut edit) = self.home.try_edit()?
         {
@@ -39,6 +39,7 @@ impl Owner {
         for table in edit.state.tables.keys().cloned().collect::<Vec<_>>() {
             faults.extend(self.settle_table(edit, &table).await?);
         }
+        self.heed(&edit.state);
         faults.sort_by_key(|blamed| blamed.server.id);
         faults.dedup_by_key(|blamed| blamed.server.id);
         faults.into_iter().for_each(|fault| self.session.options.tell(Event::Bypassed(fault)));
@@ -51,9 +52,12 @@ impl Owner {
             return Ok(Vec::new());
         }
         let admit = Request::Admit(edit.state.access_list());
-        let faults = broadcast(&self.links(&edit.state.roster()), &admit, &[]).await;
+        let (seated, retired) = (self.links(&edit.state.roster()), self.links(&edit.state.retired));
+        let (faults, ()) =
+            tokio::join!(broadcast(&seated, &admit, &[]), self.offer(&retired, &admit));
         if faults.is_empty() {
             edit.state.access_unsent = false;
+            edit.state.revoking.clear();
             edit.save().await?;
         }
         Ok(faults)
@@ -66,6 +70,7 @@ impl Owner {
         table: &TableName,
     ) -> Result<Vec<ServerFault>, Error> {
         let links = self.links(&edit.state.roster());
+        let retired = self.links(&edit.state.retired);
         let entry = edit.state.table(table).clone();
         let faults = match (entry.pending, &entry.live) {
             (None, _) => return Ok(Vec::new()),
@@ -78,10 +83,11 @@ impl Owner {
                 .await
             }
             (Some(Pending::Publishing), Some(live)) => {
-                self.publish_journal(table, live, links).await?
+                self.publish_journal(table, live, &edit.state).await?
             }
             (Some(Pending::Publishing | Pending::Dropping), _) => {
-                broadcast(&links, &Request::Drop { table: table.clone() }, &[]).await
+                let drop = Request::Drop { table: table.clone(), up_to: entry.last };
+                tokio::join!(broadcast(&links, &drop, &[]), self.offer(&retired, &drop)).0
             }
         };
         // A server that has lost the version cannot get it from here, only from a reshare.
@@ -95,6 +101,7 @@ impl Owner {
         };
         if faults.iter().all(is_final) {
             edit.state.table(table).pending = None;
+            edit.state.prune_retired();
             edit.save().await?;
             stored::remove_folder(&self.home.journal(table))?;
         }
@@ -105,7 +112,7 @@ impl Owner {
         &self,
         table: &TableName,
         live: &Live,
-        links: Vec<Arc<Link>>,
+        state: &State,
     ) -> Result<Vec<ServerFault>, FileError> {
         let journal = self.home.journal(table);
         let manifests = blocking(move || {
@@ -125,15 +132,14 @@ impl Owner {
         if self.session.accept(table, live.version, own.clone()).await.is_err() {
             return Ok(Vec::new());
         }
-        let (holders, others): (Vec<_>, Vec<_>) =
-            links.into_iter().partition(|link| live.servers.contains(&link.address.id));
+        let is_holder = |link: &Arc<Link>| live.servers.contains(&link.address.id);
+        let (holders, mut others): (Vec<_>, Vec<_>) =
+            self.links(&state.roster()).into_iter().partition(is_holder);
+        others.extend(self.links(&state.retired).into_iter().filter(|link| !is_holder(link)));
         let faults = publish(&holders, table, live.version, manifests).await;
         if faults.is_empty() {
-            // They may hold an earlier version, of a larger scheme. `status` shows any that stays.
-            let drop = Request::Drop { table: table.clone() };
-            let _ =
-                tokio::time::timeout(self.session.options.grace(), broadcast(&others, &drop, &[]))
-                    .await;
+            // They may hold an earlier version, of a larger scheme or from before their removal.
+            self.offer(&others, &Request::Drop { table: table.clone(), up_to: live.version }).await;
         }
         Ok(faults)
     }

@@ -63,7 +63,7 @@ pub enum Disagreement {
     Ahead(ServerAddress, TableName, Version),
     /// The table is not on exactly the servers that its seats now have.
     Moved(TableName),
-    /// The server lacks a grant or a revocation.
+    /// The server lacks a grant or a revocation, or has a later grant than the home.
     AccessBehind(ServerAddress),
     /// The server admits a reader that the home does not know.
     UnknownReader(ServerAddress, Id),
@@ -105,7 +105,7 @@ impl fmt::Display for Disagreement {
             }
             Self::AccessBehind(server) => write!(
                 f,
-                "server {} has an old list of readers; the next load, reshare or grant updates it",
+                "server {} has another list of readers; run `pir grant` again for each that has changed",
                 server.at
             ),
             Self::UnknownReader(server, reader) => write!(
@@ -122,10 +122,8 @@ impl Owner {
     pub async fn status(&self) -> Result<Status, Error> {
         self.settle_if_idle().await?;
         let state = self.home.state()?;
-        let seated =
-            (1..).zip(&state.seats).flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)));
         let asks: Vec<_> =
-            seated.map(|(seat, server)| self.server_status(seat, server, &state)).collect();
+            state.seated().map(|(seat, server)| self.server_status(seat, server, &state)).collect();
         let (servers, differences): (Vec<_>, Vec<_>) = join_all(asks).await.into_iter().unzip();
 
         let tables = state.live().map(|(table, live)| (table.clone(), live.version)).collect();
@@ -191,10 +189,14 @@ impl Owner {
         (status, compare(server, &report, state))
     }
 
-    /// The tables that any of `links` says it holds.
-    pub(super) async fn held_tables(&self, links: &[Arc<Link>]) -> BTreeSet<TableName> {
+    /// The tables that any of `links` says it holds, and how many say so.
+    pub(super) async fn held_tables(&self, links: &[Arc<Link>]) -> BTreeMap<TableName, usize> {
         let reports = join_all(links.iter().map(|link| report(link))).await;
-        reports.into_iter().flatten().flat_map(|report| report.tables.into_keys()).collect()
+        let mut held = BTreeMap::new();
+        for table in reports.into_iter().flatten().flat_map(|report| report.tables.into_keys()) {
+            *held.entry(table).or_default() += 1;
+        }
+        held
     }
 }
 
@@ -233,7 +235,7 @@ fn compare(server: &ServerAddress, report: &Report, state: &State) -> Vec<Disagr
 
     let list = state.access_list();
     let lacks_grant =
-        list.grants.iter().any(|(id, grant)| report.readers.get(id) < Some(&grant.revision));
+        list.grants.iter().any(|(id, grant)| report.readers.get(id) != Some(&grant.revision));
     if lacks_grant || report.readers.keys().any(|id| list.revoked.contains(id)) {
         found.push(Disagreement::AccessBehind(server.clone()));
     }

@@ -8,7 +8,7 @@ mod read;
 mod record;
 
 pub(crate) use columns::Columns;
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Layout, Target};
 pub(crate) use read::read;
 pub use read::{HeavyKey, TableOptions, TableSummary};
 pub use record::{Record, Records};

@@ -9,7 +9,7 @@ use pir_protocol::{
     Secret, TableName, Version, frame, quic,
 };
 
-use crate::rig::{Edition, RUNTIME, Rig};
+use crate::rig::{Edition, RUNTIME, Rig, copy_folder};
 
 #[test]
 fn one_reader_is_revoked_and_the_other_goes_on() {
@@ -45,8 +45,9 @@ fn a_revocation_reaches_a_server_that_was_down() {
     rig.nodes[2].kill();
     assert_eq!(rig.named_in(rig.run("revoke alice --timeout 2").fails(4)), [2]);
     rig.nodes[2].restart();
+    assert!(rig.run("revoke alcie").fails(2).contains("no reader is named"));
     assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(4)), [0, 1, 3]);
-    rig.run("status").ok();
+    rig.run("revoke alice").ok();
     assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(4)), [0, 1, 2, 3]);
 }
 
@@ -69,6 +70,18 @@ fn a_grant_covers_its_tables_and_no_others() {
     for words in ["load t.csv --name t", "export other", "drop other", "grant eve --out eve.pir"] {
         assert!(rig.run_as("alice", words).fails(2).contains("only the owner"));
     }
+}
+
+#[test]
+fn a_home_from_a_backup_can_narrow_a_grant() {
+    let rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    copy_folder(&rig.path("home"), &rig.path("backup"));
+    (0..2).for_each(|_| rig.grant("alice"));
+    assert!(rig.run("--home backup status").ok().contains("another list of readers"));
+    rig.run("--home backup grant alice --out alice.pir --table other").ok();
+    rig.run_as("alice", "get t key-1").fails(4);
 }
 
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -115,7 +128,7 @@ fn servers_themselves_refuse_readers_and_strangers() {
         Request::Publish { table: table(), version, manifests: Vec::new() },
         Request::ReadShare { table: table(), version, share: 0, first: 0, count: 1 },
         Request::Discard { table: table(), version },
-        Request::Drop { table: table() },
+        Request::Drop { table: table(), up_to: version },
     ] {
         assert_eq!(ask(server, &alice, &request), Ok(Response::Refused(Refusal::Forbidden)));
     }

@@ -103,3 +103,27 @@ fn a_replica_stands_in_for_a_dead_slow_or_lying_server() {
     rig.nodes[4].kill();
     assert_eq!(look_up(&rig, "does not answer"), [4]);
 }
+
+#[test]
+fn removed_servers_that_run_on_serve_nothing_old() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    for reader in ["alice", "bob"] {
+        rig.grant(reader);
+        rig.run_as(reader, "get t key-1").ok();
+    }
+    for old in 0..4 {
+        rig.run(&format!("server remove {}", rig.nodes[old].address.id)).ok();
+        let new = rig.start_node(&[]);
+        rig.run(&format!("server add {new}")).ok();
+    }
+    rig.run("revoke bob").ok();
+    rig.run_as("bob", "get t key-1").fails(4);
+    rig.run_as("alice", "get t key-1").ok();
+
+    rig.run("reshare t").ok();
+    rig.load(Edition(2));
+    rig.run_as("alice", "get t key-1").fails(2);
+    rig.grant("alice");
+    assert_eq!(rig.run_as("alice", &Edition::get_all()).json(), Edition(2).answers());
+}

@@ -7,7 +7,7 @@ use std::time::Duration;
 use pir_client::{Options, Record};
 use serde_json::json;
 
-use crate::rig::{Edition, RUNTIME, Rig, copy_folder};
+use crate::rig::{Edition, Node, RUNTIME, Rig, copy_folder};
 
 const RELOADS: usize = 20;
 
@@ -64,11 +64,7 @@ fn a_replay_of_an_older_version_is_caught() {
     rig.run_as("current", "get t key-1").ok();
 
     for count in 1..=4 {
-        let node = &mut rig.nodes[count - 1];
-        node.kill();
-        fs::remove_dir_all(&node.dir).unwrap();
-        fs::rename(node.dir.with_extension("old"), &node.dir).unwrap();
-        node.restart();
+        roll_back(&mut rig.nodes[count - 1]);
         // With one honest server left, even a reader that never saw the new version finds out.
         let readers: &[_] = if count == 3 { &["stale", "fresh", "current"] } else { &["current"] };
         for reader in readers {
@@ -129,4 +125,25 @@ fn a_home_from_a_backup_catches_up() {
     rig.run("--home backup reshare t").ok();
     assert_eq!(rig.run("--home backup status --json").json()[0]["disagreements"], json!([]));
     assert_eq!(rig.run_as("alice", &Edition::get_all()).json(), Edition(2).answers());
+}
+
+#[test]
+fn servers_cannot_take_an_owner_without_its_cache_back() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.nodes.iter().for_each(|node| copy_folder(&node.dir, &node.dir.with_extension("old")));
+    rig.load(Edition(2));
+    rig.nodes.iter_mut().for_each(roll_back);
+    fs::remove_dir_all(rig.path("home/cache")).unwrap();
+    for words in ["reshare t", "export t", "get t key-1", "grant alice --out alice.pir"] {
+        assert_eq!(rig.named_in(rig.run(words).fails(3)), [0, 1, 2, 3], "{words}");
+    }
+}
+
+/// Restarts it on the copy of its folder that was made earlier.
+fn roll_back(node: &mut Node) {
+    node.kill();
+    fs::remove_dir_all(&node.dir).unwrap();
+    fs::rename(node.dir.with_extension("old"), &node.dir).unwrap();
+    node.restart();
 }

@@ -139,10 +139,15 @@ impl Store {
             Slot::open(&folder)
         };
         let slot = attempt().map_err(write_failed)?;
+        if slot.holding.is_none() {
+            stored::remove_folder(&folder).map_err(write_failed)?;
+            return Err(Refusal::WriteFailed);
+        }
         tracing::info!(table = %name, %version, bytes = slot.bytes, "staged");
         self.tables.write().entry(name.clone()).or_default().versions.insert(version, slot);
-        // The owner finishes a load before it starts another, so these were given up.
-        self.remove(name, |table, old| old < version && Some(old) > table.current)
+        // The owner finishes a load before it starts another, so these were given up. With no
+        // `current` to tell by, one of them may be the published one.
+        self.remove(name, |table, old| old < version && table.current.is_some_and(|at| old > at))
     }
 
     /// This and the methods below block on the disk.
@@ -189,9 +194,9 @@ impl Store {
         self.remove(name, |table, staged| staged == version && Some(staged) > table.current)
     }
 
-    pub(crate) fn drop_table(&self, name: &TableName) -> Result<(), Refusal> {
+    pub(crate) fn drop_table(&self, name: &TableName, up_to: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
-        self.remove(name, |_, _| true)
+        self.remove(name, |table, _| table.current <= Some(up_to))
     }
 
     /// Removes the versions that were replaced more than `keep` ago.

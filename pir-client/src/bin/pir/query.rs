@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use pir_client::{Reader, Record, Vector};
+use pir_client::{Record, Vector};
 use pir_datasets::printable;
 use serde_json::json;
 
@@ -20,19 +20,20 @@ pub(crate) async fn get(
             detached(move || pir_datasets::read_keys(input(file), encoding.as_deref())).await?,
         );
     }
-    look_up(context.reader().await?, &name, &keys, json).await
+    let found = context.reader().await?.get_many(&name, &keys).await?;
+    // Before printing, whose length would tell the servers something of the result.
+    context.close().await;
+    print_records(&keys, &found, json)
 }
 
 /// Prints the records of each key. It fails with [`Failure::Absent`] if one has none.
-pub(crate) async fn look_up(
-    reader: &Reader,
-    table: &str,
+pub(crate) fn print_records(
     keys: &[String],
+    found: &[Vec<Record>],
     json: bool,
 ) -> Result<(), Failure> {
-    let found = reader.get_many(table, keys).await?;
     results(|out| {
-        for (key, records) in keys.iter().zip(&found) {
+        for (key, records) in keys.iter().zip(found) {
             match (json, &records[..]) {
                 (true, _) => write_json(out, key, records)?,
                 (false, []) => {
@@ -94,6 +95,7 @@ pub(crate) async fn apply(
     context: &Context,
 ) -> Result<(), Failure> {
     let product = context.reader().await?.apply(name, vector).await?;
+    context.close().await;
     if json {
         let line = to_json(&json!({ "labels": product.labels, "values": product.values }));
         return Ok(results(|out| writeln!(out, "{line}"))?);
@@ -112,5 +114,6 @@ pub(crate) async fn evaluate(
 ) -> Result<(), Failure> {
     let point: Vec<_> = point.iter().map(|(variable, value)| (&variable[..], &value[..])).collect();
     let value = context.reader().await?.evaluate(name, &point).await?;
+    context.close().await;
     Ok(results(|out| writeln!(out, "{value}"))?)
 }

@@ -63,7 +63,7 @@ pub(crate) async fn run(demo: Demo, context: &Context) -> Result<(), Failure> {
 
     let reader = owner.reader().await?;
     if !keys.is_empty() {
-        return query::look_up(&reader, &name, &keys, json).await;
+        return query::print_records(&keys, &reader.get_many(&name, &keys).await?, json);
     }
     if !is_sample && io::stdin().is_terminal() {
         return prompt(&reader, &name).await;
@@ -79,7 +79,8 @@ async fn prompt(reader: &Reader, table: &str) -> Result<(), Failure> {
         let line = detached(|| io::stdin().lines().next().transpose()).await;
         let line = line.map_err(Failure::system("read the key"))?;
         let Some(key) = line.filter(|key| !key.trim().is_empty()) else { return Ok(()) };
-        match query::look_up(reader, table, &[key], false).await {
+        let found = reader.get(table, &key).await?;
+        match query::print_records(&[key], &[found], false) {
             Ok(()) | Err(Failure::Absent) => {}
             Err(failure) => return Err(failure),
         }
