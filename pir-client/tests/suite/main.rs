@@ -9,6 +9,7 @@ mod crowd;
 mod faults;
 mod liars;
 mod lookups;
+mod manual;
 mod matrices;
 mod polynomials;
 mod readers;

@@ -1,0 +1,62 @@
+//! Runs the sessions that the README and the docs show, so that they cannot go stale.
+//!
+//! In a `console` block, a line that starts with `$ ` is a command, `> ` continues it, and the
+//! other lines are what it prints. Each page runs in one shell, in an empty folder.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use crate::rig::{Outcome, Rig, binaries};
+
+const MARK: &str = "--- next command ---\n";
+
+#[test]
+fn the_readme_is_true() {
+    follow("README.md", &Rig::new(0));
+}
+
+#[test]
+fn the_page_on_matrices_and_polynomials_is_true() {
+    follow("docs/matrices-and-polynomials.md", &Rig::new(4));
+}
+
+fn follow(page: &str, rig: &Rig) {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(page);
+    let session = session(&std::fs::read_to_string(path).unwrap());
+    assert!(session.len() >= 5, "{page} has lost its session");
+    let commands = session.iter().map(|(command, _)| format!("printf %s '{MARK}'\n{command}\n"));
+    let script =
+        format!("exec 2>&1\ntrap 'kill $(jobs -p) 2>&-' EXIT\n{}", String::from_iter(commands));
+
+    let path = format!("{}:{}", binaries().display(), std::env::var("PATH").unwrap());
+    let mut shell = Command::new("bash");
+    shell.env_clear().env("PATH", path).env("PIR_HOME", rig.path("home")).stdin(Stdio::null());
+    let outcome = Outcome::of(shell.current_dir(rig.path("")).args(["-c", &script]));
+    let printed: Vec<_> = outcome.stdout.split(MARK).skip(1).collect();
+    assert_eq!(printed.len(), session.len(), "{}", outcome.stdout);
+    for ((command, shown), printed) in session.iter().zip(printed) {
+        // Ports, IDs, times, random bits and the exact shape differ from run to run.
+        let varies = ["pir demo", " load ", "server add"].iter().any(|word| command.contains(word));
+        let steady =
+            |text: &str| if varies { without_figures(text) } else { text.trim().to_owned() };
+        assert_eq!(steady(printed), steady(shown), "{command}");
+    }
+}
+
+fn session(page: &str) -> Vec<(String, String)> {
+    let mut session: Vec<(String, String)> = Vec::new();
+    let blocks = page.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
+    for line in blocks.flat_map(str::lines) {
+        match (line.split_at_checked(2), session.last_mut()) {
+            (Some(("$ ", command)), _) => session.push((command.to_owned(), String::new())),
+            (Some(("> ", more)), Some((command, _))) => *command += &format!("\n{more}"),
+            (_, last) => last.unwrap().1 += &format!("{line}\n"),
+        }
+    }
+    session
+}
+
+fn without_figures(text: &str) -> String {
+    let is_steady = |word: &&str| !word.contains(|c: char| c.is_ascii_digit() || c == '(');
+    text.split_whitespace().filter(is_steady).collect::<Vec<_>>().join(" ")
+}
