@@ -35,7 +35,10 @@ pub(crate) fn select(a: &[u8], bits: &[u8], backend: Backend) -> u128 {
     match backend.0 {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: a `Backend` holds only an instruction set that was detected.
-        Isa::Avx512 | Isa::Gfni => unsafe { x86::select(a.as_chunks().0, bits) },
+        Isa::Avx512 | Isa::Gfni => unsafe { x86::select_wide(a.as_chunks().0, bits) },
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: as above.
+        Isa::Avx2 => unsafe { x86::select(a.as_chunks().0, bits) },
         _ => portable::select(a.as_chunks().0, bits),
     }
 }

@@ -35,8 +35,28 @@ pub(super) fn dot_wide(a: &[Element], b: &[Element]) -> Unreduced {
     [fold(low) ^ rest[0], fold(middle) ^ rest[1], fold(high) ^ rest[2]]
 }
 
-#[target_feature(enable = "avx512f,bmi2")]
+#[target_feature(enable = "avx2")]
 pub(super) fn select(a: &[Element], bits: &[u8]) -> u128 {
+    let (eights, rest) = a.as_chunks::<8>();
+    // For each pair of elements, the bit of the byte that selects each of its four lanes.
+    let places = [0, 2, 4, 6].map(|i| _mm256_set_epi64x(2 << i, 2 << i, 1 << i, 1 << i));
+    let mut sums = [_mm256_setzero_si256(); 4];
+    for (eight, &byte) in eights.iter().zip(bits) {
+        let byte = _mm256_set1_epi8(byte as i8);
+        for ((sum, &pair), place) in sums.iter_mut().zip(eight.as_chunks().0).zip(places) {
+            // SAFETY: any 32 bytes are a valid vector.
+            let pair = unsafe { transmute::<[Element; 2], __m256i>(pair) };
+            let mask = _mm256_cmpeq_epi64(_mm256_and_si256(byte, place), place);
+            *sum = _mm256_xor_si256(*sum, _mm256_and_si256(pair, mask));
+        }
+    }
+    // SAFETY: any vectors are a valid array of integers of their size.
+    let sums = unsafe { transmute::<[__m256i; 4], [u128; 8]>(sums) };
+    sums.iter().fold(portable::select(rest, &bits[eights.len()..]), |total, sum| total ^ sum)
+}
+
+#[target_feature(enable = "avx512f,bmi2")]
+pub(super) fn select_wide(a: &[Element], bits: &[u8]) -> u128 {
     let (eights, rest) = a.as_chunks::<8>();
     let mut sums = [_mm512_setzero_si512(); 2];
     for (eight, &byte) in eights.iter().zip(bits) {

@@ -6,8 +6,9 @@
 use super::lanes::{Block, Lanes};
 use super::{Part, bits};
 
-/// Columns read side by side. One alone keeps too few loads in flight to fill the memory bus.
-const STREAMS: usize = 16;
+/// Columns read side by side. One alone keeps too few loads in flight to fill the memory bus,
+/// and sixteen are more than some CPUs' prefetchers follow.
+const STREAMS: usize = 8;
 
 /// Whether this beats a batch kernel, whose cost hardly grows over the first few queries.
 ///
@@ -57,19 +58,16 @@ fn find_members(part: &Part<'_>, inputs: &[&[u8]], class: usize, members: &mut V
     }
 }
 
-/// Each stream has its own stretch of the members. The CPU reads on past a column's end, and
-/// that way what it fetches is often the stream's next column.
 #[inline(always)]
 fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mut [Block]) {
-    let stretch = members.len() / STREAMS;
-    for step in 0..stretch {
-        let columns: [_; STREAMS] =
-            std::array::from_fn(|stream| part.column(members[stream * stretch + step]));
+    let (groups, rest) = members.as_chunks::<STREAMS>();
+    for group in groups {
+        let columns = group.map(|j| part.column(j));
         for (block, sum) in part.blocks.clone().zip(&mut *sum) {
             add_blocks::<L>(&columns, part.offset(block), sum);
         }
     }
-    let rest: Vec<_> = members[STREAMS * stretch..].iter().map(|&j| part.column(j)).collect();
+    let rest: Vec<_> = rest.iter().map(|&j| part.column(j)).collect();
     for (block, sum) in part.blocks.clone().zip(sum) {
         add_blocks::<L>(&rest, part.offset(block), sum);
     }
