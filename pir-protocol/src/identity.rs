@@ -3,7 +3,6 @@
 use std::fmt;
 use std::str::FromStr;
 
-use aws_lc_rs::rand::{SecureRandom, SystemRandom};
 use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};
 use data_encoding::BASE32_NOPAD;
 use serde::{Deserialize, Serialize};
@@ -47,7 +46,7 @@ impl Secret {
     /// If the operating system has no randomness to give.
     pub fn generate() -> Self {
         let mut secret = Self([0; 32]);
-        SystemRandom::new().fill(&mut secret.0).expect("the operating system gives randomness");
+        getrandom::fill(&mut secret.0).expect("the operating system gives randomness");
         secret
     }
 
