@@ -1,7 +1,9 @@
 //! The binary scan by itself: against a read of the share, in batches, and on two threads.
 
 use msvc_core::index::balanced_rows;
-use msvc_core::{Backend, Binary, Field, Input, Matrix, Shape};
+use msvc_core::{
+    Backend, Binary, Covering, Field, Input, KeyBuilder, Matrix, Shape, compute, prob_gen, verify,
+};
 use pir_protocol::ByteSize;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -22,6 +24,8 @@ pub(super) struct Kernels {
     pub(super) share_bytes: u64,
     /// The fastest of several ways to read every byte.
     pub(super) read_ms: f64,
+    /// ProbGen and Verify for one lookup on four such shares, without the network.
+    pub(super) client_ms: f64,
     pub(super) backends: Vec<Scans>,
 }
 
@@ -65,6 +69,8 @@ pub(super) fn measure(size: ByteSize) -> Result<Kernels, Failure> {
         ]);
     }
 
+    contenders.push(client(share));
+
     let times = take_turns(ROUNDS, contenders)?;
     let scans = Backend::available().zip(times[reads..].as_chunks().0).map(
         |(backend, &[one_ms, batch_ms, two])| Scans {
@@ -77,7 +83,30 @@ pub(super) fn measure(size: ByteSize) -> Result<Kernels, Failure> {
     Ok(Kernels {
         share_bytes: share.as_bytes().len() as u64,
         read_ms: fastest(&times[..reads]),
+        client_ms: times[times.len() - 1],
         backends: scans.collect(),
+    })
+}
+
+/// Both shares are `share`, so the table is zero. That saves memory, and changes no step. The
+/// scans between ProbGen and Verify push the key out of the cache, as they do in a lookup.
+fn client(share: &Matrix<Binary>) -> Contender<'_> {
+    const FITS: &str = "the shapes here agree";
+    let (covering, columns) = (Covering::four(), share.shape().columns);
+    let mut rng = chacha20::ChaCha20Rng::seed_from_u64(2);
+    let mut key = KeyBuilder::new(&covering, share.shape(), &mut rng).expect(FITS);
+    (0..2).for_each(|u| key.absorb(u, share.as_ref()).expect(FITS));
+    let key = key.finish().expect(FITS);
+    Box::new(move || {
+        let (asking, query) = timed(|| {
+            prob_gen(&covering, &Input::unit(columns, columns / 2).expect(FITS), &mut rng)
+        });
+        let answer =
+            |seat| compute(&covering, seat, &[share.as_ref()], &query.for_seat(seat)).expect(FITS);
+        let answers: Vec<_> = (0..covering.seats()).map(answer).collect();
+        let (checking, column) = timed(|| verify(&key, query, &answers));
+        check(column.is_ok_and(|column| column.elements().all(|entry| entry == 0)))
+            .map(|()| asking + checking)
     })
 }
 

@@ -12,6 +12,7 @@ mod plot;
 mod probe;
 mod relay;
 mod report;
+mod targets;
 mod timing;
 
 use std::num::NonZeroUsize;
@@ -106,7 +107,7 @@ pub(crate) async fn run(mut arguments: Arguments, context: &Context) -> Result<(
     }
     context.progress.clear();
 
-    report.judge();
+    report.targets = targets::judge(&report);
     let json = serde_json::to_string(&report).expect("a report is plain data") + "\n";
     if let Some(folder) = &arguments.plots {
         for (name, text) in report.plots().into_iter().chain([("results.json", json.clone())]) {

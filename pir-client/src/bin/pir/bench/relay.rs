@@ -11,7 +11,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
 /// Large beside the jitter of a scan.
-pub(super) const ROUND_TRIP: Duration = Duration::from_millis(200);
+pub(super) const ROUND_TRIP: Duration = Duration::from_millis(500);
 
 /// The address of a relay to `server` for one client. It ends with `tasks`.
 pub(super) async fn start(
