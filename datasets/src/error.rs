@@ -118,7 +118,7 @@ pub enum ErrorKind {
     SeveralArrays(Vec<String>),
     #[error("it has no {what} {}; --sheet takes one of {}", quoted(.name), listed(.available))]
     UnknownSheet { what: &'static str, name: String, available: Vec<String> },
-    #[error("it has no column {}; --key takes a number from 1 or one of {}", quoted(.name), listed(.columns))]
+    #[error("it has no column {}; --key takes a number from 1 or one of {}, and is repeated for a key of several", quoted(.name), listed(.columns))]
     UnknownColumn { name: String, columns: Vec<String> },
     #[error("{} fits several columns ({}); give --key the exact name or a number", quoted(.name), listed(.columns))]
     AmbiguousColumn { name: String, columns: Vec<String> },

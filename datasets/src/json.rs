@@ -33,7 +33,8 @@ impl<'a> Document<'a> {
         notes: &mut Notes,
     ) -> Result<Self, Error> {
         let mut scanner = Scanner::new(text);
-        let shape = Shape::of(&mut scanner, notes.reading.format, options, keys)?;
+        let shape =
+            Shape::of(&mut scanner, notes.reading.format, options, keys, &mut notes.warnings)?;
         let chosen = options.sheet.is_some();
         let mut document = Self { scanner, shape, chosen, started: false, others: Vec::new() };
         notes.reading.part = match document.shape.clone() {

@@ -30,7 +30,7 @@ pub use grid::Cells;
 pub use input::{Input, sample};
 pub use key::{KeyOptions, KeyRule};
 pub use limits::MAX_RECORD_BYTES;
-pub use list::read_keys;
+pub use list::{KeyList, read_keys};
 pub use matrix::{MatrixDescription, read_matrix};
 pub use number::{Number, OwnedNumber};
 pub use options::{Format, ReadOptions};

@@ -2,19 +2,38 @@
 
 use crate::grid::{Grid, Record};
 use crate::limits::{MAX_KEYS, MAX_KEYS_BYTES};
+use crate::reading::{Concern, Lines};
 use crate::text::Text;
-use crate::{Error, ErrorKind, Input};
+use crate::{Error, ErrorKind, Input, Warning};
+
+/// What [`read_keys`] found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct KeyList {
+    /// At least one.
+    pub keys: Vec<String>,
+    /// What the user should check.
+    pub warnings: Vec<Warning>,
+}
 
 /// Reads one key a line, trimmed, in order and with repeats.
 ///
 /// Blank lines are skipped. A `#` starts a comment only when it stands alone, so `#ff0000` and
 /// `Flat #4` are keys. A line that is one quoted CSV cell gives what is inside the quotes.
-pub fn read_keys(input: Input, encoding: Option<&str>) -> Result<Vec<String>, Error> {
+pub fn read_keys(input: Input, encoding: Option<&str>) -> Result<KeyList, Error> {
     let mut text = Text::new(input.open()?, encoding)?;
     let (mut keys, mut bytes, mut line) = (Vec::new(), 0, String::new());
-    while text.read_line(&mut line)? {
+    let mut commented = Lines::default();
+    for number in 1.. {
+        if !text.read_line(&mut line)? {
+            break;
+        }
         let key = unquote(line.trim()).unwrap_or_else(|| {
-            before_comment(&line, |after| after.is_none_or(char::is_whitespace)).to_owned()
+            let key = before_comment(&line, |after| after.is_none_or(char::is_whitespace));
+            if key.len() < line.trim().len() {
+                commented.add(number);
+            }
+            key.to_owned()
         });
         if key.is_empty() {
             continue;
@@ -28,12 +47,14 @@ pub fn read_keys(input: Input, encoding: Option<&str>) -> Result<Vec<String>, Er
             keys.push(key);
             continue;
         };
-        return Err(ErrorKind::OverLimit { what, limit }.on_line(text.name(), text.line() - 1));
+        return Err(ErrorKind::OverLimit { what, limit }.on_line(text.name(), number));
     }
     if keys.is_empty() {
         return Err(ErrorKind::Empty.in_file(text.name()));
     }
-    Ok(keys)
+    let assumed = text.decoder().fell_back().then_some(Warning(Concern::AssumedEncoding));
+    let warnings = assumed.into_iter().chain(commented.warn(Concern::CommentedKeys)).collect();
+    Ok(KeyList { keys, warnings })
 }
 
 fn unquote(line: &str) -> Option<String> {

@@ -6,8 +6,11 @@ use crate::grid::{Record, Rows, is_blank};
 use crate::header::skip_title;
 use crate::limits::MAX_LABELS_BYTES;
 use crate::number::{Parser, is_number};
+use crate::reading::Concern;
 use crate::source::{Content, Notes, Source};
-use crate::{Error, ErrorKind, Format, Input, KeyRule, Number, Place, ReadOptions, Reading};
+use crate::{
+    Error, ErrorKind, Format, Input, KeyRule, Number, Place, ReadOptions, Reading, Warning,
+};
 
 /// What [`read_matrix`] found.
 #[derive(Clone, Debug)]
@@ -23,6 +26,8 @@ pub struct MatrixDescription {
     pub row_labels: Option<Vec<String>>,
     /// A distinct, trimmed label for each column, if the file has a header.
     pub column_labels: Option<Vec<String>>,
+    /// What the user should check.
+    pub warnings: Vec<Warning>,
 }
 
 /// Streams a matrix's numbers to `each`, row by row, and refuses more than `max_cells` of them.
@@ -42,6 +47,10 @@ pub fn read_matrix<E: From<Error>>(
     let layout = Layout::of(rows.ahead(), options.no_header);
     let first = usize::from(layout.labels != Labels::None);
     let columns = layout.width - first;
+    let top = &rows.ahead()[0];
+    if layout.header.is_none() && first == 1 && !options.no_header && has_numeric_names(top) {
+        notes.warnings.push(Warning(Concern::NumericLabels(top.line)));
+    }
 
     let mut record = Record::default();
     let mut column_labels = None;
@@ -102,8 +111,8 @@ pub fn read_matrix<E: From<Error>>(
     notes.reading.row_labels = first == 1;
     notes.reading.decimal_commas = parser.saw_decimal_commas();
     let row_labels = (first == 1).then_some(row_labels);
-    let reading = source.finish().reading;
-    Ok(MatrixDescription { reading, rows: count, columns, row_labels, column_labels })
+    let Notes { reading, warnings, .. } = source.finish();
+    Ok(MatrixDescription { reading, rows: count, columns, row_labels, column_labels, warnings })
 }
 
 /// Drops `#` comments and a title from the top, and leaves at least one row.
@@ -219,6 +228,13 @@ impl Layout {
             (false, _) => Some(Self { header: Some(0), labels: Labels::None, width }),
         }
     }
+}
+
+/// Whether the cells after a row's label rise as years or serial numbers do.
+fn has_numeric_names(row: &Record) -> bool {
+    let name = |cell: &str| cell.trim().parse::<u64>().ok().filter(|&number| number >= 1000);
+    let names: Option<Vec<_>> = row.cells().iter().take(row.extent()).skip(1).map(name).collect();
+    names.is_some_and(|names| names.len() > 1 && names.is_sorted_by(|a, b| a < b))
 }
 
 fn mostly_labels(rows: &[Record]) -> bool {

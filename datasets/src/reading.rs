@@ -131,6 +131,9 @@ pub(crate) enum Concern {
     Ragged { expected: usize, lines: Lines },
     StrayQuotes(Lines),
     EmptyKeys(Lines),
+    NestedRecords(String),
+    NumericLabels(u64),
+    CommentedKeys(Lines),
 }
 
 impl fmt::Display for Warning {
@@ -159,8 +162,12 @@ impl fmt::Display for Warning {
                 f,
                 "line {line} is read as the header but has numbers in it; if it is a record, add --no-header"
             ),
-            Concern::UnnamedColumns(names) => write!(f, "the header has gaps, so columns are called by number: {}; if it takes two rows, join them", listed(names)),
-Concern::RepeatedNames(names) => {
+            Concern::UnnamedColumns(names) => write!(
+                f,
+                "the header has gaps, so columns are called by number: {}; if it takes two rows, join them",
+                listed(names)
+            ),
+            Concern::RepeatedNames(names) => {
                 write!(f, "the header repeats names, so later columns are called {}", listed(names))
             }
             Concern::RepeatedHeader(lines) => {
@@ -177,6 +184,19 @@ Concern::RepeatedNames(names) => {
             Concern::EmptyKeys(lines) => {
                 write!(f, "the key is empty in {lines}; export has such rows, but no lookup finds them")
             }
+            Concern::NestedRecords(name) => write!(
+                f,
+                "each member is read as one record, though {} has an array of objects inside; to load that array, first extract it, with jq for example",
+                quoted(name)
+            ),
+            Concern::NumericLabels(line) => write!(
+                f,
+                "line {line} is read as a row of numbers; if it is the header, empty its first cell, and if not, add --no-header"
+            ),
+            Concern::CommentedKeys(lines) => write!(
+                f,
+                "a # starts a comment in {lines}; if it is part of a key, put the line in double quotes"
+            ),
         }
     }
 }

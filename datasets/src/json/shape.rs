@@ -3,8 +3,9 @@
 use super::value::{Extent, Scanner, decode_string, measure};
 use crate::key::loose_name;
 use crate::limits::MAX_RECORD_BYTES;
+use crate::reading::Concern;
 use crate::text::count_lines;
-use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions};
+use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions, Warning};
 
 /// Names under which APIs put their results.
 const RESULT_NAMES: [&str; 6] = ["data", "entries", "items", "records", "results", "rows"];
@@ -25,6 +26,7 @@ impl Shape {
         format: Format,
         options: &ReadOptions,
         keys: &KeyOptions,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self, Error> {
         match (scanner.peek()?, &options.sheet) {
             (Some(b'{'), Some(name)) => return Ok(Self::ArrayUnder(name.clone())),
@@ -64,7 +66,13 @@ impl Shape {
         if followed || (format == Format::JsonLines && one_line()) {
             return Ok(Self::Sequence);
         }
-        Survey::of(rest).shape(keys).map_err(|kind| kind.in_file(text.name()))
+        let mut survey = Survey::of(rest);
+        let envelope = survey.envelope.take().filter(|_| survey.members <= Survey::FEW);
+        let shape = survey.shape(keys).map_err(|kind| kind.in_file(text.name()))?;
+        if shape == Self::Members {
+            warnings.extend(envelope.map(|name| Warning(Concern::NestedRecords(name))));
+        }
+        Ok(shape)
     }
 }
 
@@ -81,6 +89,8 @@ struct Survey {
     names: Vec<String>,
     record_arrays: Vec<Array>,
     other_arrays: Vec<Array>,
+    /// A member that looks like an API's results, one level further down.
+    envelope: Option<String>,
 }
 
 struct Array {
@@ -118,13 +128,19 @@ impl Survey {
         if self.names.len() < Self::FEW {
             self.names.push(loose_name(&name));
         }
+        let dominant = len > total / 4 * 3;
         if let Some(inside) = value.strip_prefix('[') {
             let of_records = holds_records(inside.trim_ascii_start().bytes().next());
             let arrays = if of_records { &mut self.record_arrays } else { &mut self.other_arrays };
             if arrays.len() < Self::FEW {
                 let mut windows = value.as_bytes()[..len].windows(5).take(1 << 16);
                 let mentions_key = windows.any(|word| word.eq_ignore_ascii_case(b"\"key\""));
-                arrays.push(Array { name, dominant: len > total / 4 * 3, mentions_key });
+                arrays.push(Array { name, dominant, mentions_key });
+            }
+        } else if value.starts_with('{') && (dominant || RESULT_NAMES.contains(&name.as_str())) {
+            let mut arrays = value[..len].split('[').skip(1);
+            if arrays.any(|inside| holds_records(inside.trim_ascii_start().bytes().next())) {
+                self.envelope = Some(name);
             }
         }
         Some(&value[len..])

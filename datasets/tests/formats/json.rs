@@ -121,3 +121,10 @@ fn numbers_survive_the_edges_of_the_window() {
     let numbers: Vec<_> = (0..150_000).map(|n| format!("-{n}.25e+{}", n % 97)).collect();
     assert!(read("t.json", format!("[{}]", numbers.join(","))).keys == numbers);
 }
+
+#[test]
+fn records_that_lie_deeper_get_a_warning() {
+    let table = read("t.json", r#"{"data": {"items": [ {"id": 1} ]}, "status": "ok"}"#);
+    assert_has(table.warnings(), r#""data" has an array of objects inside"#);
+    assert_eq!(read("t.json", r#"{"data": {"sizes": [1]}, "status": "ok"}"#).warnings(), "");
+}

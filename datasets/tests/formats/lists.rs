@@ -29,11 +29,11 @@ fn keys_keep_their_order_repeats_and_hashes() {
     let content = "\u{feff}# wanted\r\n b \r\n\r\na,1 # why\r\nb\r\n#ff0000\r\n\"x # \"\"y\"\"\"";
     let utf16: Vec<_> = content.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [content.into(), gzip(content), utf16] {
-        assert_eq!(
-            read_keys(file("k", bytes), None).unwrap(),
-            ["b", "a,1", "b", "#ff0000", "x # \"y\""]
-        );
+        let list = read_keys(file("k", bytes), None).unwrap();
+        assert_eq!(list.keys, ["b", "a,1", "b", "#ff0000", "x # \"y\""]);
+        assert_has(&list.warnings[0], "a comment in 2 rows (line 1, line 4)");
     }
-    assert_eq!(read_keys(file("k", b"\xe8"), Some("windows-1250")).unwrap(), ["č"]);
+    assert_eq!(read_keys(file("k", b"\xe8"), Some("windows-1250")).unwrap().keys, ["č"]);
+    assert_has(&read_keys(file("k", b"Agli\xe8\n"), None).unwrap().warnings[0], "Windows-1252");
     assert_has(read_keys(file("k", "# none\n"), None).unwrap_err(), "no records");
 }

@@ -166,3 +166,10 @@ fn faulty_vectors_name_the_place_and_cause() {
     }
     assert_has(vector("1,5\n2,5\n3,5\n", false).unwrap_err(), "--delimiter ';'");
 }
+
+#[test]
+fn a_first_row_of_years_gets_a_warning() {
+    let warnings = |content| matrix(content).unwrap().0.warnings;
+    assert_has(&warnings("name,2020,2021\na,1,2\n")[0], "line 1 is read as a row of numbers");
+    assert!(warnings(",2020,2021\na,1,2\n").is_empty() && warnings("a,1,2\nb,3,4\n").is_empty());
+}

@@ -9,16 +9,17 @@ use serde_json::json;
 use crate::arguments::{Get, input};
 use crate::context::{Context, detached};
 use crate::failure::Failure;
-use crate::terminal::{Grid, note, results};
+use crate::terminal::{Grid, note, results, warn};
 
 pub(crate) async fn get(
     Get { name, mut keys, keys_from, encoding, json }: Get,
     context: &Context,
 ) -> Result<(), Failure> {
     if let Some(file) = keys_from {
-        keys.extend(
-            detached(move || pir_datasets::read_keys(input(file), encoding.as_deref())).await?,
-        );
+        let list =
+            detached(move || pir_datasets::read_keys(input(file), encoding.as_deref())).await?;
+        list.warnings.iter().for_each(warn);
+        keys.extend(list.keys);
     }
     let found = context.reader().await?.get_many(&name, &keys).await?;
     // Before printing, whose length would tell the servers something of the result.
