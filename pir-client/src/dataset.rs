@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
 use pir_datasets::Input;
+use serde::{Deserialize, Serialize};
 
 use crate::manifest::Content;
 use crate::{
@@ -110,7 +111,7 @@ pub enum Summary {
 }
 
 /// What a name stands for. Servers are not told.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Kind {
     /// Records, by key.

@@ -27,7 +27,7 @@ pub enum Error {
     /// At least one of these servers lied, and no other could take its place.
     #[error(
         "verification failed, so there is no result{}\n\
-         The owner can replace a server with `pir server remove`, `pir server add` and `pir reshare`.",
+         The owner can mend a damaged share with `pir reshare`, and should replace a server that lies again.",
         lines(.0)
     )]
     Lied(Vec<ServerFault>),
@@ -146,7 +146,7 @@ pub enum Usage {
     BadName(String),
     #[error("the servers have nothing named `{0}`; the owner's `pir status` lists what they have")]
     NoSuchTable(TableName),
-    #[error("`{name}` is a {found}; use `{}`", .found.command())]
+    #[error("`{name}` is a {found}, which this command does not read; use `{}`", .found.command())]
     WrongKind { name: TableName, found: Kind },
     #[error("`{0}` was loaded again during the call; try again")]
     Changed(TableName),
@@ -158,7 +158,10 @@ pub enum Usage {
          add one with `pir server add`", .scheme.seats()
     )]
     EmptySeat { scheme: Scheme, seat: usize },
-    #[error("server {} ({:.8}) would be there twice, and no server may hold two seats", .0.at, .0.id)]
+    #[error(
+        "server {at} ({id:.8}) would be there twice, and no server may hold two seats; \
+         if it has moved, first run `pir server remove {id:.8}`", at = .0.at, id = .0.id
+    )]
     RepeatedServer(ServerAddress),
     #[error("another server was added at {}; first run `pir server remove {}`", .0.at, .0.id)]
     AddressTaken(ServerAddress),

@@ -74,6 +74,8 @@ pub enum Event {
     Bypassed(ServerFault),
     /// The cache cannot be used, so another run will not know which versions this one saw.
     CacheFailed(FileError),
+    /// The table's key has these columns, and a key that was looked up has fewer parts.
+    PartialKey(Vec<String>),
     /// Another process is changing the owner's home, and this one waits for it.
     Waiting,
     /// Shares are on their way to or from the servers.

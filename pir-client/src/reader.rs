@@ -11,7 +11,7 @@ use crate::error::parse_name;
 use crate::manifest::{Content, Manifest};
 use crate::net::{Call, Session, blocking};
 use crate::table::Target;
-use crate::{Credential, Error, Options, Product, Record, Usage, Vector};
+use crate::{Credential, Error, Event, Options, Product, Record, Usage, Vector};
 
 /// Asks the servers, and returns only what it has verified.
 ///
@@ -69,6 +69,9 @@ impl Reader {
                 let search = move || search(&manifest, &batch, &columns);
                 if targets.len() == 0 {
                     call.finish();
+                    if keys.iter().any(|key| layout.lacks_parts(key.as_ref())) {
+                        self.session.options.tell(Event::PartialKey(layout.key.clone()));
+                    }
                     let (last, earlier) = (search(), join_all(searches).await);
                     return Ok(earlier.into_iter().flatten().chain(last).collect());
                 }

@@ -83,19 +83,23 @@ impl Session {
     /// Whether it is still current shows in the answers to the first query.
     pub(super) async fn manifest(&self, table: &TableName) -> Result<Arc<Manifest>, Error> {
         let floor = self.floors.lock().get(table).copied().unwrap_or_default();
-        if let Some(manifest) = self.cache.in_memory(table).filter(|seen| seen.version >= floor) {
-            return Ok(manifest);
+        match self.seen(table).await {
+            Seen::Manifest(manifest) if manifest.version >= floor => Ok(manifest),
+            Seen::Manifest(_) => self.discover(table, floor).await,
+            Seen::AtLeast(seen) => self.discover(table, seen.max(floor)).await,
+        }
+    }
+
+    /// What is known of a table without asking a server.
+    pub(crate) async fn seen(&self, table: &TableName) -> Seen {
+        if let Some(manifest) = self.cache.in_memory(table) {
+            return Seen::Manifest(manifest);
         }
         let (cache, name, identity) = (self.cache.clone(), table.clone(), self.identity.clone());
-        match blocking(move || cache.load(&name, identity.secret())).await {
-            Ok(Seen::Manifest(manifest)) if manifest.version >= floor => Ok(manifest),
-            Ok(Seen::Manifest(_)) => self.discover(table, floor).await,
-            Ok(Seen::AtLeast(seen)) => self.discover(table, seen.max(floor)).await,
-            Err(error) => {
-                self.options.tell(Event::CacheFailed(error));
-                self.discover(table, floor).await
-            }
-        }
+        blocking(move || cache.load(&name, identity.secret())).await.unwrap_or_else(|error| {
+            self.options.tell(Event::CacheFailed(error));
+            Seen::AtLeast(Version::default())
+        })
     }
 
     async fn discover(&self, table: &TableName, floor: Version) -> Result<Arc<Manifest>, Error> {

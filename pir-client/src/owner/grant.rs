@@ -1,18 +1,21 @@
 //! Admitting readers, and ending their access.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
+use futures_util::future::join_all;
 use msvc_core::{Field, KeyBuilder};
 use pir_protocol::{Grant, Id, Refusal, Scope, Secret, TableName, limits, with_field};
 
 use super::home::ReaderEntry;
 use super::read_back::for_each_block;
 use super::settle::publish;
+use super::status::report;
 use super::{Owner, require_none};
 use crate::credential::check_destination;
 use crate::error::parse_name;
-use crate::net::Call;
+use crate::net::{Call, Link};
 use crate::{Credential, Error, Event, Fault, ServerFault, Usage, fresh_rng};
 
 impl Owner {
@@ -33,7 +36,7 @@ impl Owner {
             }
         };
         let mut edit = self.edit().await?;
-        let (roster, old) = (edit.state.roster(), edit.state.readers.get(&name).cloned());
+        let (roster, mut old) = (edit.state.roster(), edit.state.readers.get(&name).cloned());
         if roster.is_empty() {
             return Err(Usage::NoServers.into());
         }
@@ -42,6 +45,13 @@ impl Owner {
         }
         let links = self.links(&roster);
         self.prepare(&mut edit, &links).await?;
+        if let Some(id) = old.as_ref().map(ReaderEntry::id)
+            && is_shut_out(id, &links).await
+        {
+            // A home from a back-up has missed this revocation, so the name needs a new key.
+            edit.state.revoked.insert(id);
+            old = None;
+        }
         // By the clock, so that a home from a back-up also outranks the grants that it has missed.
         let now = UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64);
         let revision = old.as_ref().map_or(0, |old| old.grant.revision.saturating_add(1)).max(now);
@@ -144,6 +154,13 @@ impl Owner {
         call.finish();
         Ok(())
     }
+}
+
+/// Whether most of `links`, which have just been sent the access list, do not admit `reader`.
+async fn is_shut_out(reader: Id, links: &[Arc<Link>]) -> bool {
+    let reports = join_all(links.iter().map(|link| report(link))).await;
+    let lacking = reports.iter().flatten().filter(|report| !report.readers.contains_key(&reader));
+    2 * lacking.count() > links.len()
 }
 
 /// A manifest for `reader`, with a fresh r and the s_u that belong to it.

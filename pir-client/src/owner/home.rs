@@ -9,8 +9,9 @@ use pir_protocol::stored::{self, FileError, Stored};
 use pir_protocol::{AccessList, Grant, Id, Identity, Secret, ServerAddress, TableName, Version};
 use serde::{Deserialize, Serialize};
 
+use crate::manifest::Outline;
 use crate::net::blocking;
-use crate::{Error, Event, Options, Scheme, Usage};
+use crate::{Error, Event, Kind, Options, Scheme, Usage};
 
 const LOCK_POLL: Duration = Duration::from_millis(25);
 /// Twenty minutes, which is longer than most loads.
@@ -66,7 +67,20 @@ pub(super) struct TableEntry {
 pub(super) struct Live {
     pub(super) version: Version,
     pub(super) scheme: Scheme,
-    pub(super) servers: BTreeSet<Id>,
+    pub(super) kind: Kind,
+    /// As its manifests have them.
+    pub(super) seats: Vec<Vec<ServerAddress>>,
+}
+
+impl Live {
+    pub(super) fn new(version: Version, outline: &Outline) -> Self {
+        let (scheme, kind) = (outline.geometry.scheme(), outline.content.kind());
+        Self { version, scheme, kind, seats: outline.seats.clone() }
+    }
+
+    pub(super) fn is_on(&self, server: Id) -> bool {
+        self.seats.iter().flatten().any(|holder| holder.id == server)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -95,7 +109,7 @@ impl State {
     pub(super) fn prune_retired(&mut self) {
         let mut retired = std::mem::take(&mut self.retired);
         retired.retain(|old| self.seated().all(|(_, server)| server.id != old.id));
-        retired.retain(|old| self.live().any(|(_, live)| live.servers.contains(&old.id)));
+        retired.retain(|old| self.live().any(|(_, live)| live.is_on(old.id)));
         self.retired = retired;
     }
 

@@ -144,8 +144,7 @@ impl Owner {
             Err(error) => return Err(self.abandon(table, version, links, error).await),
         };
 
-        let (geometry, servers) =
-            (outline.geometry, outline.servers().map(|server| server.id).collect());
+        let (geometry, live) = (outline.geometry, Live::new(version, &outline));
         let (journal, name) = (self.home.journal(table), table.clone());
         blocking(move || {
             stored::remove_folder(&journal)?;
@@ -158,8 +157,7 @@ impl Owner {
         })
         .await?;
         let entry = edit.state.table(table);
-        (entry.live, entry.pending) =
-            (Some(Live { version, scheme: geometry.scheme(), servers }), Some(Pending::Publishing));
+        (entry.live, entry.pending) = (Some(live), Some(Pending::Publishing));
         edit.save().await?;
         require_none(self.settle_table(edit, table).await?, Error::Unfinished)?;
         Ok(Loaded { version, geometry })

@@ -132,7 +132,7 @@ impl Owner {
         if self.session.accept(table, live.version, own.clone()).await.is_err() {
             return Ok(Vec::new());
         }
-        let is_holder = |link: &Arc<Link>| live.servers.contains(&link.address.id);
+        let is_holder = |link: &Arc<Link>| live.is_on(link.address.id);
         let (holders, mut others): (Vec<_>, Vec<_>) =
             self.links(&state.roster()).into_iter().partition(is_holder);
         others.extend(self.links(&state.retired).into_iter().filter(|link| !is_holder(link)));

@@ -11,9 +11,12 @@ use pir_protocol::{
 };
 
 use super::Owner;
-use super::home::State;
+use super::home::{Live, State};
+use crate::cache::Seen;
+use crate::error::parse_name;
+use crate::manifest::Content;
 use crate::net::Link;
-use crate::{Error, Fault, ServerFault};
+use crate::{Error, Fault, Kind, Scheme, ServerFault};
 
 /// The state of a deployment. What servers say of themselves here is not verified.
 #[derive(Clone, Debug)]
@@ -21,12 +24,27 @@ use crate::{Error, Fault, ServerFault};
 pub struct Status {
     /// Each server, by seat.
     pub servers: Vec<ServerStatus>,
-    /// The version that each table should be at.
-    pub tables: BTreeMap<TableName, Version>,
-    /// Each reader by name, with its tables; `None` is all of them.
+    /// Each table, matrix and polynomial.
+    pub tables: BTreeMap<TableName, TableStatus>,
+    /// As [`Owner::readers`].
     pub readers: BTreeMap<String, Option<Vec<TableName>>>,
     /// Where a reachable server is not as it should be.
     pub disagreements: Vec<Disagreement>,
+}
+
+/// What a home knows of a table, matrix or polynomial that it has loaded.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TableStatus {
+    /// The version that servers should be at.
+    pub version: Version,
+    /// What it is.
+    pub kind: Kind,
+    /// How it is shared.
+    pub scheme: Scheme,
+    /// The columns of a table's key, which are none when records are keyed by position. Unknown
+    /// while the home has no manifest in its cache.
+    pub key: Option<Vec<String>>,
 }
 
 /// One server in a [`Status`]. If it has a fault, the rest is empty.
@@ -105,7 +123,7 @@ impl fmt::Display for Disagreement {
             }
             Self::AccessBehind(server) => write!(
                 f,
-                "server {} has another list of readers; run `pir grant` again for each that has changed",
+                "server {} has another list of readers; if the home is from a back-up, repeat the grants and revocations made since, and if not, run `pir reshare`",
                 server.at
             ),
             Self::UnknownReader(server, reader) => write!(
@@ -126,14 +144,23 @@ impl Owner {
             state.seated().map(|(seat, server)| self.server_status(seat, server, &state)).collect();
         let (servers, differences): (Vec<_>, Vec<_>) = join_all(asks).await.into_iter().unzip();
 
-        let tables = state.live().map(|(table, live)| (table.clone(), live.version)).collect();
         let mut disagreements = differences.concat();
         disagreements.extend(self.tables_to_reshare()?.into_iter().map(Disagreement::Moved));
-        let readers = state.readers.iter().map(|(name, reader)| match &reader.grant.scope {
-            Scope::Only(tables) => (name.to_string(), Some(tables.iter().cloned().collect())),
+        let mut tables = BTreeMap::new();
+        for (table, live) in state.live() {
+            tables.insert(table.clone(), self.table_status(table, live).await);
+        }
+        Ok(Status { servers, tables, readers: self.readers()?, disagreements })
+    }
+
+    /// Each reader by name, with its tables; `None` is all of them. It asks no server.
+    pub fn readers(&self) -> Result<BTreeMap<String, Option<Vec<TableName>>>, Error> {
+        let readers = self.home.state()?.readers.into_iter();
+        let readers = readers.map(|(name, reader)| match reader.grant.scope {
+            Scope::Only(tables) => (name.to_string(), Some(tables.into_iter().collect())),
             _ => (name.to_string(), None),
         });
-        Ok(Status { servers, tables, readers: readers.collect(), disagreements })
+        Ok(readers.collect())
     }
 
     /// The tables, matrices and polynomials that this home has loaded. It asks no server.
@@ -141,14 +168,35 @@ impl Owner {
         Ok(self.home.state()?.live().map(|(table, _)| table.clone()).collect())
     }
 
-    /// Those of [`tables`](Self::tables) whose seats have changed since they were last shared.
+    /// What this home has loaded under `name`, if anything. It asks no server.
+    pub async fn table(&self, name: &str) -> Result<Option<TableStatus>, Error> {
+        let table = parse_name(name)?;
+        let live = self.home.state()?.tables.remove(&table).and_then(|entry| entry.live);
+        let Some(live) = live else { return Ok(None) };
+        Ok(Some(self.table_status(&table, &live).await))
+    }
+
+    /// Those of [`tables`](Self::tables) whose servers or addresses have changed since they were last shared.
     pub fn tables_to_reshare(&self) -> Result<Vec<TableName>, Error> {
         let state = self.home.state()?;
-        let moved = state.live().filter(|(_, live)| {
-            let seats = state.seats_for(live.scheme).unwrap_or_default();
-            seats.iter().flatten().map(|server| server.id).collect::<BTreeSet<_>>() != live.servers
-        });
+        let moved = state
+            .live()
+            .filter(|(_, live)| state.seats_for(live.scheme).unwrap_or_default() != live.seats);
         Ok(moved.map(|(table, _)| table.clone()).collect())
+    }
+
+    /// The names of columns are the table's secret, so the home has them only in a sealed manifest.
+    async fn table_status(&self, table: &TableName, live: &Live) -> TableStatus {
+        let key = match self.session.seen(table).await {
+            Seen::Manifest(manifest) if manifest.version == live.version => {
+                match &manifest.outline.content {
+                    Content::Table(layout) => Some(layout.key.clone()),
+                    _ => None,
+                }
+            }
+            _ => None,
+        };
+        TableStatus { version: live.version, kind: live.kind, scheme: live.scheme, key }
     }
 
     async fn server_status(
@@ -213,9 +261,7 @@ fn compare(server: &ServerAddress, report: &Report, state: &State) -> Vec<Disagr
     let mut found = Vec::new();
     for table in state.tables.keys().chain(report.tables.keys()).collect::<BTreeSet<_>>() {
         let (entry, held) = (state.tables.get(table), report.tables.get(table));
-        let due = entry
-            .and_then(|entry| entry.live.as_ref())
-            .filter(|live| live.servers.contains(&server.id));
+        let due = entry.and_then(|entry| entry.live.as_ref()).filter(|live| live.is_on(server.id));
         let is_changing = entry.is_some_and(|entry| entry.pending.is_some());
         let (server, table) = (server.clone(), table.clone());
         found.extend(match (due.map(|live| live.version), held.and_then(|held| held.current)) {

@@ -15,6 +15,8 @@ use super::encoding::Encoded;
 pub(crate) struct Layout {
     pub(super) names: Arc<[String]>,
     pub(super) records: u64,
+    /// The names of the key's columns; none when records are keyed by position.
+    pub(crate) key: Vec<String>,
     pub(super) composite: bool,
     pub(super) ignore_case: bool,
     pub(super) hash_secret: Secret,
@@ -38,6 +40,11 @@ impl Layout {
         let hash = KeyHasher::new(&self.hash_secret).hash(key.as_bytes());
         let column = self.boundaries.partition_point(|&first| first <= hash).saturating_sub(1);
         Target { key: key.into(), column }
+    }
+
+    /// Whether `typed` has too few commas to be any record's key.
+    pub(crate) fn lacks_parts(&self, typed: &str) -> bool {
+        typed.split(',').count() < self.key.len()
     }
 
     /// The target's records in its column. Records that have no key match nothing.

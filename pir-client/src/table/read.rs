@@ -134,6 +134,7 @@ pub(crate) fn read(input: Input, options: &TableOptions) -> Result<Dataset, Erro
     let layout = Layout {
         names,
         records,
+        key: summary.description.key.clone(),
         composite,
         ignore_case,
         hash_secret,

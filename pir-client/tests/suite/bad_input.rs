@@ -49,6 +49,7 @@ const MISTAKES: &str = "\
     server remove nobody
     grant alice --out t.csv
     grant alice --out absent/alice.pir
+    grant alice --out -
     revoke nobody
     --home absent get t a
     --credential t.csv get t a

@@ -138,3 +138,19 @@ fn what_a_server_sees_depends_only_on_the_number_of_keys() {
     let vectors = queries.concat().concat();
     assert_eq!(std::collections::BTreeSet::from_iter(vectors.chunks(one)).len(), 9);
 }
+
+#[test]
+fn a_changed_key_and_a_key_of_too_few_parts_get_warnings() {
+    let rig = Rig::new(4);
+    rig.write("t.csv", "town,country\nParis,France\n");
+    assert!(!rig.run("load t.csv --name t").stderr.contains("warning"));
+    let reload = rig.run("load t.csv --name t --key town --key country");
+    assert!(
+        reload
+            .stderr
+            .contains("was a table keyed by town, and is now a table keyed by town, country")
+    );
+    assert!(rig.run("get t Paris").fails(1).contains("with commas: town,country"));
+    assert_eq!(rig.run("get t Paris,France").stderr, "");
+    assert_eq!(rig.run("status --json").json()[0]["tables"][0]["key"], json!(["town", "country"]));
+}

@@ -28,6 +28,9 @@ fn follow(page: &str, rig: &Rig) {
     let script =
         format!("exec 2>&1\ntrap 'kill $(jobs -p) 2>&-' EXIT\n{}", String::from_iter(commands));
 
+    // The tester may have servers of its own on the README's ports.
+    let script = script.replace("127.0.0.1:440$n", "127.0.0.1:0");
+
     let path = format!("{}:{}", binaries().display(), std::env::var("PATH").unwrap());
     let mut shell = Command::new("bash");
     shell.env_clear().env("PATH", path).env("PIR_HOME", rig.path("home")).stdin(Stdio::null());

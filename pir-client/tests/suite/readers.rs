@@ -73,14 +73,20 @@ fn a_grant_covers_its_tables_and_no_others() {
 }
 
 #[test]
-fn a_home_from_a_backup_can_narrow_a_grant() {
+fn a_home_from_a_backup_can_narrow_a_grant_and_renew_a_revoked_one() {
     let rig = Rig::new(4);
     rig.load(Edition(1));
     rig.grant("alice");
     copy_folder(&rig.path("home"), &rig.path("backup"));
     (0..2).for_each(|_| rig.grant("alice"));
     assert!(rig.run("--home backup status").ok().contains("another list of readers"));
-    rig.run("--home backup grant alice --out alice.pir --table other").ok();
+    let narrowed = rig.run("--home backup grant alice --out alice.pir --table other");
+    assert!(narrowed.stderr.contains("alice had every table"), "{narrowed:?}");
+    rig.run_as("alice", "get t key-1").fails(4);
+
+    rig.run("revoke alice").ok();
+    rig.run("--home backup grant alice --out new.pir").ok();
+    rig.run_as("new", "get t key-1").ok();
     rig.run_as("alice", "get t key-1").fails(4);
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::rig::{Edition, Rig, Step};
+use crate::rig::{Edition, Node, Rig, Step};
 
 #[test]
 fn an_old_credential_outlives_the_replacement_of_a_server() {
@@ -126,4 +126,20 @@ fn removed_servers_that_run_on_serve_nothing_old() {
     rig.run_as("alice", "get t key-1").fails(2);
     rig.grant("alice");
     assert_eq!(rig.run_as("alice", &Edition::get_all()).json(), Edition(2).answers());
+}
+
+#[test]
+fn a_server_that_moves_reaches_readers_by_a_reshare() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    rig.nodes[3].kill();
+    rig.nodes[3] = Node::start(rig.nodes[3].dir.clone(), rig.run("init").ok().trim(), &[]);
+    let moved = &rig.nodes[3].address;
+    assert!(rig.run(&format!("server add {moved}")).fails(2).contains("if it has moved"));
+    rig.run(&format!("server remove {:.8}", moved.id)).ok();
+    assert!(rig.run(&format!("server add {moved}")).stderr.contains("run `pir reshare t`"));
+    assert!(rig.run("status").ok().contains("run `pir reshare t`"));
+    rig.run("reshare t").ok();
+    assert_eq!(rig.run_as("alice", &Edition::get_all()).json(), Edition(1).answers());
 }

@@ -8,7 +8,8 @@ use pir_client::Owner;
 use crate::arguments::{Arguments, ServerCommand};
 use crate::context::Context;
 use crate::failure::Failure;
-use crate::terminal::{note, results};
+use crate::status::scope;
+use crate::terminal::{note, results, warn};
 
 pub(crate) fn init(context: &Context) -> Result<(), Failure> {
     let owner = Owner::init(context.owner_home()?, context.options())?;
@@ -45,7 +46,7 @@ pub(crate) async fn server(command: ServerCommand, context: &Context) -> Result<
 
 fn remind_to_reshare(owner: &Owner) -> Result<(), Failure> {
     for table in owner.tables_to_reshare()? {
-        note(format_args!("Once its seats are filled, run `pir reshare {table}`."));
+        note(format_args!("When the servers are as you want them, run `pir reshare {table}`."));
     }
     Ok(())
 }
@@ -64,19 +65,24 @@ pub(crate) async fn grant(
 ) -> Result<(), Failure> {
     let tables: Vec<_> = tables.iter().map(String::as_str).collect();
     let owner = context.owner()?;
+    let before = owner.readers()?.remove(reader);
     context.progress.spin("Checking shares");
     owner.grant_to_file(reader, (!tables.is_empty()).then_some(&tables), out).await?;
     context.progress.clear();
-    let loaded = owner.tables()?;
-    for table in
-        tables.iter().filter(|&&table| loaded.iter().all(|loaded| loaded.as_str() != table))
-    {
-        crate::terminal::warn(format_args!(
-            "`{table}` is not loaded; the grant covers it once it is"
+    let (loaded, granted) = (owner.tables()?, owner.readers()?.remove(reader).flatten());
+    for table in granted.iter().flatten().filter(|table| !loaded.contains(table)) {
+        warn(format_args!("`{table}` is not loaded; the grant covers it once it is"));
+    }
+    if let Some(before) = before.filter(|before| *before != granted) {
+        warn(format_args!(
+            "{reader} had {}; the change holds for earlier credentials too",
+            scope(&before)
         ));
     }
-    let scope = if tables.is_empty() { "every table".to_owned() } else { tables.join(", ") };
-    note(format_args!("Wrote {out:?}, with which {reader} can query {scope}. Keep it secret."));
+    note(format_args!(
+        "Wrote {out:?}, with which {reader} can query {}. Keep it secret.",
+        scope(&granted)
+    ));
     Ok(())
 }
 

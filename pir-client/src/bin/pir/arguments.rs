@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use pir_client::{FieldKind, Format, Input, ReadOptions, Scheme, ServerAddress, TableOptions};
 use pir_datasets::printable;
@@ -75,7 +76,7 @@ pub(crate) enum Command {
     /// Split a table into random shares, and load them onto the servers
     #[command(after_help = "Examples:\n  pir load cities.csv --name cities --key name\n  \
         pir load prices.xlsx --name prices --key shop --key item --dry-run\n  \
-        curl -s https://example.com/dump.json.gz | pir load - --name dump")]
+        curl -fs https://example.com/dump.json.gz | pir load - --name dump")]
     Load(Load),
     /// Look keys up, privately and verified
     #[command(
@@ -115,7 +116,7 @@ pub(crate) enum Command {
         /// A name for the reader; granting it again changes its tables
         reader: String,
         /// Where to write the credential
-        #[arg(long, value_name = "FILE")]
+        #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(real_file))]
         out: PathBuf,
         /// Allow only this table; repeat for more [default: all, later ones too]
         #[arg(long = "table", value_name = "NAME")]
@@ -270,7 +271,7 @@ pub(crate) struct Reading {
     /// One character, or `tab`
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<u8>,
-    /// A workbook's sheet, by name or by number from 1
+    /// A workbook's sheet, by name or by number from 1, or the JSON member with the records
     #[arg(long)]
     sheet: Option<String>,
     /// The first row is data
@@ -289,7 +290,7 @@ pub(crate) struct Get {
         allow_negative_numbers = true
     )]
     pub(crate) keys: Vec<String>,
-    /// Also look up each line of this file; - is standard input
+    /// Also look up each line of this file, less # comments; - is standard input
     #[arg(long, value_name = "FILE")]
     pub(crate) keys_from: Option<PathBuf>,
     /// The encoding of that file [default: detected]
@@ -394,6 +395,14 @@ impl Reading {
 
 pub(crate) fn input(file: PathBuf) -> Input {
     if file.as_os_str() == "-" { Input::stdin() } else { Input::path(file) }
+}
+
+fn real_file(path: PathBuf) -> Result<PathBuf, &'static str> {
+    if path.as_os_str() == "-" {
+        Err("a secret goes to a file, not to standard output")
+    } else {
+        Ok(path)
+    }
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -67,6 +67,11 @@ impl Context {
                     "cannot use the cache, so versions seen now are forgotten: {error}"
                 ));
             }),
+            Event::PartialKey(columns) => terminal::warn(format_args!(
+                "this table's keys have {} parts; type them as one word, with commas: {:.200}",
+                columns.len(),
+                pir_datasets::printable(&columns.join(","))
+            )),
             Event::Waiting => {
                 progress.suspend(|| terminal::note("Waiting for another pir command on this home."))
             }

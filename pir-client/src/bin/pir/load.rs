@@ -13,6 +13,7 @@ use pir_protocol::ByteSize;
 use crate::arguments::{Placing, Target};
 use crate::context::{Context, detached};
 use crate::failure::Failure;
+use crate::status::nature;
 use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
 
 pub(crate) async fn run(
@@ -34,8 +35,14 @@ pub(crate) async fn run(
     describe(&dataset, &placing, context)?;
 
     context.progress.spin("Sending shares");
+    let before = owner.table(&name).await?;
     let Loaded { version, .. } = owner.load(&name, dataset, placing.scheme).await?;
     context.progress.clear();
+    if let (Some(before), Some(now)) = (before, owner.table(&name).await?)
+        && (before.kind != now.kind || before.key.is_some() && before.key != now.key)
+    {
+        warn(format_args!("`{name}` was a {}, and is now a {}", nature(&before), nature(&now)));
+    }
     let took = start.elapsed().as_secs_f64();
     note(format_args!("{GOOD}Loaded{GOOD:#} `{name}` as version {version} in {took:.1} s."));
     Ok(())
@@ -67,12 +74,15 @@ pub(crate) fn describe(
     cost_facts(dataset.geometry(placing.scheme)?, &mut facts);
     note(facts.render("  ").trim_end());
 
+    if let Summary::Matrix(matrix) = dataset.summary() {
+        matrix.description.warnings.iter().for_each(warn);
+    }
     if let Summary::Table(table) = dataset.summary() {
         table.description.warnings.iter().for_each(warn);
         if let Some(heavy) = &table.heavy_key {
             warn(format_args!(
                 "key `{:.80}` has {} of {} in all, so every lookup fetches that much instead of {}; \
-                 choose another key, or leave it out",
+                 choose another key, or take its rows out of the file",
                 printable(&heavy.key),
                 counted(heavy.records as u64, "record"),
                 ByteSize(heavy.bytes),

@@ -1,6 +1,7 @@
 //! `pir status`, for people and as JSON.
 
-use pir_client::{Error, ServerStatus, Status, TableName};
+use pir_client::{Error, Kind, ServerStatus, Status, TableName, TableStatus};
+use pir_datasets::printable;
 use pir_protocol::ByteSize;
 use serde_json::{Value, json};
 
@@ -44,22 +45,21 @@ fn as_text(status: &Status) -> String {
 
     if !status.tables.is_empty() {
         let mut tables = Grid::default();
-        tables.row(["TABLE", "VERSION"]);
-        status
-            .tables
-            .iter()
-            .for_each(|(name, version)| tables.row([name.as_str(), &version.to_string()]));
+        tables.row(["TABLE", "VERSION", "SCHEME", "IS A"]);
+        for (name, table) in &status.tables {
+            tables.row([
+                name.to_string(),
+                table.version.to_string(),
+                table.scheme.to_string(),
+                nature(table),
+            ]);
+        }
         sections.push(tables.render(""));
     }
     if !status.readers.is_empty() {
         let mut readers = Grid::default();
         readers.row(["READER", "MAY QUERY"]);
-        for (name, tables) in &status.readers {
-            let names = |tables: &Vec<TableName>| {
-                tables.iter().map(TableName::as_str).collect::<Vec<_>>().join(", ")
-            };
-            readers.row([name, &tables.as_ref().map_or("every table".to_owned(), names)]);
-        }
+        status.readers.iter().for_each(|(name, tables)| readers.row([name, &scope(tables)]));
         sections.push(readers.render(""));
     }
     if !status.disagreements.is_empty() {
@@ -70,12 +70,28 @@ fn as_text(status: &Status) -> String {
     sections.join("\n")
 }
 
-/// Such as `cities 3 (+2), prices 1`: each published version, and then any others that are held.
+/// Such as `matrix` or `table keyed by name, country`.
+pub(crate) fn nature(table: &TableStatus) -> String {
+    match (table.kind, table.key.as_deref()) {
+        (Kind::Table, Some([])) => "table keyed by row number".to_owned(),
+        (Kind::Table, Some(key)) => format!("table keyed by {}", printable(&key.join(", "))),
+        (kind, _) => kind.to_string(),
+    }
+}
+
+/// The tables of a grant.
+pub(crate) fn scope(tables: &Option<Vec<TableName>>) -> String {
+    let names =
+        |tables: &Vec<TableName>| Vec::from_iter(tables.iter().map(TableName::as_str)).join(", ");
+    tables.as_ref().map_or("every table".to_owned(), names)
+}
+
+/// Such as `cities 3 (and 2), prices 1`: each published version, and then any others that are held.
 fn versions(server: &ServerStatus) -> String {
     let tables = server.versions.iter().map(|(table, held)| {
         let current = server.current.get(table);
         let others = held.iter().filter(|&version| Some(version) != current).take(4);
-        let others: String = others.map(|version| format!(" (+{version})")).collect();
+        let others: String = others.map(|version| format!(" (and {version})")).collect();
         format!("{table} {}{others}", current.map_or("unpublished".to_owned(), ToString::to_string))
     });
     tables.collect::<Vec<_>>().join(", ")
@@ -96,8 +112,15 @@ fn as_json(status: &Status) -> Value {
             "tables": Vec::from_iter(tables),
         })
     });
-    let tables =
-        status.tables.iter().map(|(name, version)| json!({ "name": name, "version": version }));
+    let tables = status.tables.iter().map(|(name, table)| {
+        json!({
+            "name": name,
+            "version": table.version,
+            "kind": table.kind.to_string(),
+            "scheme": table.scheme.to_string(),
+            "key": table.key,
+        })
+    });
     let readers =
         status.readers.iter().map(|(name, tables)| json!({ "name": name, "tables": tables }));
     json!({

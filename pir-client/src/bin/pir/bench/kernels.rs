@@ -112,7 +112,7 @@ fn client(share: &Matrix<Binary>) -> Contender<'_> {
 
 /// Ways to read all of `bytes`: from end to end, and from several places at once.
 pub(super) fn readers<'a>(bytes: &'a [u8], pool: &'a ThreadPool) -> Vec<Contender<'a>> {
-    let reads: [fn(&[u8]) -> [u64; 8]; 4] = [read::<1>, read::<4>, read::<8>, read::<16>];
+    let reads = [read::<1>, read::<4>, read::<8>, read::<16>];
     let reader = |read: fn(&[u8]) -> [u64; 8]| -> Contender<'a> {
         Box::new(move || Ok(pool.install(|| timed(|| read(bytes)).0)))
     };

@@ -68,7 +68,7 @@ pub(crate) async fn run(demo: Demo, context: &Context) -> Result<(), Failure> {
     if !is_sample && io::stdin().is_terminal() {
         return prompt(&reader, &name).await;
     }
-    let keys = if is_keyed_by_prefix { SAMPLE_KEYS } else { [&first_key, "no such key"] };
+    let keys = if is_keyed_by_prefix { SAMPLE_KEYS } else { [&first_key, "not-a-key"] };
     Tour { reader, table: name, servers, geometry }.run(keys).await
 }
 
@@ -78,6 +78,10 @@ async fn prompt(reader: &Reader, table: &str) -> Result<(), Failure> {
         let _ = write!(io::stderr(), "key> ");
         let line = detached(|| io::stdin().lines().next().transpose()).await;
         let line = line.map_err(Failure::system("read the key"))?;
+        if line.is_none() {
+            // After Ctrl-D the cursor is still on the prompt's line.
+            note("");
+        }
         let Some(key) = line.filter(|key| !key.trim().is_empty()) else { return Ok(()) };
         let found = reader.get(table, &key).await?;
         match query::print_records(&[key], &[found], false) {
