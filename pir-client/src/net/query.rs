@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::join_all;
 use msvc_core::{Field, Input, Query, SecretBytes, Verified, prob_gen, verify};
-use pir_protocol::{Geometry, LinkError, Refusal, Request, Response, Version};
+use pir_protocol::{FieldKind, Geometry, LinkError, Refusal, Request, Response, Version};
 
 use super::link::Retry;
 use super::{Call, Link};
@@ -14,7 +14,6 @@ use crate::{Error, Fault, fresh_rng};
 
 /// The slowest scan that is waited for: that of a cold disk, for a share and a few queries.
 const SLOWEST_SCAN_BYTES_PER_SECOND: f64 = 100e6;
-const QUERIES_PER_SCAN: usize = 16;
 
 struct Answer {
     products: SecretBytes,
@@ -148,6 +147,8 @@ impl Call<'_> {
 }
 
 fn scan_time(geometry: Geometry, seat: usize, queries: usize) -> Duration {
-    let bytes = geometry.seat_bytes(seat) as f64 * queries.div_ceil(QUERIES_PER_SCAN) as f64;
+    // Binary queries share a pass. Prime ones do not, though each is quicker than a cold disk.
+    let per_scan = if geometry.field() == FieldKind::Binary { 16 } else { 4 };
+    let bytes = geometry.seat_bytes(seat) as f64 * queries.div_ceil(per_scan) as f64;
     Duration::from_secs_f64(bytes / SLOWEST_SCAN_BYTES_PER_SECOND)
 }

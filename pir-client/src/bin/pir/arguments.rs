@@ -144,7 +144,8 @@ pub(crate) enum Command {
     Poly(PolyCommand),
     /// Measure against plain PIR and a direct fetch, over real QUIC
     #[command(
-        after_help = "Examples:\n  pir bench --size 1MiB,64MiB\n  pir bench --json --plots plots > results.json"
+        after_help = "Examples:\n  pir bench --size 64MiB --scheme four --field binary    a first look\n  \
+        pir bench --plots plots                                everything; tens of minutes"
     )]
     Bench(bench::Arguments),
     /// Print a completion script

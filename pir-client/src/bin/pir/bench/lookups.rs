@@ -23,6 +23,8 @@ use crate::failure::Failure;
 const SEED: u64 = 1;
 const TABLE: &str = "bench";
 const ROW_TIME: Duration = Duration::from_secs(10);
+/// A batch has fewer keys if looking them up one by one would take longer than this.
+const BATCH_MS: f64 = 30e3;
 const LOAD_ROUNDS: usize = 3;
 
 /// One method at one size. Times are in milliseconds, and bytes are payload over all servers.
@@ -221,7 +223,9 @@ impl Run<'_> {
         // Connects, fetches the manifest, and maps the pages of every share.
         self.take_turns(&kinds, 1, 8).await?;
         let together = self.take_turns(&kinds, 1, lookups).await?;
-        let batches = self.take_turns(&kinds, limits::QUERIES, lookups.min(5)).await?;
+        let typical = median(&Vec::from_iter(together.iter().flatten().map(|sample| sample.0)));
+        let keys = ((BATCH_MS / typical) as usize).clamp(1, limits::QUERIES);
+        let batches = self.take_turns(&kinds, keys, lookups.min(5)).await?;
         for server in contenders.iter_mut().flat_map(|contender| contender.2.iter_mut()) {
             server.readings(true).await?;
         }
@@ -236,7 +240,7 @@ impl Run<'_> {
                 (wall.len(), median(&wall), percentile(&wall, 0.99));
             row.client_ms = median(&processor);
             let batches: Vec<_> = batches.iter().map(|sample| sample.0).collect();
-            row.lookups_per_second = 1e3 * limits::QUERIES as f64 / median(&batches);
+            row.lookups_per_second = 1e3 * keys as f64 / median(&batches);
             for server in servers {
                 let readings = server.readings(false).await?;
                 row.servers_alone_ms.push(median(&readings.times));
