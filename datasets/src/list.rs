@@ -1,5 +1,7 @@
 //! Files of one item a line: plain lists, and the keys of a batch lookup.
 
+use std::fmt;
+
 use crate::grid::{Grid, Record};
 use crate::limits::{MAX_KEYS, MAX_KEYS_BYTES};
 use crate::reading::{Concern, Lines};
@@ -7,13 +9,19 @@ use crate::text::Text;
 use crate::{Error, ErrorKind, Input, Warning};
 
 /// What [`read_keys`] found.
-#[derive(Debug)]
 #[non_exhaustive]
 pub struct KeyList {
     /// At least one.
     pub keys: Vec<String>,
     /// What the user should check.
     pub warnings: Vec<Warning>,
+}
+
+/// The keys are the reader's secret.
+impl fmt::Debug for KeyList {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("KeyList").field("keys", &self.keys.len()).finish_non_exhaustive()
+    }
 }
 
 /// Reads one key a line, trimmed, in order and with repeats.
