@@ -72,7 +72,7 @@ mod tests {
         let mut rng = StdRng::seed_from_u64(1);
         for backend in Backend::available() {
             println!("back end: {backend}");
-            for (len, all_ones) in (0..70).flat_map(|len| [(len, false), (len, true)]) {
+            for (len, all_ones) in (0..=128).flat_map(|len| [(len, false), (len, true)]) {
                 let mut draw = || if all_ones { u128::MAX } else { rng.random() };
                 let a: Vec<u128> = (0..len).map(|_| draw()).collect();
                 let b: Vec<u128> = (0..len).map(|_| draw()).collect();

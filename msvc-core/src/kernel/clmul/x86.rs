@@ -41,7 +41,7 @@ pub(super) fn select(a: &[Element], bits: &[u8]) -> u128 {
     // For each pair of elements, the bit of the byte that selects each of its four lanes.
     let places = [0, 2, 4, 6].map(|i| _mm256_set_epi64x(2 << i, 2 << i, 1 << i, 1 << i));
     let mut sums = [_mm256_setzero_si256(); 4];
-    for (eight, &byte) in eights.iter().zip(bits) {
+    for_each_byte(eights, bits, |eight, byte| {
         let byte = _mm256_set1_epi8(byte as i8);
         for ((sum, &pair), place) in sums.iter_mut().zip(eight.as_chunks().0).zip(places) {
             // SAFETY: any 32 bytes are a valid vector.
@@ -49,7 +49,7 @@ pub(super) fn select(a: &[Element], bits: &[u8]) -> u128 {
             let mask = _mm256_cmpeq_epi64(_mm256_and_si256(byte, place), place);
             *sum = _mm256_xor_si256(*sum, _mm256_and_si256(pair, mask));
         }
-    }
+    });
     // SAFETY: any vectors are a valid array of integers of their size.
     let sums = unsafe { transmute::<[__m256i; 4], [u128; 8]>(sums) };
     sums.iter().fold(portable::select(rest, &bits[eights.len()..]), |total, sum| total ^ sum)
@@ -59,14 +59,34 @@ pub(super) fn select(a: &[Element], bits: &[u8]) -> u128 {
 pub(super) fn select_wide(a: &[Element], bits: &[u8]) -> u128 {
     let (eights, rest) = a.as_chunks::<8>();
     let mut sums = [_mm512_setzero_si512(); 2];
-    for (eight, &byte) in eights.iter().zip(bits) {
+    for_each_byte(eights, bits, |eight, byte| {
         // An element is two lanes, so each bit is doubled.
         let masks = (_pdep_u32(byte.into(), 0x5555) * 3).to_le_bytes();
         for ((sum, four), mask) in sums.iter_mut().zip(eight.as_chunks().0).zip(masks) {
             *sum = _mm512_mask_xor_epi64(*sum, mask, *sum, load(four));
         }
-    }
+    });
     fold(sums[0]) ^ fold(sums[1]) ^ portable::select(rest, &bits[eights.len()..])
+}
+
+/// Gives `add` each eight elements with their bits, from four places at once. A verification key
+/// is seldom in the cache, and one stream keeps too few loads in flight.
+#[inline(always)]
+fn for_each_byte(eights: &[[Element; 8]], bits: &[u8], mut add: impl FnMut(&[Element; 8], u8)) {
+    const STREAMS: usize = 4;
+
+    let len = eights.len() / STREAMS;
+    let streams: [_; STREAMS] = std::array::from_fn(|stream| {
+        (&eights[stream * len..][..len], &bits[stream * len..][..len])
+    });
+    for at in 0..len {
+        for (eights, bits) in streams {
+            add(&eights[at], bits[at]);
+        }
+    }
+    for at in STREAMS * len..eights.len() {
+        add(&eights[at], bits[at]);
+    }
 }
 
 #[inline]
