@@ -162,10 +162,10 @@ fn map(path: &Path) -> io::Result<Mmap> {
     // other servers out. If something else changes it all the same, any bytes are valid input
     // to the kernels, and the reader rejects the answer.
     let map = unsafe { Mmap::map(&file) }?;
-    #[cfg(unix)]
+    #[cfg(target_os = "linux")]
     {
-        // Only a hint, to have the disk read before the first query.
-        let _ = map.advise(memmap2::Advice::WillNeed);
+        // Only a hint, so that what has to come from the disk comes in huge pages too.
+        let _ = map.advise(memmap2::Advice::HugePage);
     }
     Ok(map)
 }
