@@ -17,6 +17,9 @@ pub enum Error {
     /// Another process serves from the folder.
     #[error("another pir-server is using {0:?}; stop it, or give this one its own --dir")]
     Locked(PathBuf),
+    /// The folder has no identity, yet has this entry, whose name a server uses.
+    #[error("{0:?} exists, with no server's identity beside it; give this server an empty --dir")]
+    Occupied(PathBuf),
     /// The folder was first started for another owner.
     #[error("{dir:?} belongs to owner {owner}; pass that --owner, or use a new --dir")]
     OtherOwner {

@@ -45,7 +45,7 @@ impl Server {
     /// Opens the folder, making it and an identity on first use, and binds the sockets.
     ///
     /// # Errors
-    /// If the folder is in use, unreadable or another owner's, or an address is not free.
+    /// If the folder is in use, unreadable or someone else's, or an address is not free.
     pub async fn bind(config: Config) -> Result<Self, Error> {
         stored::create_folder(&config.dir)?;
         let lock =
@@ -83,6 +83,7 @@ impl Server {
     }
 
     /// As [`run`](Self::run), with a service of your own around the honest one.
+    #[doc(hidden)]
     pub async fn run_wrapped<S: Service>(
         self,
         wrap: impl FnOnce(Honest) -> S,
@@ -141,6 +142,11 @@ fn identity(config: &Config) -> Result<Identity, Error> {
     let file = match stored::load::<IdentityFile>(&path)? {
         Some(file) => file,
         None => {
+            // A new server would clear these as its own, or take over another's shares.
+            let paths = ["incoming", "tables", "access"].map(|name| config.dir.join(name));
+            if let Some(path) = paths.into_iter().find(|path| path.symlink_metadata().is_ok()) {
+                return Err(Error::Occupied(path));
+            }
             let file = IdentityFile { secret: Secret::generate(), owner: config.owner };
             stored::save(&path, &file)?;
             file
