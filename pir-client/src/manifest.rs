@@ -67,7 +67,7 @@ impl Manifest {
     pub(crate) fn decode(plain: &[u8], version: Version) -> Option<Self> {
         let (len, rest) = plain.split_first_chunk()?;
         let (outline, key) = rest.split_at_checked(u32::from_le_bytes(*len) as usize)?;
-        let outline: Outline = codec::decode(outline).filter(Outline::is_consistent)?;
+        let outline: Outline = codec::decode_start(outline).filter(Outline::is_consistent)?;
         let (covering, shape) = (outline.geometry.scheme().covering(), outline.geometry.shape());
         let key: Box<dyn Any + Send + Sync> = with_field!(outline.geometry.field(), F => {
             Box::new(VerificationKey::<F>::from_bytes(covering, shape, key).ok()?)

@@ -26,3 +26,8 @@ pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Option<T> {
     let (value, used) = bincode::serde::borrow_decode_from_slice(bytes, config()).ok()?;
     (used == bytes.len()).then_some(value)
 }
+
+/// Decodes the start of `bytes`, and passes over any fields that a later release has appended.
+pub fn decode_start<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Option<T> {
+    Some(bincode::serde::borrow_decode_from_slice(bytes, config()).ok()?.0)
+}

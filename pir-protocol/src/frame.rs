@@ -2,6 +2,7 @@
 //!
 //! Every wait here has a deadline, and memory grows only as bytes really arrive.
 
+use std::task::{Context, Waker};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -75,7 +76,8 @@ pub async fn receive<T: DeserializeOwned>(
     let number = |bytes: &[u8]| bytes.iter().rfold(0, |high, &low| high << 8 | u64::from(low));
 
     part.remaining = number(message_len);
-    let message = codec::decode(&part.read_all(limit).await?).ok_or(LinkError::Malformed)?;
+    let message = part.read_all(limit).await?;
+    let message = codec::decode_start(&message).ok_or(LinkError::Malformed)?;
     part.remaining = number(body_len);
     Ok((message, part))
 }
@@ -131,6 +133,16 @@ impl Body {
             }
         }
         Ok(bytes)
+    }
+}
+
+/// QUIC answers a stream that is dropped before its end was seen with a STOP_SENDING frame,
+/// which costs each side a packet and a wake-up. The end has nearly always arrived by now.
+impl Drop for Body {
+    fn drop(&mut self) {
+        if let (0, Source::Stream(stream, _)) = (self.remaining, &mut self.source) {
+            let _ = stream.poll_read(&mut Context::from_waker(Waker::noop()), &mut [0]);
+        }
     }
 }
 

@@ -8,6 +8,7 @@ mod error;
 pub mod frame;
 mod geometry;
 mod identity;
+#[doc(hidden)]
 pub mod limits;
 mod message;
 mod name;
@@ -20,12 +21,14 @@ mod tls;
 
 pub use address::{HostPort, ServerAddress};
 pub use error::{InvalidValue, LinkError};
-pub use frame::Body;
 pub use geometry::{FieldKind, Geometry, Scheme};
-pub use identity::{Id, Identity, Secret};
-pub use message::{
-    AccessList, Grant, Refusal, Report, Request, Response, Scope, TableReport, Version,
-};
+pub use identity::Id;
+#[doc(hidden)]
+pub use identity::{Identity, Secret};
+#[doc(hidden)]
+pub use message::{AccessList, Grant, Report, Request, Response, Scope, TableReport};
+pub use message::{Refusal, Version};
 pub use name::TableName;
+#[doc(hidden)]
 pub use size::ByteSize;
 pub use stored::{FileError, Problem};

@@ -1,7 +1,7 @@
 //! The messages. A variant's position is its tag on the wire, so new ones go at the end.
 //!
-//! A client takes a response that it cannot decode for a lie. So a new response or refusal may
-//! only answer a new request, or come with a new ALPN.
+//! A client takes a response that it cannot decode for a lie, so a new response may only answer
+//! a new request. A message may gain last fields that an old peer can safely pass over.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Geometry, Id, TableName};
 
-/// Counts the loads of one name, from 1. A number is never used for two sets of shares.
+/// Rises with each load of a name, not always by one. A home never gives out a number twice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Version(pub u64);
 
@@ -143,7 +143,7 @@ pub enum Refusal {
     /// The version has no manifest for the caller.
     #[error("it has no manifest for this reader; the owner should run `pir grant` again")]
     NoManifest,
-    /// The request is past one of the protocol's [`limits`](crate::limits).
+    /// The request is past one of the protocol's limits.
     #[error("the request is past a limit on keys, bytes, tables or readers")]
     TooLarge,
     /// Too much work is queued, in all or for the caller.
@@ -161,6 +161,10 @@ pub enum Refusal {
     /// A stored file is missing, cut short or unreadable.
     #[error("its copy of the table is damaged; the owner can restore it with `pir reshare`")]
     Damaged,
+    /// A reason that a later release has added. No server sends this one, and new ones go before it.
+    #[error("it gave a reason that this release does not know; upgrade this program")]
+    #[serde(other)]
+    Unknown,
 }
 
 /// Who may query. Lists only ever merge, so an old one can neither restore nor cut off a reader.
@@ -196,7 +200,6 @@ pub struct Grant {
 
 /// A set of tables.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Scope {
     /// Every table, later ones included.
     All,
@@ -239,6 +242,14 @@ pub struct TableReport {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_later_release_may_add_fields_and_reasons() {
+        let decode = crate::codec::decode_start::<Response>;
+        assert_eq!(decode(&[2, 7, 1, 2, 3]), Some(Response::Current(Version(7))));
+        assert_eq!(decode(&[0, 40, 1, 2, 3]), Some(Response::Refused(Refusal::Unknown)));
+        assert_eq!(decode(&[40]), None);
+    }
 
     #[test]
     fn an_old_list_undoes_nothing() {

@@ -47,9 +47,21 @@ pub enum Problem {
     /// A later release wrote it.
     #[error("it has format {0}, which is newer than this release reads; upgrade this program")]
     Newer(u32),
+    /// It is intact, but has something that a later release added to its format.
+    #[error(
+        "a later release wrote something in it that this one cannot read; upgrade this program"
+    )]
+    Extended,
     /// Its checksum or its content is wrong.
     #[error("it is damaged; restore it from a copy")]
     Damaged,
+}
+
+impl Problem {
+    /// Whether the file is sound, and of a later release.
+    pub fn is_newer(&self) -> bool {
+        matches!(self, Self::Newer(_) | Self::Extended)
+    }
 }
 
 impl FileError {
@@ -82,7 +94,7 @@ pub fn from_bytes<T: Stored>(bytes: &[u8]) -> Result<T, Problem> {
     if blake3::hash(checked) != *hash {
         return Err(Problem::Damaged);
     }
-    codec::decode(after_first_line(checked, T::KIND, T::FORMAT)?).ok_or(Problem::Damaged)
+    codec::decode(after_first_line(checked, T::KIND, T::FORMAT)?).ok_or(Problem::Extended)
 }
 
 /// What follows the line `pir KIND FORMAT`.
@@ -272,6 +284,9 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_told_from_damage() {
+        let extended = b"pir note 1\n\x05\x07";
+        let extended = [&extended[..], blake3::hash(extended).as_bytes()].concat();
+        assert!(matches!(from_bytes::<Note>(&extended), Err(Problem::Extended)));
         assert!(matches!(from_bytes::<Note>(b"pir note 12\n"), Err(Problem::Newer(12))));
         assert!(matches!(from_bytes::<Note>(b"pir other 1\n"), Err(Problem::OtherKind("note"))));
     }

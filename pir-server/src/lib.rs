@@ -17,6 +17,8 @@ mod store;
 
 pub use config::{Config, Limits};
 pub use error::Error;
+#[doc(hidden)]
 pub use honest::Honest;
 pub use server::Server;
+#[doc(hidden)]
 pub use service::{Call, Reply, Service};

@@ -32,7 +32,7 @@ async fn the_first_protocol_is_spoken_byte_for_byte_and_counted() {
         "pir_connections 1",
         "pir_readers 2",
         "pir_stored_bytes 0",
-        "pir_refusals_total{reason=\"NoSuchTable\"} 2",
+        "pir_refusals_total{reason=\"NoSuchTable\"} 3",
         "pir_refusals_total{reason=\"OtherVersion\"} 1",
     ] {
         assert!(page.lines().any(|found| found == line), "{line} in {page}");
@@ -71,6 +71,11 @@ fn a_folder_has_one_server_and_one_owner() {
     assert!(
         refusal(command(&folder.path().join("b")).args(taken)).contains("cannot listen on UDP")
     );
+
+    let theirs = folder.path().join("theirs");
+    std::fs::create_dir_all(theirs.join("incoming/mail")).unwrap();
+    assert!(refusal(&mut command(&theirs)).contains("no server's identity"));
+    assert!(theirs.join("incoming/mail").exists() && !theirs.join("identity").exists());
 
     drop(server);
     let other = ["--owner", &Identity::new(Secret::generate()).id().to_string()];

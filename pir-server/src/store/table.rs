@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pir_protocol::stored::{self, FileError, Problem, Stored};
+use pir_protocol::stored::{self, FileError, Stored};
 use pir_protocol::{TableReport, Version};
 use serde::{Deserialize, Serialize};
 
@@ -85,7 +85,7 @@ impl Slot {
 /// Logs damage and goes on. A newer format stops the server, which could otherwise replace it.
 fn unless_damaged<T>(result: Result<T, FileError>) -> Result<Option<T>, FileError> {
     match result {
-        Err(error) if !matches!(error.problem, Problem::Newer(_)) => {
+        Err(error) if !error.problem.is_newer() => {
             tracing::error!("{error}, or have the owner run `pir reshare`");
             Ok(None)
         }
