@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use futures_util::future::try_join_all;
@@ -18,13 +18,18 @@ use pir_protocol::{Identity, Secret, ServerAddress, frame, limits, quic};
 use quinn::{Connection, RecvStream, SendStream};
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
+use tokio::runtime::Runtime;
 
 use super::child::{Process, Settings};
 use super::probe::Probe;
+use super::table::Table;
+use super::timing::since;
+use crate::context::detached;
 use crate::failure::Failure;
 
 const PATIENCE: Duration = Duration::from_secs(600);
-const PIECE_BYTES: u64 = 1 << 20;
+/// A huge page, as our server writes.
+const PIECE_BYTES: u64 = 2 << 20;
 
 #[derive(Serialize, Deserialize)]
 enum Request {
@@ -64,9 +69,12 @@ pub(super) fn serve(settings: Settings, probe: Probe) -> Result<ServerAddress, F
         while let Some(incoming) = endpoint.accept().await {
             let Ok(connection) = incoming.await else { continue };
             connection.set_receive_window(quic::BULK_WINDOW.into());
-            while let Ok((send, receive)) = connection.accept_bi().await {
-                tokio::spawn(server.clone().respond(send, receive));
-            }
+            let server = server.clone();
+            tokio::spawn(async move {
+                while let Ok((send, receive)) = connection.accept_bi().await {
+                    tokio::spawn(server.clone().respond(send, receive));
+                }
+            });
         }
     });
     Ok(ServerAddress { id: identity.id(), at })
@@ -148,44 +156,58 @@ fn with_len(parts: Option<Vec<Vec<u8>>>) -> (Vec<Bytes>, usize) {
 
 /// The client of both baselines. It finds records by their number, which costs it no hashing.
 pub(super) struct Client {
+    servers: Vec<ServerAddress>,
+    identity: Identity,
+    /// To the two servers that answer lookups.
     connections: Vec<Connection>,
     shape: Shape,
     record_bytes: usize,
+    matrix: Bytes,
 }
 
 impl Client {
-    pub(super) async fn connect(
+    /// Lays out `table`'s records in order, in a matrix of this shape.
+    pub(super) async fn new(
         servers: &[Process],
-        identity: &Identity,
+        identity: Identity,
         shape: Shape,
-        record_bytes: usize,
+        table: &Table,
     ) -> Result<Self, Failure> {
-        let connections = try_join_all(
-            servers.iter().map(|server| quic::connect(&server.address, identity, PATIENCE)),
-        );
-        Ok(Self { connections: connections.await.map_err(failed)?, shape, record_bytes })
+        let servers: Vec<_> = servers.iter().map(|server| server.address.clone()).collect();
+        let (table, record_bytes) = (table.clone(), table.record_bytes);
+        let matrix = detached(move || {
+            let mut matrix = vec![0; 16 * shape.rows * shape.columns];
+            for index in 0..table.records {
+                matrix[offset(shape, record_bytes, index)..][..record_bytes]
+                    .copy_from_slice(&table.record(index));
+            }
+            matrix.into()
+        });
+        let (matrix, connections) = (matrix.await, connect(&servers[..2], &identity).await?);
+        Ok(Self { servers, identity, connections, shape, record_bytes, matrix })
     }
 
-    /// The matrix that holds `records`, in order.
-    pub(super) fn lay_out(&self, records: impl Iterator<Item = Vec<u8>>) -> Bytes {
-        let mut matrix = vec![0; 16 * self.shape.rows * self.shape.columns];
-        for (index, record) in records.enumerate() {
-            matrix[self.offset(index as u64)..][..self.record_bytes].copy_from_slice(&record);
-        }
-        matrix.into()
-    }
-
-    /// Sends `matrix` to the first `servers` at once, and waits until each has synced it.
-    pub(super) async fn store(&self, servers: usize, matrix: &Bytes) -> Result<(), Failure> {
-        let request = Request::Store { rows: self.shape.rows };
-        try_join_all((0..servers).map(|server| self.ask(server, &request, matrix.clone())))
-            .await
-            .map(drop)
+    /// The time to send the matrix to the first `servers` at once, until each has synced it.
+    /// Like `pir load`, it has a thread for each core.
+    pub(super) async fn store(&self, servers: usize) -> Result<f64, Failure> {
+        let (servers, identity) = (self.servers[..servers].to_vec(), self.identity.clone());
+        let (request, matrix) = (Request::Store { rows: self.shape.rows }, self.matrix.clone());
+        let timed = async move {
+            let connections = connect(&servers, &identity).await?;
+            let send = async |body: Bytes| {
+                try_join_all(connections.iter().map(|to| ask(to, &request, body.clone()))).await
+            };
+            // Freeing the last round's files is no part of sending.
+            send(matrix.slice(..1)).await?;
+            let start = Instant::now();
+            send(matrix).await.map(|_| since(start))
+        };
+        detached(|| Runtime::new().map_err(Failure::system("start threads"))?.block_on(timed)).await
     }
 
     pub(super) async fn fetch(&self, records: &[u64]) -> Result<Vec<Vec<u8>>, Failure> {
         let runs = records.iter().map(|&index| (self.offset(index), self.record_bytes)).collect();
-        let answer = self.ask(0, &Request::Fetch(runs), Bytes::new()).await?;
+        let answer = ask(&self.connections[0], &Request::Fetch(runs), Bytes::new()).await?;
         Ok(answer.chunks(self.record_bytes).map(<[u8]>::to_vec).collect())
     }
 
@@ -204,8 +226,8 @@ impl Client {
             first.extend_from_slice(bits.as_bytes());
         }
         let (first, second) = tokio::try_join!(
-            self.ask(0, &Request::Xor, first.into()),
-            self.ask(1, &Request::Xor, second.into())
+            ask(&self.connections[0], &Request::Xor, first.into()),
+            ask(&self.connections[1], &Request::Xor, second.into())
         )?;
         let record = |(&index, (first, second)): (&u64, (&[u8], &[u8]))| {
             let bytes = first.iter().zip(second).skip(self.offset(index) % height);
@@ -219,17 +241,30 @@ impl Client {
     }
 
     fn offset(&self, record: u64) -> usize {
-        let height = 16 * self.shape.rows;
-        let per_column = height / self.record_bytes;
-        record as usize / per_column * height + record as usize % per_column * self.record_bytes
+        offset(self.shape, self.record_bytes, record)
     }
+}
 
-    async fn ask(&self, server: usize, request: &Request, body: Bytes) -> Result<Vec<u8>, Failure> {
-        let (mut send, receive) = self.connections[server].open_bi().await.map_err(failed)?;
-        frame::send(&mut send, request, &[body], PATIENCE).await.map_err(failed)?;
-        let ((), mut answer) = frame::receive(receive, 0, PATIENCE).await.map_err(failed)?;
-        answer.read_all(limits::VECTOR_BYTES).await.map_err(failed)
-    }
+/// Where a record starts in the matrix. None straddles two columns.
+fn offset(shape: Shape, record_bytes: usize, record: u64) -> usize {
+    let height = 16 * shape.rows;
+    let per_column = height / record_bytes;
+    record as usize / per_column * height + record as usize % per_column * record_bytes
+}
+
+async fn connect(
+    servers: &[ServerAddress],
+    identity: &Identity,
+) -> Result<Vec<Connection>, Failure> {
+    let connections = servers.iter().map(|server| quic::connect(server, identity, PATIENCE));
+    try_join_all(connections).await.map_err(failed)
+}
+
+async fn ask(server: &Connection, request: &Request, body: Bytes) -> Result<Vec<u8>, Failure> {
+    let (mut send, receive) = server.open_bi().await.map_err(failed)?;
+    frame::send(&mut send, request, &[body], PATIENCE).await.map_err(failed)?;
+    let ((), mut answer) = frame::receive(receive, 0, PATIENCE).await.map_err(failed)?;
+    answer.read_all(limits::VECTOR_BYTES).await.map_err(failed)
 }
 
 fn failed(error: impl std::error::Error + Send + Sync + 'static) -> Failure {

@@ -5,6 +5,7 @@
 
 mod bare;
 mod child;
+mod deployment;
 mod kernels;
 mod lookups;
 mod paper;
@@ -12,8 +13,11 @@ mod plot;
 mod probe;
 mod relay;
 mod report;
+mod row;
+mod table;
 mod targets;
 mod timing;
+mod turns;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -32,7 +36,7 @@ use crate::terminal::results;
 pub(crate) struct Arguments {
     /// Sizes of the tables; the targets are judged on the largest
     #[arg(long = "size", value_name = "SIZE", value_delimiter = ',', value_parser = size)]
-    #[arg(default_value = "1MiB,8MiB,64MiB,256MiB,1GiB")]
+    #[arg(default_value = "1MiB,8MiB,64MiB,1GiB")]
     sizes: Vec<ByteSize>,
     /// Bytes in a record, its key included
     #[arg(long, value_name = "N", default_value_t = 256, value_parser = clap::value_parser!(u32).range(32..=65536))]
@@ -89,33 +93,67 @@ pub(crate) async fn run(mut arguments: Arguments, context: &Context) -> Result<(
     if let Some(folder) = &arguments.plots {
         std::fs::create_dir_all(folder).map_err(Failure::system("make the folder for plots"))?;
     }
+    let mut output = Output { arguments: &arguments, context, printed: 0 };
     let mut report = Report::new(&arguments);
+    let outcome = measure(&mut report, &mut output).await;
+    if outcome.is_ok() {
+        (report.targets, report.complete) = (targets::judge(&report), true);
+    }
+    output.update(&report)?;
+    if arguments.json {
+        results(|out| out.write_all(report.to_json().as_bytes()))?;
+    }
+    outcome
+}
+
+async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Failure> {
+    let (arguments, context) = (output.arguments, output.context);
     if arguments.only.contains(&Part::Lookups) {
-        let scratch = context.scratch()?;
         for &size in &arguments.sizes {
-            report.lookups.extend(lookups::measure(size, &arguments, scratch, context).await?);
+            output.update(report)?;
+            lookups::measure(size, arguments, context, &mut report.lookups).await?;
         }
     }
     if let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&Part::Kernels))
     {
+        output.update(report)?;
         context.progress.spin("Kernels");
         report.kernels = Some(detached(move || kernels::measure(size)).await?);
     }
     if arguments.only.contains(&Part::Paper) {
+        output.update(report)?;
         context.progress.spin("The paper's experiment");
-        report.paper = detached(move || paper::measure(arguments.dimension as usize)).await?;
+        let dimension = arguments.dimension as usize;
+        report.paper = detached(move || paper::measure(dimension)).await?;
     }
-    context.progress.clear();
+    Ok(())
+}
 
-    report.targets = targets::judge(&report);
-    let json = serde_json::to_string(&report).expect("a report is plain data") + "\n";
-    if let Some(folder) = &arguments.plots {
-        for (name, text) in report.plots().into_iter().chain([("results.json", json.clone())]) {
-            std::fs::write(folder.join(name), text).map_err(Failure::system("write a plot"))?;
+/// Gives results out as they come, so that a run that fails or is stopped leaves what it had.
+struct Output<'a> {
+    arguments: &'a Arguments,
+    context: &'a Context,
+    /// How many of the report's sections are on stdout.
+    printed: usize,
+}
+
+impl Output<'_> {
+    fn update(&mut self, report: &Report) -> Result<(), Failure> {
+        self.context.progress.clear();
+        if let Some(folder) = &self.arguments.plots {
+            for (name, text) in
+                report.plots().into_iter().chain([("results.json", report.to_json())])
+            {
+                std::fs::write(folder.join(name), text).map_err(Failure::system("write a plot"))?;
+            }
         }
+        if !self.arguments.json {
+            let sections = report.sections();
+            results(|out| out.write_all(sections[self.printed..].concat().as_bytes()))?;
+            self.printed = sections.len();
+        }
+        Ok(())
     }
-    let text = if arguments.json { json } else { report.to_text() };
-    Ok(results(|out| out.write_all(text.as_bytes()))?)
 }
 
 fn size(text: &str) -> Result<ByteSize, String> {

@@ -5,15 +5,22 @@ use pir_protocol::ByteSize;
 use serde::Serialize;
 
 use super::kernels::Kernels;
-use super::lookups::Row;
 use super::plot::Chart;
+use super::row::Row;
 use super::targets::{Goal, Target};
 use super::{Arguments, paper};
 use crate::terminal::{Grid, grouped};
 
+const LEGEND: &str = "\
+    p50 and p99 (of n lookups) and lookups/s (in batches) are end to end, with all the servers and\n\
+    the client on this machine. \"server\" is a server's time while no other runs, and the mean over\n\
+    the servers. \"client\" is processor time. A server's peak leaves out its mapped shares.\n\n";
+
 #[derive(Serialize)]
 pub(super) struct Report {
     format: u32,
+    /// Whether the run reached its end. Only then are there targets.
+    pub(super) complete: bool,
     cores: usize,
     backend: &'static str,
     record_bytes: u32,
@@ -28,6 +35,7 @@ impl Report {
     pub(super) fn new(arguments: &Arguments) -> Self {
         Self {
             format: 1,
+            complete: false,
             cores: std::thread::available_parallelism().map_or(1, usize::from),
             backend: super::kernels::backend().unwrap_or(Backend::best()).name(),
             record_bytes: arguments.record_bytes,
@@ -39,78 +47,40 @@ impl Report {
         }
     }
 
-    pub(super) fn to_text(&self) -> String {
-        let mut text = format!(
-            "{} cores, back end {}. Times are medians, in milliseconds.\n",
-            self.cores, self.backend
-        );
-        for rows in self.lookups.chunk_by(|a, b| a.table_bytes == b.table_bytes) {
-            text += &format!(
-                "\n{} of {}-byte records\n",
-                ByteSize(rows[0].table_bytes),
-                self.record_bytes
-            );
-            text += &lookup_grid(rows).render("  ");
-        }
-        if !self.lookups.is_empty() {
-            text += "\np50, p99 and lookups/s (in batches) are end to end, with all servers and the client on \
-                     this machine.\n\"server\" is one server's time while no other runs. \"client\" is processor time.\n";
+    pub(super) fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("a report is plain data") + "\n"
+    }
+
+    /// The text, in the order in which it is measured.
+    pub(super) fn sections(&self) -> Vec<String> {
+        let Self { cores, backend, record_bytes, .. } = self;
+        let mut sections = vec![format!(
+            "{cores} cores, back end {backend}. Times are medians, in milliseconds.\n"
+        )];
+        let mut add = |title: String, grid: Grid| {
+            sections.push(format!("\n{title}\n{}", grid.render("  ")));
+        };
+        for (index, rows) in
+            self.lookups.chunk_by(|a, b| a.table_bytes == b.table_bytes).enumerate()
+        {
+            let (legend, size) =
+                (if index == 0 { LEGEND } else { "" }, ByteSize(rows[0].table_bytes));
+            add(format!("{legend}{size} of {record_bytes}-byte records"), lookup_grid(rows));
         }
         if let Some(kernels) = &self.kernels {
-            let mut grid = Grid::default();
-            grid.row(["back end", "1 query", "64 queries", "on 2 threads"]);
-            for scans in &kernels.backends {
-                let times = [scans.one_ms, scans.batch_ms, scans.batch_two_threads_ms].map(figure);
-                grid.row([scans.backend.to_owned()].into_iter().chain(times));
-            }
             let (size, read) = (ByteSize(kernels.share_bytes), figure(kernels.read_ms));
-            text += &format!(
-                "\nScans of a {size} share, which takes {read} to read\n{}",
-                grid.render("  ")
-            );
+            add(format!("Scans of a {size} share, which takes {read} to read"), scan_grid(kernels));
         }
         if !self.paper.is_empty() {
-            let mut grid = Grid::default();
-            grid.row([
-                "m = d",
-                "naive",
-                "scalar",
-                "tuned",
-                "read",
-                "client, three",
-                "client, four",
-            ]);
-            for row in &self.paper {
-                let times = [
-                    row.naive_ms,
-                    row.scalar_ms,
-                    row.tuned_ms,
-                    row.read_ms,
-                    row.client_three_ms,
-                    row.client_four_ms,
-                ];
-                grid.row([row.dimension.to_string()].into_iter().chain(times.map(figure)));
-            }
-            text += &format!(
-                "\nThe paper's experiment: F·x modulo its 256-bit q\n{}",
-                grid.render("  ")
+            add("The paper's experiment: F·x modulo its 256-bit q".into(), paper_grid(&self.paper));
+        }
+        if self.complete {
+            add(
+                "Targets, which are set for 1 GiB and m = d = 3000".into(),
+                target_grid(&self.targets),
             );
         }
-        let mut grid = Grid::default();
-        for Target { what, measured, goal, met } in &self.targets {
-            let goal = match goal {
-                Goal::AtMost(limit) => format!("≤ {limit}"),
-                Goal::AtLeast(limit) => format!("≥ {limit}"),
-                Goal::Report => String::new(),
-            };
-            grid.row([
-                what.as_str(),
-                &figure(*measured),
-                &goal,
-                met.map_or("", |met| if met { "met" } else { "MISSED" }),
-            ]);
-        }
-        text + "\nTargets, which are set for 1 GiB and m = d = 3000\n" + &grid.render("  ")
+        sections
     }
 
     /// Each plot's file name and SVG.
@@ -175,6 +145,7 @@ fn lookup_grid(rows: &[Row]) -> Grid {
     let mut grid = Grid::default();
     grid.row([
         "method",
+        "n",
         "p50",
         "p99",
         "server",
@@ -187,7 +158,7 @@ fn lookup_grid(rows: &[Row]) -> Grid {
         "server peak",
     ]);
     for row in rows {
-        let mut cells = vec![row.method.clone()];
+        let mut cells = vec![row.method.clone(), row.samples.to_string()];
         cells.extend([row.p50_ms, row.p99_ms, row.server_ms(), row.client_ms].map(figure));
         cells.extend([
             bytes(Some(row.bytes_up)),
@@ -195,11 +166,46 @@ fn lookup_grid(rows: &[Row]) -> Grid {
             figure(row.lookups_per_second),
         ]);
         cells.extend([
-            row.load_ms.map_or("-".to_owned(), figure),
+            figure(row.load_ms),
             bytes(row.owner_peak_bytes),
             bytes(row.server_peak_bytes),
         ]);
         grid.row(cells);
+    }
+    grid
+}
+
+fn scan_grid(kernels: &Kernels) -> Grid {
+    let mut grid = Grid::default();
+    grid.row(["back end", "1 query", "64 queries", "on 2 threads"]);
+    for scans in &kernels.backends {
+        let times = [scans.one_ms, scans.batch_ms, scans.batch_two_threads_ms].map(figure);
+        grid.row([scans.backend.to_owned()].into_iter().chain(times));
+    }
+    grid
+}
+
+fn paper_grid(rows: &[paper::Row]) -> Grid {
+    let mut grid = Grid::default();
+    grid.row(["m = d", "naive", "scalar", "tuned", "read", "client, three", "client, four"]);
+    for row in rows {
+        let products = [row.naive_ms, row.scalar_ms, row.tuned_ms, row.read_ms];
+        let times = products.into_iter().chain([row.client_three_ms, row.client_four_ms]);
+        grid.row([row.dimension.to_string()].into_iter().chain(times.map(figure)));
+    }
+    grid
+}
+
+fn target_grid(targets: &[Target]) -> Grid {
+    let mut grid = Grid::default();
+    for Target { what, measured, goal, met } in targets {
+        let goal = match goal {
+            Goal::AtMost(limit) => format!("≤ {limit}"),
+            Goal::AtLeast(limit) => format!("≥ {limit}"),
+            Goal::Report => String::new(),
+        };
+        let verdict = met.map_or("", |met| if met { "met" } else { "MISSED" });
+        grid.row([what.as_str(), &figure(*measured), &goal, verdict]);
     }
     grid
 }

@@ -4,8 +4,8 @@ use msvc_core::Backend;
 use serde::Serialize;
 
 use super::kernels::BATCH;
-use super::lookups::Row;
 use super::report::Report;
+use super::row::Row;
 
 const MIB: f64 = (1 << 20) as f64;
 
@@ -63,13 +63,11 @@ pub(super) fn judge(report: &Report) -> Vec<Target> {
             against.share_bytes as f64 / against.encoded_bytes as f64,
             AtMost(1.1),
         );
-        if let Some(load_ms) = ours.load_ms {
-            add(
-                "load ÷ sending and syncing four shares",
-                load_ms / against.bare_load_ms,
-                AtMost(2.0),
-            );
-        }
+        add(
+            "load ÷ sending and syncing four shares",
+            ours.load_ms / against.bare_load_ms,
+            AtMost(2.0),
+        );
         if let (Some(owner), Some(server)) = (ours.owner_peak_bytes, ours.server_peak_bytes) {
             let allowed = (1.5 * against.encoded_bytes as f64 / MIB + 256.0).floor();
             add("the owner's peak memory in load, in MiB", owner as f64 / MIB, AtMost(allowed));

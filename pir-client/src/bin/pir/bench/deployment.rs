@@ -1,0 +1,86 @@
+//! An owner and its server processes, for one scheme and field.
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use pir_client::{FieldKind, Options, Owner, Scheme};
+use tempfile::TempDir;
+use tokio::task::JoinSet;
+
+use super::child::{Process, this_program};
+use super::relay;
+use super::table::Table;
+use super::timing::{memory, since};
+use crate::failure::Failure;
+
+/// To be timed alone, a server waits for all the others, which is no reason to give up on it.
+const TIMEOUT: Duration = Duration::from_secs(600);
+
+pub(super) struct Deployment {
+    pub(super) owner: Owner,
+    pub(super) servers: Vec<Process>,
+    scheme: Scheme,
+    field: FieldKind,
+    folder: TempDir,
+}
+
+impl Deployment {
+    pub(super) async fn start(
+        (scheme, field): (Scheme, FieldKind),
+        threads: NonZeroUsize,
+        under: &Path,
+        options: Options,
+    ) -> Result<Self, Failure> {
+        let folder = tempfile::tempdir_in(under).map_err(Failure::system("make a folder"))?;
+        let owner = Owner::init(folder.path().join("owner"), options.timeout(TIMEOUT))?;
+        let servers =
+            Process::start_all("real", scheme.seats(), folder.path(), owner.id(), threads).await?;
+        let addresses: Vec<_> = servers.iter().map(|server| server.address.clone()).collect();
+        owner.add_servers(&addresses, None).await?;
+        Ok(Self { owner, servers, scheme, field, folder })
+    }
+
+    pub(super) fn method(&self) -> String {
+        format!("{}, {}", self.scheme, self.field)
+    }
+
+    /// The time and the peak memory of the real `pir load`, from its start to its exit.
+    pub(super) async fn load(&self, table: &Table) -> Result<(f64, Option<u64>), Failure> {
+        let failed = Failure::system("run `pir load`");
+        let mut command = this_program()?;
+        command.arg("load").arg(&table.file).arg("--home").arg(self.folder.path().join("owner"));
+        command.args(["--name", Table::NAME, "--timeout", &TIMEOUT.as_secs().to_string()]);
+        command.args(["--scheme", &self.scheme.to_string(), "--field", &self.field.to_string()]);
+
+        let start = Instant::now();
+        let child = command.stderr(Stdio::piped()).spawn().map_err(&failed)?;
+        let (process, mut peak) = (child.id().unwrap_or_default().to_string(), None);
+        let mut exit = std::pin::pin!(child.wait_with_output());
+        let output = loop {
+            let pause = tokio::time::sleep(Duration::from_millis(10));
+            tokio::select! {
+                output = &mut exit => break output.map_err(&failed)?,
+                () = pause => peak = peak.max(memory(&process, "VmHWM")),
+            }
+        };
+        if !output.status.success() {
+            return Err(failed(io::Error::other(String::from_utf8_lossy(&output.stderr))));
+        }
+        Ok((since(start), peak))
+    }
+
+    /// Puts a slow link before each server, which lasts as long as the result.
+    pub(super) async fn delay(&self) -> Result<JoinSet<io::Result<()>>, Failure> {
+        let (mut relays, mut addresses) = (JoinSet::new(), Vec::new());
+        for server in self.owner.servers()?.concat() {
+            self.owner.remove_server(&server.id.to_string()).await?;
+            let relay = relay::start(&server, &mut relays).await;
+            addresses.push(relay.map_err(Failure::system("start a relay"))?);
+        }
+        self.owner.add_servers(&addresses, None).await?;
+        Ok(relays)
+    }
+}

@@ -1,0 +1,54 @@
+//! A generated table, each of whose records can be made again to check an answer.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use pir_client::{Dataset, Geometry, Input, Scheme, Summary, TableOptions};
+use pir_datasets::generated_record;
+use pir_protocol::ByteSize;
+
+use crate::failure::Failure;
+
+const SEED: u64 = 1;
+
+#[derive(Clone)]
+pub(super) struct Table {
+    /// Its records as a CSV file.
+    pub(super) file: PathBuf,
+    pub(super) records: u64,
+    pub(super) record_bytes: usize,
+}
+
+impl Table {
+    /// What it is loaded as.
+    pub(super) const NAME: &str = "bench";
+
+    pub(super) fn write(folder: &Path, size: ByteSize, record_bytes: usize) -> io::Result<Self> {
+        let (file, records) = (folder.join("table.csv"), size.0 / record_bytes as u64);
+        let mut out = io::BufWriter::with_capacity(1 << 20, std::fs::File::create(&file)?);
+        writeln!(out, "key,value")?;
+        for index in 0..records {
+            let (key, value) = generated_record(index, record_bytes, SEED);
+            writeln!(out, "{key},{value}")?;
+        }
+        out.into_inner()?.sync_all()?;
+        Ok(Self { file, records, record_bytes })
+    }
+
+    /// Its geometry in the default scheme and field, and the size of its encoded records.
+    pub(super) fn lay_out(&self) -> Result<(Geometry, u64), Failure> {
+        let dataset = Dataset::table(Input::path(&self.file), &TableOptions::default())?;
+        let Summary::Table(summary) = dataset.summary() else { unreachable!("it is a table") };
+        Ok((dataset.geometry(Scheme::default())?, summary.encoded_bytes))
+    }
+
+    pub(super) fn key(&self, index: u64) -> String {
+        generated_record(index, self.record_bytes, SEED).0
+    }
+
+    /// The key and then the value.
+    pub(super) fn record(&self, index: u64) -> Vec<u8> {
+        let (key, value) = generated_record(index, self.record_bytes, SEED);
+        (key + &value).into_bytes()
+    }
+}
