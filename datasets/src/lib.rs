@@ -28,14 +28,20 @@ pub use error::{Error, ErrorKind, Place};
 pub use generate::{generated, generated_record};
 pub use grid::Cells;
 pub use input::{Input, sample};
-pub use key::{KeyOptions, KeyRule};
-pub use limits::MAX_RECORD_BYTES;
-pub use list::{KeyList, read_keys};
-pub use matrix::{MatrixDescription, read_matrix};
-pub use number::{Number, OwnedNumber};
+pub use key::KeyOptions;
+pub use matrix::MatrixDescription;
 pub use options::{Format, ReadOptions};
-pub use polynomial::{Term, read_polynomial};
-pub use printable::{printable, printable_json};
+pub use printable::printable;
 pub use reading::{Reading, Warning};
 pub use table::{Description, Row, Value, read_table};
-pub use vector::read_vector;
+#[doc(hidden)]
+pub use {
+    key::KeyRule,
+    limits::MAX_RECORD_BYTES,
+    list::{KeyList, read_keys},
+    matrix::read_matrix,
+    number::{Number, OwnedNumber},
+    polynomial::{Term, read_polynomial},
+    printable::printable_json,
+    vector::read_vector,
+};

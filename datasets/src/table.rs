@@ -15,10 +15,11 @@ use crate::{
 
 /// One record, lent for the length of a call.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Row<'a> {
     /// The line on which the record starts, or its row in a sheet.
     pub line: u64,
-    /// The key in the form of [`KeyRule::normalize`]. It is empty if the record has none.
+    /// The key, trimmed and normalised. It is empty if the record has none.
     pub key: &'a str,
     /// The whole record, key included.
     pub value: Value<'a>,

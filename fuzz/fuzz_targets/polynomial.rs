@@ -44,7 +44,7 @@ fuzz_target!(|data: &[u8]| {
         return;
     }
 
-    let dataset = match Dataset::polynomial(input(), None) {
+    let dataset = match Dataset::polynomial(input(), &Default::default()) {
         Ok(dataset) => dataset,
         Err(error) => {
             let has_cause = variables.is_err() || below == Residue::ZERO;

@@ -25,7 +25,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     owner.load("towns", Dataset::table(towns, &TableOptions::default())?, Scheme::Four).await?;
     let weights = Dataset::matrix(file("weights.csv", "1.5,-2\n0,4\n"), &MatrixOptions::default())?;
     owner.load("weights", weights, Scheme::Four).await?;
-    let polynomial = Dataset::polynomial(file("f.txt", "5*x^2*y - 3*y + 7"), None)?;
+    let polynomial = Dataset::polynomial(file("f.txt", "5*x^2*y - 3*y + 7"), &Default::default())?;
     owner.load("f", polynomial, Scheme::Four).await?;
 
     let reader = Reader::new(owner.grant("alice", None).await?, Options::new());

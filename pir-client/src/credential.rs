@@ -50,6 +50,10 @@ impl Credential {
     /// If it is unreadable, no credential, damaged, or of a later release.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
+        // Any other error would print the path, and with it the secret.
+        if path.to_string_lossy().trim_start().starts_with("pir credential ") && !path.exists() {
+            return Err(Usage::CredentialAsPath.into());
+        }
         let text = match stored::read(path, 64 << 10) {
             Ok(text) => Self::parse(&Zeroizing::new(text)),
             Err(FileError { problem: Problem::Io(error), .. })
@@ -76,7 +80,11 @@ impl Credential {
         let mut digits = Zeroizing::new(text.to_vec());
         digits.retain(|digit| !digit.is_ascii_whitespace());
         let bytes = Zeroizing::new(BASE64.decode(&digits).map_err(|_| Problem::Damaged)?);
-        stored::from_bytes(&bytes).map(Self).map_err(|_| Problem::Damaged)
+        let contents = stored::from_bytes(&bytes);
+        contents.map(Self).map_err(|problem| match problem {
+            Problem::Extended => problem,
+            _ => Problem::Damaged,
+        })
     }
 
     /// The text of its file.
@@ -138,6 +146,8 @@ mod tests {
 
         let edited = format!("\u{feff}\r\n{}\r\n {}\r\n", &text[..70], &text[70..]);
         assert_eq!(Credential::from_text(&edited).unwrap().id(), credential.id());
+        let mistaken = Credential::read(&*text).unwrap_err().to_string();
+        assert!(mistaken.contains("its file") && !mistaken.contains(&text[20..60]), "{mistaken}");
         let cut = Credential::from_text(&text[..text.len() - 9]).unwrap_err();
         assert!(cut.to_string().contains("damaged"), "{cut}");
     }

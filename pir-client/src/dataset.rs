@@ -46,12 +46,15 @@ impl Dataset {
         matrix::read(input, options)
     }
 
-    /// Reads a polynomial such as `5*x^2*y - 3*y + 7`. `encoding` overrides the one detected.
+    /// Reads a polynomial such as `5*x^2*y - 3*y + 7`.
     ///
     /// # Errors
     /// As for [`table`](Self::table).
-    pub fn polynomial(input: Input, encoding: Option<&str>) -> Result<Self, Error> {
-        polynomial::read(input, encoding)
+    pub fn polynomial(
+        input: Input,
+        options: &polynomial::PolynomialOptions,
+    ) -> Result<Self, Error> {
+        polynomial::read(input, options)
     }
 
     /// How the file was read, and what it holds.

@@ -103,6 +103,7 @@ pub enum Fault {
     WrongManifest,
     /// It offered a version older than one that is known to exist.
     #[error("lied: it offers version {offered}, which version {known} has replaced")]
+    #[non_exhaustive]
     Replay {
         /// What it offered.
         offered: Version,
@@ -133,7 +134,7 @@ impl Fault {
     }
 }
 
-/// A request that cannot be met as it stands. Nothing was changed.
+/// A request that cannot be met as it stands. No part of it was done.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message says what its variant and fields are")]
@@ -147,9 +148,17 @@ pub enum Usage {
     #[error("the servers have nothing named `{0}`; the owner's `pir status` lists what they have")]
     NoSuchTable(TableName),
     #[error("`{name}` is a {found}, which this command does not read; use `{}`", .found.command())]
+    #[non_exhaustive]
     WrongKind { name: TableName, found: Kind },
     #[error("`{0}` was loaded again during the call; try again")]
     Changed(TableName),
+    #[error(
+        "an interrupted load of `{0}` cannot be finished, as the home's journal is damaged; \
+         load it again, or keep what the servers have with `pir reshare {0}`"
+    )]
+    LoadLost(TableName),
+    #[error("that is a credential's text, where the name of its file is expected; save it to one")]
+    CredentialAsPath,
 
     #[error("there are no servers; add them with `pir server add SERVER_ID@HOST:PORT`")]
     NoServers,
@@ -157,6 +166,7 @@ pub enum Usage {
         "scheme {scheme} needs a server in each of seats 1 to {}, and seat {seat} has none; \
          add one with `pir server add`", .scheme.seats()
     )]
+    #[non_exhaustive]
     EmptySeat { scheme: Scheme, seat: usize },
     #[error(
         "server {at} ({id:.8}) would be there twice, and no server may hold two seats; \
@@ -191,8 +201,10 @@ pub enum Usage {
         "{}, line {line}: the records of key `{:.80}` pass the limit of {} for one key; \
          choose a key that fewer records share", printable(.file), printable(.key), ByteSize(table::KEY_BYTES)
     )]
+    #[non_exhaustive]
     KeyTooHeavy { file: String, line: u64, key: String },
     #[error("{}, line {line}: a table may take {}; split it", printable(.file), ByteSize(table::TABLE_BYTES))]
+    #[non_exhaustive]
     TableTooLarge { file: String, line: u64 },
     #[error("it is too large to load: {0}")]
     TooLarge(InvalidValue),
@@ -200,31 +212,38 @@ pub enum Usage {
     ManifestTooLarge,
 
     #[error("{}, {place}: modular arithmetic takes whole numbers only", printable(.file))]
+    #[non_exhaustive]
     NotWhole { file: String, place: Place },
     #[error(
         "{}, {place}: with the other numbers, this one needs more than {} digits in fixed point \
          and could wrap around q; round or rescale them, or use --modular",
         printable(.file), matrix::DIGITS
     )]
+    #[non_exhaustive]
     TooManyDigits { file: String, place: Place },
     #[error(
         "{}: the product could wrap around q, as it may need more than {} digits in fixed point; \
          round or rescale the numbers, or load the matrix with --modular",
         printable(.file), matrix::DIGITS
     )]
+    #[non_exhaustive]
     CouldWrap { file: String },
 
     #[error("{}, {place}: this term divides by zero modulo q", printable(.file))]
+    #[non_exhaustive]
     DividesByZero { file: String, place: Place },
     #[error(
         "{}, {place}: with this term the polynomial passes the limit of {} matrix entries, \
          {} on a side, {} terms or {} variables; lower its degrees",
         printable(.file), matrix::ENTRIES, limits::VECTOR_BYTES / 32, polynomial::TERMS, polynomial::VARIABLES
     )]
+    #[non_exhaustive]
     PolynomialTooLarge { file: String, place: Place },
     #[error("there is no variable `{}`; the variables are {:.200}", printable(.name), printable(&.known.join(", ")))]
+    #[non_exhaustive]
     UnknownVariable { name: String, known: Vec<String> },
     #[error("variable `{0}` has no value; add {0}=VALUE", printable(.variable))]
+    #[non_exhaustive]
     MissingVariable { variable: String },
     #[error("variable `{}` is given twice", printable(.0))]
     RepeatedVariable(String),

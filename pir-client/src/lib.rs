@@ -23,7 +23,7 @@ pub use matrix::{MatrixOptions, MatrixSummary, Product, Vector};
 pub use msvc_core::Shape;
 pub use msvc_core::polynomial::Decomposition;
 pub use options::{Event, Options};
-pub use owner::{Disagreement, Loaded, Owner, ServerStatus, Status, TableStatus};
+pub use owner::{Disagreement, Loaded, Owner, ReaderStatus, ServerStatus, Status, TableStatus};
 pub use pir_datasets::{
     Description, Error as InputError, ErrorKind as InputErrorKind, Format, Input, KeyOptions,
     MatrixDescription, Place, ReadOptions, Reading, Warning,
@@ -32,7 +32,7 @@ pub use pir_protocol::{
     FieldKind, FileError, Geometry, HostPort, Id, InvalidValue, LinkError, Problem, Refusal,
     Scheme, ServerAddress, TableName, Version,
 };
-pub use polynomial::PolynomialSummary;
+pub use polynomial::{PolynomialOptions, PolynomialSummary};
 pub use reader::Reader;
 pub use table::{HeavyKey, Record, Records, TableOptions, TableSummary};
 

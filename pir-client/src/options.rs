@@ -79,6 +79,7 @@ pub enum Event {
     /// Another process is changing the owner's home, and this one waits for it.
     Waiting,
     /// Shares are on their way to or from the servers.
+    #[non_exhaustive]
     Progress {
         /// Bytes of one share so far.
         done: u64,

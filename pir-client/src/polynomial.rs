@@ -17,6 +17,14 @@ pub(crate) const VARIABLES: usize = 1 << 13;
 
 const FITS: &str = "the layout's decomposition has this many variables and this shape";
 
+/// How to read a polynomial.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PolynomialOptions {
+    /// The text's encoding, such as `windows-1252`, where the one detected is wrong.
+    pub encoding: Option<String>,
+}
+
 /// What a polynomial's file holds.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -45,11 +53,11 @@ enum Form {
     Bounded(Vec<u64>),
 }
 
-pub(crate) fn read(input: Input, encoding: Option<&str>) -> Result<Dataset, Error> {
+pub(crate) fn read(input: Input, options: &PolynomialOptions) -> Result<Dataset, Error> {
     let file = input.name().to_owned();
     let (mut polynomial, mut terms) = (Polynomial::new(), 0);
     let (mut degrees, mut total_degree) = (Vec::new(), 0);
-    let variables = read_polynomial::<Error>(input, encoding, |term| {
+    let variables = read_polynomial::<Error>(input, options.encoding.as_deref(), |term| {
         let too_large = || Usage::PolynomialTooLarge { file: file.clone(), place: term.place };
         terms += 1;
         if terms > TERMS || term.powers.iter().any(|&(variable, _)| variable >= VARIABLES) {

@@ -20,7 +20,7 @@ pub(crate) use home::{KeyFile, State};
 pub use load::Loaded;
 use pir_protocol::{Id, Request, ServerAddress};
 pub(crate) use servers::{REPLICAS, SEATS};
-pub use status::{Disagreement, ServerStatus, Status, TableStatus};
+pub use status::{Disagreement, ReaderStatus, ServerStatus, Status, TableStatus};
 
 use crate::net::{Link, Session};
 use crate::{Error, Options, Reader, ServerFault};

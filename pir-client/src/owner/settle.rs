@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use pir_protocol::stored::{self, FileError};
+use pir_protocol::stored::{self, FileError, Problem};
 use pir_protocol::{Id, Refusal, Request, TableName, Version, limits};
 
 use super::home::{Edit, Live, Pending, State};
 use super::{Owner, broadcast, require_none};
 use crate::net::{Link, blocking};
-use crate::{Error, Event, Fault, ServerFault};
+use crate::{Error, Event, Fault, ServerFault, Usage};
 
 impl Owner {
     /// Before a change that needs all of `links`: reaches them, tells them who may read, and
@@ -83,7 +83,10 @@ impl Owner {
                 .await
             }
             (Some(Pending::Publishing), Some(live)) => {
-                self.publish_journal(table, live, &edit.state).await?
+                let Some(manifests) = self.read_journal(table, live.version).await? else {
+                    return Err(self.give_up(edit, table).await?.into());
+                };
+                self.publish_journal(table, live, &edit.state, manifests).await
             }
             (Some(Pending::Publishing | Pending::Dropping), _) => {
                 let drop = Request::Drop { table: table.clone(), up_to: entry.last };
@@ -108,12 +111,13 @@ impl Owner {
         Ok(faults)
     }
 
-    async fn publish_journal(
+    /// The journal's manifests, unless the owner's own is missing or damaged. Without that one,
+    /// the owner could never read the version.
+    async fn read_journal(
         &self,
         table: &TableName,
-        live: &Live,
-        state: &State,
-    ) -> Result<Vec<ServerFault>, FileError> {
+        version: Version,
+    ) -> Result<Option<Vec<(Id, Bytes)>>, FileError> {
         let journal = self.home.journal(table);
         let manifests = blocking(move || {
             let read = |(reader, path): (Id, std::path::PathBuf)| {
@@ -126,12 +130,34 @@ impl Owner {
         })
         .await?;
 
-        // With no manifest of its own the owner could never read the version, so it stays unpublished.
         let own = manifests.iter().find(|(reader, _)| *reader == self.id());
-        let Some((_, own)) = own else { return Ok(Vec::new()) };
-        if self.session.accept(table, live.version, own.clone()).await.is_err() {
-            return Ok(Vec::new());
+        let Some((_, own)) = own else { return Ok(None) };
+        match self.session.accept(table, version, own.clone()).await {
+            Ok(_) => Ok(Some(manifests)),
+            Err(Fault::NewerManifest) => {
+                Err(FileError::at(&self.home.journal(table))(Problem::Extended))
+            }
+            Err(_) => Ok(None),
         }
+    }
+
+    /// The home cannot tell whether servers are at the lost version or the one before it. So it
+    /// forgets both, and a reshare takes the newest that they can prove.
+    async fn give_up(&self, edit: &mut Edit, table: &TableName) -> Result<Usage, FileError> {
+        let entry = edit.state.table(table);
+        (entry.live, entry.pending) = (None, None);
+        edit.save().await?;
+        stored::remove_folder(&self.home.journal(table))?;
+        Ok(Usage::LoadLost(table.clone()))
+    }
+
+    async fn publish_journal(
+        &self,
+        table: &TableName,
+        live: &Live,
+        state: &State,
+        manifests: Vec<(Id, Bytes)>,
+    ) -> Vec<ServerFault> {
         let is_holder = |link: &Arc<Link>| live.is_on(link.address.id);
         let (holders, mut others): (Vec<_>, Vec<_>) =
             self.links(&state.roster()).into_iter().partition(is_holder);
@@ -141,7 +167,7 @@ impl Owner {
             // They may hold an earlier version, of a larger scheme or from before their removal.
             self.offer(&others, &Request::Drop { table: table.clone(), up_to: live.version }).await;
         }
-        Ok(faults)
+        faults
     }
 }
 

@@ -27,9 +27,19 @@ pub struct Status {
     /// Each table, matrix and polynomial.
     pub tables: BTreeMap<TableName, TableStatus>,
     /// As [`Owner::readers`].
-    pub readers: BTreeMap<String, Option<Vec<TableName>>>,
+    pub readers: BTreeMap<String, ReaderStatus>,
     /// Where a reachable server is not as it should be.
     pub disagreements: Vec<Disagreement>,
+}
+
+/// What a home knows of a reader that it has granted.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReaderStatus {
+    /// Its public key, as servers see it.
+    pub id: Id,
+    /// The tables that it may query; `None` is all of them.
+    pub tables: Option<Vec<TableName>>,
 }
 
 /// What a home knows of a table, matrix or polynomial that it has loaded.
@@ -153,12 +163,15 @@ impl Owner {
         Ok(Status { servers, tables, readers: self.readers()?, disagreements })
     }
 
-    /// Each reader by name, with its tables; `None` is all of them. It asks no server.
-    pub fn readers(&self) -> Result<BTreeMap<String, Option<Vec<TableName>>>, Error> {
+    /// Each reader by name. It asks no server.
+    pub fn readers(&self) -> Result<BTreeMap<String, ReaderStatus>, Error> {
         let readers = self.home.state()?.readers.into_iter();
-        let readers = readers.map(|(name, reader)| match reader.grant.scope {
-            Scope::Only(tables) => (name.to_string(), Some(tables.into_iter().collect())),
-            _ => (name.to_string(), None),
+        let readers = readers.map(|(name, reader)| {
+            let tables = match &reader.grant.scope {
+                Scope::Only(tables) => Some(tables.iter().cloned().collect()),
+                Scope::All => None,
+            };
+            (name.to_string(), ReaderStatus { id: reader.id(), tables })
         });
         Ok(readers.collect())
     }

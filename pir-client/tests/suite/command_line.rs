@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use expect_test::expect_file;
 use serde_json::json;
 
-use crate::rig::{Outcome, Rig, binaries, files};
+use crate::rig::{Edition, Outcome, Rig, binaries, files};
 
 const COMMANDS: &str = ",demo,init,server,server add,server list,server remove,load,get,export,\
     status,drop,reshare,grant,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
@@ -84,6 +84,11 @@ fn standard_input_works_and_a_closed_pipe_ends_quietly() {
     let first = BufReader::new(export.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     assert_eq!(first, format!(r#"{{"key":"k0","value":"{:050}"}}"#, 0));
     assert_eq!(Outcome::from(export.wait_with_output().unwrap()).fails(0), "");
+
+    let mut get =
+        rig.command(&format!("get t --json absent{}", " k1".repeat(2000))).spawn().unwrap();
+    drop(get.stdout.take());
+    assert_eq!(Outcome::from(get.wait_with_output().unwrap()).fails(1), "");
 }
 
 #[test]
@@ -121,6 +126,30 @@ fn an_interrupt_leaves_nothing() {
     Outcome::of(Command::new("/bin/sh").args(["-c", &format!("kill -INT {}", demo.id())])).ok();
     assert_eq!(demo.wait().unwrap().code(), Some(130));
     assert_eq!(temporary.read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn a_lookup_that_is_blocked_on_its_output_can_be_interrupted() {
+    let rig = Rig::new(4);
+    rig.load(Edition(1));
+    let mut get = rig.command(&format!("get t --json{}", " key-1".repeat(4000))).spawn().unwrap();
+    let mut lines = BufReader::new(get.stdout.take().unwrap()).lines();
+    lines.next().unwrap().unwrap();
+    Outcome::of(Command::new("/bin/sh").args(["-c", &format!("kill -INT {}", get.id())])).ok();
+    assert_eq!(get.wait().unwrap().code(), Some(130));
+}
+
+#[test]
+fn a_benchmark_that_fails_keeps_what_it_has_measured() {
+    let rig = Rig::new(0);
+    // A folder is in the way of the last plot, which is first written after the last part.
+    std::fs::create_dir_all(rig.path("plots/paper.svg")).unwrap();
+    let words = "bench --size 64KiB --scheme three --field binary --only lookups,paper";
+    let outcome = rig.run(&format!("{words} --dimension 30 --lookups 3 --plots plots"));
+    assert_eq!(outcome.status, Some(2), "{outcome:?}");
+    assert!(outcome.stdout.contains("three, binary"), "{outcome:?}");
+    let kept = std::fs::read_to_string(rig.path("plots/results.json")).unwrap();
+    assert!(kept.contains(r#""complete":false"#) && kept.contains("three, binary"), "{kept}");
 }
 
 #[test]

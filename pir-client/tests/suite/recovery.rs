@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use pir_client::Version;
 use serde_json::json;
 
 use crate::rig::{Edition, Node, Rig, Step};
@@ -142,4 +143,42 @@ fn a_server_that_moves_reaches_readers_by_a_reshare() {
     assert!(rig.run("status").ok().contains("run `pir reshare t`"));
     rig.run("reshare t").ok();
     assert_eq!(rig.run_as("alice", &Edition::get_all()).json(), Edition(1).answers());
+}
+
+#[test]
+fn a_journal_that_cannot_be_used_blames_no_server() {
+    // A home that has cached the new manifest can still reach that version.
+    lose_the_journal(true, Edition(2));
+    lose_the_journal(false, Edition(1));
+}
+
+fn lose_the_journal(keeps_cache: bool, kept: Edition) {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    // With a folder where its manifest should go, every server refuses to publish version 2.
+    let owner = rig.run("init").ok().trim().to_owned();
+    for node in &mut rig.nodes {
+        let obstacle = node.dir.join(format!("tables/t/2/manifest-{owner}/obstacle"));
+        node.wrap().on(move |step| {
+            if let Step::Before(pir_protocol::Request::Publish { version: Version(2), .. }) = step {
+                fs::create_dir_all(&obstacle).unwrap();
+            }
+        });
+    }
+    rig.write("t.csv", Edition(2).csv());
+    rig.run("load t.csv --name t").fails(4);
+
+    let journal = rig.path(&format!("home/journal/t/{owner}"));
+    fs::write(&journal, "pir manifest 2\n").unwrap();
+    assert!(rig.run("status").fails(2).contains("upgrade this program"));
+    assert!(journal.exists());
+
+    fs::write(&journal, "damaged").unwrap();
+    if !keeps_cache {
+        fs::remove_dir_all(rig.path("home/cache")).unwrap();
+    }
+    assert!(rig.run("get t key-1").fails(2).contains("`pir reshare t`"));
+    rig.run("reshare t").ok();
+    assert_eq!(rig.run(&Edition::get_all()).json(), kept.answers());
+    assert_eq!(rig.run("status --json").json()[0]["disagreements"], json!([]));
 }

@@ -65,11 +65,12 @@ pub(crate) async fn grant(
 ) -> Result<(), Failure> {
     let tables: Vec<_> = tables.iter().map(String::as_str).collect();
     let owner = context.owner()?;
-    let before = owner.readers()?.remove(reader);
+    let before = owner.readers()?.remove(reader).map(|reader| reader.tables);
     context.progress.spin("Checking shares");
     owner.grant_to_file(reader, (!tables.is_empty()).then_some(&tables), out).await?;
     context.progress.clear();
-    let (loaded, granted) = (owner.tables()?, owner.readers()?.remove(reader).flatten());
+    let granted = owner.readers()?.remove(reader).and_then(|reader| reader.tables);
+    let loaded = owner.tables()?;
     for table in granted.iter().flatten().filter(|table| !loaded.contains(table)) {
         warn(format_args!("`{table}` is not loaded; the grant covers it once it is"));
     }

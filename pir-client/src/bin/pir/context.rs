@@ -58,7 +58,7 @@ impl Context {
     pub(crate) fn options(&self) -> Options {
         let progress = self.progress.clone();
         Options::new().timeout(self.global.timeout).on_event(move |event| match event {
-            Event::Progress { done, total } => progress.advance(done, total),
+            Event::Progress { done, total, .. } => progress.advance(done, total),
             Event::Bypassed(fault) => {
                 progress.suspend(|| terminal::warn(format_args!("{fault}; went on without it")))
             }
@@ -81,6 +81,9 @@ impl Context {
 
     /// A folder that is removed when the command ends, however it ends.
     pub(crate) fn scratch(&self) -> Result<&Path, Failure> {
+        if let Some(made) = self.scratch.get() {
+            return Ok(made.path());
+        }
         let made = tempfile::Builder::new().prefix("pir-").tempdir();
         let made = made.map_err(Failure::system("make a temporary folder"))?;
         Ok(self.scratch.get_or_init(|| made).path())

@@ -8,6 +8,7 @@ mod demo;
 mod failure;
 mod load;
 mod query;
+mod signals;
 mod status;
 mod terminal;
 
@@ -17,37 +18,42 @@ use std::time::Duration;
 use arguments::{Arguments, Command, MatrixCommand, PolyCommand, input};
 use context::Context;
 use failure::Failure;
-use pir_client::{Dataset, MatrixOptions, Vector};
-use tokio::sync::oneshot;
-
-/// How long a command has to clean up after a signal.
-const CLEAN_UP: Duration = Duration::from_secs(2);
+use pir_client::{Dataset, MatrixOptions, PolynomialOptions, Vector};
+use tokio::runtime::{Builder, Runtime};
 
 fn main() -> ExitCode {
     let Arguments { command, global } = Arguments::from_command_line();
     let context = Context::new(global);
-    let outcome = tokio::runtime::Runtime::new()
-        .map_err(Failure::system("start threads"))
-        .and_then(|runtime| {
-            let outcome = runtime.block_on(async {
-                let interrupted = watch_signals(context.last_resort())?;
-                let outcome = tokio::select! {
-                    outcome = run(command, &context) => outcome,
-                    _ = interrupted => Err(Failure::Interrupted),
-                };
-                context.close().await;
-                outcome
-            });
-            // A thread may be blocked on an input that nobody needs any more.
-            runtime.shutdown_timeout(if context.has_scratch() {
-                CLEAN_UP / 2
-            } else {
-                Duration::ZERO
-            });
+    let outcome = runtime(&command).map_err(Failure::system("start threads")).and_then(|runtime| {
+        let interrupted = signals::watch(context.last_resort())?;
+        let outcome = runtime.block_on(async {
+            let outcome = tokio::select! {
+                outcome = run(command, &context) => outcome,
+                _ = interrupted => Err(Failure::Interrupted),
+            };
+            context.close().await;
             outcome
         });
+        // A thread may be blocked on an input that nobody needs any more.
+        let patience = if context.has_scratch() { signals::CLEAN_UP / 2 } else { Duration::ZERO };
+        runtime.shutdown_timeout(patience);
+        outcome
+    });
     drop(context);
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+/// A reader's few packets cost less to handle than to hand from one thread to another, so it has
+/// one thread, and so does the benchmark's. Commands that move shares have one for each core.
+fn runtime(command: &Command) -> std::io::Result<Runtime> {
+    let mut builder = match command {
+        Command::Get(_)
+        | Command::Matrix(MatrixCommand::Apply { .. })
+        | Command::Poly(PolyCommand::Eval { .. })
+        | Command::Bench(_) => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    builder.enable_all().build()
 }
 
 async fn run(command: Command, context: &Context) -> Result<(), Failure> {
@@ -78,12 +84,9 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
                 .await
         }
         Command::Poly(PolyCommand::Load { file, target, encoding }) => {
-            load::run(
-                target,
-                move || Dataset::polynomial(input(file), encoding.as_deref()),
-                context,
-            )
-            .await
+            let mut options = PolynomialOptions::default();
+            options.encoding = encoding;
+            load::run(target, move || Dataset::polynomial(input(file), &options), context).await
         }
         Command::Poly(PolyCommand::Eval { name, point }) => {
             query::evaluate(&name, &point, context).await
@@ -93,35 +96,4 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Completions { shell } => admin::completions(shell),
         Command::Man { dir } => admin::man(dir.as_deref()),
     }
-}
-
-/// Completes on Ctrl-C or SIGTERM. A command that is too busy to notice is then ended,
-/// after `clean_up`.
-fn watch_signals(
-    clean_up: impl FnOnce() + Send + 'static,
-) -> Result<oneshot::Receiver<()>, Failure> {
-    let (notify, interrupted) = oneshot::channel();
-    #[cfg(unix)]
-    let signalled = {
-        use tokio::signal::unix::{SignalKind, signal};
-        let watch = |kind| signal(kind).map_err(Failure::system("watch for signals"));
-        let (mut interrupt, mut terminate) =
-            (watch(SignalKind::interrupt())?, watch(SignalKind::terminate())?);
-        async move {
-            tokio::select! {
-                _ = interrupt.recv() => {}
-                _ = terminate.recv() => {}
-            }
-        }
-    };
-    #[cfg(not(unix))]
-    let signalled = tokio::signal::ctrl_c();
-    tokio::spawn(async move {
-        let _ = signalled.await;
-        let _ = notify.send(());
-        tokio::time::sleep(CLEAN_UP).await;
-        clean_up();
-        std::process::exit(Failure::INTERRUPTED.into());
-    });
-    Ok(interrupted)
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::arguments::{Get, input};
 use crate::context::{Context, detached};
 use crate::failure::Failure;
-use crate::terminal::{Grid, note, results, warn};
+use crate::terminal::{Grid, last_results, note, results, warn};
 
 pub(crate) async fn get(
     Get { name, mut keys, keys_from, encoding, json }: Get,
@@ -33,7 +33,7 @@ pub(crate) fn print_records(
     found: &[Vec<Record>],
     json: bool,
 ) -> Result<(), Failure> {
-    results(|out| {
+    last_results(|out| {
         for (key, records) in keys.iter().zip(found) {
             match (json, &records[..]) {
                 (true, _) => write_json(out, key, records)?,

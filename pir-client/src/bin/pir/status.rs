@@ -8,12 +8,12 @@ use serde_json::{Value, json};
 use crate::context::Context;
 use crate::failure::Failure;
 use crate::query::to_json;
-use crate::terminal::{Grid, results};
+use crate::terminal::{Grid, last_results};
 
 pub(crate) async fn run(json: bool, context: &Context) -> Result<(), Failure> {
     let status = context.owner()?.status().await?;
     let text = if json { to_json(&as_json(&status)) + "\n" } else { as_text(&status) };
-    results(|out| out.write_all(text.as_bytes()))?;
+    last_results(|out| out.write_all(text.as_bytes()))?;
     let faults: Vec<_> = status.servers.into_iter().filter_map(|server| server.fault).collect();
     if faults.is_empty() { Ok(()) } else { Err(Error::Unavailable(faults).into()) }
 }
@@ -59,7 +59,10 @@ fn as_text(status: &Status) -> String {
     if !status.readers.is_empty() {
         let mut readers = Grid::default();
         readers.row(["READER", "MAY QUERY"]);
-        status.readers.iter().for_each(|(name, tables)| readers.row([name, &scope(tables)]));
+        status
+            .readers
+            .iter()
+            .for_each(|(name, reader)| readers.row([name, &scope(&reader.tables)]));
         sections.push(readers.render(""));
     }
     if !status.disagreements.is_empty() {
@@ -122,7 +125,7 @@ fn as_json(status: &Status) -> Value {
         })
     });
     let readers =
-        status.readers.iter().map(|(name, tables)| json!({ "name": name, "tables": tables }));
+        status.readers.iter().map(|(name, reader)| json!({ "name": name, "id": reader.id.to_string(), "tables": reader.tables }));
     json!({
         "servers": Vec::from_iter(servers),
         "tables": Vec::from_iter(tables),

@@ -25,6 +25,14 @@ pub(crate) fn results(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> i
     out.flush()
 }
 
+/// As [`results`], for a command whose exit status says something that a closed pipe must not hide.
+pub(crate) fn last_results(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    match results(write) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome,
+    }
+}
+
 /// A line on stderr. If that is closed, there is nobody to tell.
 pub(crate) fn note(message: impl Display) {
     let _ = anstream::stderr().write_all(format!("{message}\n").as_bytes());
@@ -108,7 +116,9 @@ impl Progress {
         self.clear();
         let bar = ProgressBar::no_length().with_style(style("{spinner} {msg} {elapsed}"));
         bar.set_message(message.into());
-        bar.enable_steady_tick(Duration::from_millis(100));
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(Duration::from_millis(100));
+        }
         *self.0.lock() = Some(bar);
     }
 
