@@ -59,10 +59,11 @@ fn parts(matrix: &[u8], height: usize, queries: usize) -> Vec<Part<'_>> {
 
     let (blocks, columns) = (height.div_ceil(BLOCK), matrix.len() / height);
     let band = blocks.div_ceil(height.div_ceil(BAND_BYTES.min(SUM_BYTES / queries)));
-    // A lone query's parts cost little to merge, so spare ones let a thread that is ahead help.
-    let threads = rayon::current_num_threads();
-    let wanted = if queries == 1 && threads > 1 { 4 * threads } else { threads };
-    let splits = wanted.min((band * BLOCK * columns).div_ceil(LEAST_PART_BYTES));
+    // Spare parts let a thread that is ahead help, if they are large beside their sums to merge.
+    let (threads, bytes) = (rayon::current_num_threads(), band * BLOCK * columns);
+    let most = if threads > 1 { 8 * threads } else { 1 };
+    let wanted = (bytes / (queries * LEAST_PART_BYTES / 2)).clamp(threads, most);
+    let splits = wanted.min(bytes.div_ceil(LEAST_PART_BYTES));
     let width = columns.div_ceil(splits).next_multiple_of(64).min(MOST_COLUMNS);
     let runs =
         |len: usize, step: usize| (0..len).step_by(step).map(move |at| at..len.min(at + step));
