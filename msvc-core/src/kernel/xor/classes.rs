@@ -3,12 +3,17 @@
 //! No column is read twice, and one that no query selects is not read at all. A lone query
 //! has one class, and reads half of the share.
 
-use super::lanes::{Block, Lanes};
+use super::lanes::{BLOCK, Block, Lanes};
 use super::{Part, bits};
+use crate::kernel::prefetch;
 
 /// Columns read side by side. One alone keeps too few loads in flight to fill the memory bus,
 /// and sixteen are more than some CPUs' prefetchers follow.
 const STREAMS: usize = 8;
+
+/// How far each column is fetched ahead. The CPU cannot guess which column comes next, and one
+/// is too short for its own prefetcher to get up to speed.
+const BLOCKS_AHEAD: usize = 10;
 
 /// Whether this beats a batch kernel, whose cost hardly grows over the first few queries.
 ///
@@ -61,9 +66,19 @@ fn find_members(part: &Part<'_>, inputs: &[&[u8]], class: usize, members: &mut V
 #[inline(always)]
 fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mut [Block]) {
     let (groups, rest) = members.as_chunks::<STREAMS>();
-    for group in groups {
+    let lead = BLOCKS_AHEAD.min(part.blocks.len());
+    for (i, group) in groups.iter().enumerate() {
         let columns = group.map(|j| part.column(j));
+        let next = groups.get(i + 1).unwrap_or(group).map(|j| part.column(j));
         for (block, sum) in part.blocks.clone().zip(&mut *sum) {
+            let (upcoming, ahead) = match block + lead {
+                ahead if ahead < part.blocks.end => (&columns, ahead),
+                ahead => (&next, ahead - part.blocks.len()),
+            };
+            for column in upcoming {
+                prefetch(column, ahead * BLOCK);
+                prefetch(column, ahead * BLOCK + BLOCK / 2);
+            }
             add_blocks::<L>(&columns, part.offset(block), sum);
         }
     }
