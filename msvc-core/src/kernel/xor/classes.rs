@@ -13,6 +13,9 @@ const STREAMS: usize = 8;
 
 /// How far each column is fetched ahead. The CPU cannot guess which column comes next, and one
 /// is too short for its own prefetcher to get up to speed.
+///
+/// Only AVX-512 code does so: it gains 12 to 20% on a Zen 4, but nothing on a Zen 3, and it
+/// loses 8% on a Zen 1.
 const BLOCKS_AHEAD: usize = 10;
 
 /// Whether this beats a batch kernel, whose cost hardly grows over the first few queries.
@@ -71,13 +74,11 @@ fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mut [Block]) 
         let columns = group.map(|j| part.column(j));
         let next = groups.get(i + 1).unwrap_or(group).map(|j| part.column(j));
         for (block, sum) in part.blocks.clone().zip(&mut *sum) {
-            let (upcoming, ahead) = match block + lead {
-                ahead if ahead < part.blocks.end => (&columns, ahead),
-                ahead => (&next, ahead - part.blocks.len()),
-            };
-            for column in upcoming {
-                prefetch(column, ahead * BLOCK);
-                prefetch(column, ahead * BLOCK + BLOCK / 2);
+            if L::REGISTER_BITS == 512 {
+                match block + lead {
+                    ahead if ahead < part.blocks.end => fetch(&columns, ahead),
+                    ahead => fetch(&next, ahead - part.blocks.len()),
+                }
             }
             add_blocks::<L>(&columns, part.offset(block), sum);
         }
@@ -85,6 +86,14 @@ fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mut [Block]) 
     let rest: Vec<_> = rest.iter().map(|&j| part.column(j)).collect();
     for (block, sum) in part.blocks.clone().zip(sum) {
         add_blocks::<L>(&rest, part.offset(block), sum);
+    }
+}
+
+#[inline(always)]
+fn fetch(columns: &[&[u8]; STREAMS], block: usize) {
+    for column in columns {
+        prefetch(column, block * BLOCK);
+        prefetch(column, block * BLOCK + BLOCK / 2);
     }
 }
 

@@ -21,6 +21,8 @@ impl Block {
 /// # Safety
 /// The type is exactly [`BLOCK`] bytes with no padding, and any bits are a valid value.
 pub(super) unsafe trait Lanes: Copy {
+    const REGISTER_BITS: usize;
+
     fn xor(self, other: Self) -> Self;
 
     #[inline(always)]
@@ -46,6 +48,8 @@ macro_rules! lanes {
 
         // SAFETY: an array of integers or integer vectors, sized to fill a block.
         unsafe impl Lanes for $name {
+            const REGISTER_BITS: usize = 8 * size_of::<$register>();
+
             #[inline(always)]
             #[allow(unused_unsafe, reason = "the portable XOR is safe")]
             fn xor(mut self, other: Self) -> Self {
