@@ -34,7 +34,7 @@ fn main() -> Result<()> {
 
     eprintln!("Setting up this system");
     let (ours, our_set_up) = Ours::set_up(&records)?;
-    eprintln!("Setting up ChalametPIR, which takes minutes at {TARGET_SIZE}");
+    eprintln!("Setting up ChalametPIR, which can take half an hour at {TARGET_SIZE}");
     let (mut peer, peer_set_up) = Chalamet::set_up(&records)?;
 
     eprintln!("Looking up keys in turn");
