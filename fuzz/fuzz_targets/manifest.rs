@@ -71,7 +71,7 @@ fn read_with(layout: &Layout) {
                 let point: Vec<_> = names.iter().map(|name| (name.as_str(), "3")).collect();
                 let Err(error) = layout.evaluate(&point, servers) else { return };
                 assert_printable(&error);
-                let Error::Usage(Usage::MissingVariable { variable }) = error else { return };
+                let Error::Usage(Usage::MissingVariable { variable, .. }) = error else { return };
                 names.push(variable);
             }
         }
