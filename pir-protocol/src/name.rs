@@ -18,27 +18,59 @@ impl TableName {
         &self.0
     }
 
-    /// The name of its folder. `X` is written `+x`, as some file systems ignore case.
+    /// The name of its folder. `X` is written `+x`, as some file systems ignore case. On Windows,
+    /// a name that cannot be a file's there is put between underscores.
     #[doc(hidden)]
     pub fn to_file_name(&self) -> String {
-        let mut name = String::new();
-        for letter in self.0.chars() {
-            name.extend(letter.is_ascii_uppercase().then_some('+'));
-            name.push(letter.to_ascii_lowercase());
-        }
-        name
+        self.to_file_name_on(System::THIS)
     }
 
     /// The inverse of [`to_file_name`](Self::to_file_name).
     #[doc(hidden)]
     pub fn from_file_name(file_name: &str) -> Option<Self> {
-        let mut parts = file_name.split('+');
+        Self::from_file_name_on(System::THIS, file_name)
+    }
+
+    fn to_file_name_on(&self, system: System) -> String {
+        let mut name = String::new();
+        for letter in self.0.chars() {
+            name.extend(letter.is_ascii_uppercase().then_some('+'));
+            name.push(letter.to_ascii_lowercase());
+        }
+        // No table's name starts with an underscore, so this is no other table's folder.
+        if system.can_store(&name) { name } else { format!("_{name}_") }
+    }
+
+    fn from_file_name_on(system: System, file_name: &str) -> Option<Self> {
+        let inner = file_name.strip_prefix('_').and_then(|rest| rest.strip_suffix('_'));
+        let mut parts = inner.unwrap_or(file_name).split('+');
         let mut name = parts.next()?.to_owned();
         for part in parts {
             let (capital, rest) = part.split_at_checked(1)?;
             name += &(capital.to_ascii_uppercase() + rest);
         }
-        name.parse().ok().filter(|name: &Self| name.to_file_name() == file_name)
+        name.parse().ok().filter(|name: &Self| name.to_file_name_on(system) == file_name)
+    }
+}
+
+/// Whose rules for file names apply. Windows's cannot apply everywhere, since format 1 has
+/// folders such as `con` on other systems.
+#[derive(Clone, Copy)]
+enum System {
+    Windows,
+    Other,
+}
+
+impl System {
+    const THIS: Self = if cfg!(windows) { Self::Windows } else { Self::Other };
+
+    /// Windows drops a last dot, and takes some names for devices, whatever their extension.
+    fn can_store(self, lower_case: &str) -> bool {
+        let stem = lower_case.split_once('.').map_or(lower_case, |(stem, _)| stem);
+        let port = stem.strip_prefix("com").or(stem.strip_prefix("lpt"));
+        let is_port = matches!(port.map(str::as_bytes), Some([b'0'..=b'9']));
+        let is_device = is_port || ["aux", "con", "nul", "prn"].contains(&stem);
+        matches!(self, Self::Other) || !(is_device || lower_case.ends_with('.'))
     }
 }
 
@@ -89,5 +121,25 @@ mod tests {
         for stray in ["World", "a+", "+1", "+é", ".tmp"] {
             assert_eq!(TableName::from_file_name(stray), None, "{stray}");
         }
+    }
+
+    #[test]
+    fn only_on_windows_are_devices_and_last_dots_escaped() {
+        let check = |system, name: &str, folder: &str, stray: &str| {
+            let name: TableName = name.parse().unwrap();
+            assert_eq!(name.to_file_name_on(system), folder);
+            assert_eq!(TableName::from_file_name_on(system, folder), Some(name));
+            assert_eq!(TableName::from_file_name_on(system, stray), None, "{stray}");
+        };
+        for name in ["con", "nul", "prn", "com1", "lpt9", "aux.txt", "nul.a.b", "a.", "con.."] {
+            let escaped = format!("_{name}_");
+            check(System::Windows, name, &escaped, name);
+            check(System::Other, name, name, &escaped);
+        }
+        for name in ["console", "con_", "com", "com10", "lptx", "a.con", "a.b"] {
+            check(System::Windows, name, name, &format!("_{name}_"));
+        }
+        check(System::Windows, "Con", "+con", "_+con_");
+        check(System::Windows, "con.TXT", "_con.+t+x+t_", "con.+t+x+t");
     }
 }

@@ -158,11 +158,14 @@ pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, FileError> {
 /// If the write fails.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
     let attempt = || {
+        // The standard library opens and renames. On Windows, `tempfile`'s own rename fails on a
+        // path past 260 characters, and while another process is reading the old file.
+        let create = |path: &Path| private_file().create_new(true).open(path);
         let mut file =
-            tempfile::Builder::new().prefix(TEMPORARY_PREFIX).tempfile_in(parent(path))?;
+            tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(parent(path), create)?;
         file.as_file_mut().write_all(bytes)?;
         file.as_file().sync_all()?;
-        file.persist(path).map_err(|failure| failure.error)
+        fs::rename(file.path(), path).map(|()| file.disable_cleanup(true))
     };
     attempt().map_err(FileError::at(path))?;
     sync_folder(parent(path))

@@ -14,7 +14,7 @@ pub(super) struct Row {
     pub(super) p99_ms: f64,
     /// Each server's median time for a lookup, while no other runs.
     pub(super) servers_alone_ms: Vec<f64>,
-    /// Processor time, QUIC included.
+    /// Processor time, QUIC included. NaN where the system cannot tell it.
     pub(super) client_ms: f64,
     pub(super) bytes_up: u64,
     pub(super) bytes_down: u64,

@@ -46,11 +46,13 @@ pub(super) fn judge(report: &Report) -> Vec<Target> {
             ours.server_ms() / plain.server_ms(),
             AtMost(1.05),
         );
-        add(
-            "the client's work ÷ a server's, with its QUIC",
-            ours.client_ms / ours.server_ms(),
-            AtMost(0.05),
-        );
+        if !ours.client_ms.is_nan() {
+            add(
+                "the client's work ÷ a server's, with its QUIC",
+                ours.client_ms / ours.server_ms(),
+                AtMost(0.05),
+            );
+        }
         add("end to end ÷ plain PIR", ours.p50_ms / plain.p50_ms, AtMost(2.1));
         add("round trips in a lookup", against.round_trips, AtMost(1.1));
         add(

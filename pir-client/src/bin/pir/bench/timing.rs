@@ -2,8 +2,6 @@
 
 use std::time::Instant;
 
-use rustix::time::{ClockId, clock_gettime};
-
 use crate::failure::Failure;
 
 pub(super) fn since(start: Instant) -> f64 {
@@ -17,9 +15,16 @@ pub(super) fn timed<T>(work: impl FnOnce() -> T) -> (f64, T) {
 }
 
 /// The processor time of all this process's threads, the kernel's work for them included.
+#[cfg(unix)]
 pub(super) fn processor_time() -> f64 {
-    let time = clock_gettime(ClockId::ProcessCPUTime);
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
     time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+}
+
+/// Unknown: Windows counts processor time in ticks that are longer than a lookup.
+#[cfg(not(unix))]
+pub(super) fn processor_time() -> f64 {
+    f64::NAN
 }
 
 /// The least sample that `share` of all samples do not exceed.
