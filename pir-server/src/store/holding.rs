@@ -1,15 +1,16 @@
 //! One version of one table, as one seat holds it: a folder of shares and manifests.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
-use memmap2::Mmap;
 use msvc_core::{Backend, Field, Input, MatrixRef, compute_batch};
 use pir_protocol::stored::{self, FileError, Problem, Stored};
 use pir_protocol::{Geometry, Id, Refusal, with_field};
 use serde::{Deserialize, Serialize};
 
+use super::mapped::{MappedFile, View};
 use crate::scheduler::Answers;
 
 /// The file `seat`, whose format also covers the raw shares beside it.
@@ -43,7 +44,9 @@ pub(super) fn share_path(folder: &Path, share: usize) -> PathBuf {
 pub(crate) struct Holding {
     folder: PathBuf,
     file: SeatFile,
-    shares: Vec<(usize, Mmap)>,
+    shares: Vec<(usize, MappedFile)>,
+    /// What queries that are under way are told, once the version is being removed.
+    withdrawn: OnceLock<Refusal>,
 }
 
 impl Holding {
@@ -53,14 +56,10 @@ impl Holding {
         let file: SeatFile = stored::load(&path)?.ok_or_else(damaged)?;
         let mut shares = Vec::new();
         for &share in file.shares().ok_or_else(damaged)? {
-            let path = share_path(folder, share);
-            let map = map(&path).map_err(FileError::at(&path))?;
-            if map.len() as u64 != file.geometry.share_bytes() {
-                return Err(FileError::at(&path)(Problem::Damaged));
-            }
-            shares.push((share, map));
+            let mapped = MappedFile::open(share_path(folder, share), file.geometry.share_bytes())?;
+            shares.push((share, mapped));
         }
-        Ok(Self { folder: folder.to_owned(), file, shares })
+        Ok(Self { folder: folder.to_owned(), file, shares, withdrawn: OnceLock::new() })
     }
 
     pub(crate) fn geometry(&self) -> Geometry {
@@ -77,29 +76,41 @@ impl Holding {
 
     /// Whether each share's file is there, at its full length.
     pub(super) fn is_whole(&self) -> bool {
-        self.lengths_match().all(|matches| matches == Some(true))
+        self.shares.iter().all(|(_, file)| file.view().is_ok())
     }
 
-    fn lengths_match(&self) -> impl Iterator<Item = Option<bool>> {
-        self.shares.iter().map(|(share, map)| {
-            let metadata = fs::metadata(share_path(&self.folder, *share)).ok()?;
-            Some(metadata.len() == map.len() as u64)
-        })
+    /// Call this before the files go, so that their absence is not taken for damage.
+    pub(super) fn withdraw(&self, refusal: Refusal) {
+        self.withdrawn.get_or_init(|| refusal);
     }
 
     /// One pass for several requests. One that is malformed does not spoil the others.
     pub(crate) fn compute(&self, requests: &[&[u8]], backend: Backend) -> Vec<Answers> {
-        // A map outlives the removal of its file, but reading past a cut would kill the process.
-        if self.lengths_match().any(|matches| matches == Some(false)) {
-            tracing::error!(folder = ?self.folder, "a share has the wrong length");
-            return vec![Err(Refusal::Damaged); requests.len()];
-        }
-        with_field!(self.geometry().field(), F => self.compute_in::<F>(requests, backend))
-            .unwrap_or_else(|_| vec![Err(Refusal::Malformed); requests.len()])
+        let refusal = match (self.scan(requests, backend), self.withdrawn.get()) {
+            // Even after a sound pass: the paths may by now lead to another load's shares.
+            (_, Some(&refusal)) => refusal,
+            (Ok(answers), None) => return answers,
+            (Err(error), None) => {
+                tracing::error!("cannot read {error}");
+                Refusal::Damaged
+            }
+        };
+        vec![Err(refusal); requests.len()]
+    }
+
+    fn scan(&self, requests: &[&[u8]], backend: Backend) -> Result<Vec<Answers>, FileError> {
+        let files = || self.shares.iter().map(|(_, file)| file);
+        let views = files().map(MappedFile::view).collect::<Result<Vec<_>, _>>()?;
+        let field = self.geometry().field();
+        let answers = with_field!(field, F => self.compute_in::<F>(&views, requests, backend));
+        // An answer from a share that changed meanwhile would look like a lie.
+        files().zip(&views).try_for_each(|(file, view)| file.check(view))?;
+        Ok(answers.unwrap_or_else(|_| vec![Err(Refusal::Malformed); requests.len()]))
     }
 
     fn compute_in<F: Field>(
         &self,
+        views: &[Arc<View>],
         requests: &[&[u8]],
         backend: Backend,
     ) -> Result<Vec<Answers>, msvc_core::Error> {
@@ -114,7 +125,7 @@ impl Holding {
         let inputs: Vec<&Input<F>> = parsed.iter().flatten().flatten().collect();
         let queries: Vec<_> = inputs.chunks(per_query).collect();
 
-        let shares = self.shares.iter().map(|(_, map)| MatrixRef::stored(shape, map));
+        let shares = views.iter().map(|view| MatrixRef::stored(shape, view));
         let shares = shares.collect::<Result<Vec<_>, _>>()?;
         let mut answers = compute_batch(covering, seat, &shares, &queries, backend)?.into_iter();
         let deal = |inputs: &Option<Vec<_>>| {
@@ -153,19 +164,4 @@ impl Holding {
         };
         attempt().map_err(FileError::at(&path))
     }
-}
-
-#[allow(unsafe_code, reason = "the memory map")]
-fn map(path: &Path) -> io::Result<Mmap> {
-    let file = File::open(path)?;
-    // SAFETY: a share is never written once it has its final name, and the folder's lock keeps
-    // other servers out. If something else changes it all the same, any bytes are valid input
-    // to the kernels, and the reader rejects the answer.
-    let map = unsafe { Mmap::map(&file) }?;
-    #[cfg(target_os = "linux")]
-    {
-        // Only a hint, so that what has to come from the disk comes in huge pages too.
-        let _ = map.advise(memmap2::Advice::HugePage);
-    }
-    Ok(map)
 }

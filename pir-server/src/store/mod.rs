@@ -1,18 +1,24 @@
-//! The tables on disk: staging, publishing and removing versions, each atomically.
+//! The tables on disk: staging, publishing and removing versions.
 //!
 //! `tables/NAME/VERSION/` appears by one rename once it is synced, and `tables/NAME/current`
-//! names the published one. `incoming/` holds only what a crash may lose.
+//! names the published one. An empty folder marks a version that was discarded, until a later one
+//! is published. `incoming/` holds only what a crash may lose.
+//!
+//! Removal only deletes, since a full disk may refuse a new folder, and even a new name. Nothing
+//! is deleted while `current` names it. So a crash leaves at worst part of an unpublished version,
+//! which is reported like any other until the sweep or the owner's repeated request removes it.
 
 mod holding;
+mod mapped;
 mod table;
 mod upload;
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
+use std::{fs, io};
 
 pub(crate) use holding::{Holding, SeatFile};
 use parking_lot::{Mutex, RwLock};
@@ -20,7 +26,7 @@ use pir_protocol::frame::Body;
 use pir_protocol::stored::{self, FileError};
 use pir_protocol::{Id, Refusal, TableName, TableReport, Version, limits};
 pub(crate) use table::CurrentFile;
-use table::{Slot, Table};
+use table::{Slot, State, Table};
 use tempfile::TempDir;
 
 /// Logs a failed write, of which the client learns only that it failed.
@@ -72,14 +78,7 @@ impl Store {
         name: &TableName,
         version: Version,
     ) -> Result<Arc<Holding>, Refusal> {
-        let tables = self.tables.read();
-        let table = tables.get(name).ok_or(Refusal::NoSuchTable)?;
-        match (table.versions.get(&version), table.current) {
-            (Some(slot), _) => slot.holding.clone().ok_or(Refusal::Damaged),
-            (None, Some(current)) if current == version => Err(Refusal::Damaged),
-            (None, Some(current)) => Err(Refusal::OtherVersion { current }),
-            (None, None) => Err(Refusal::NoSuchTable),
-        }
+        self.tables.read().get(name).ok_or(Refusal::NoSuchTable)?.holding(version)
     }
 
     pub(crate) fn stored_bytes(&self) -> u64 {
@@ -134,13 +133,14 @@ impl Store {
         let (parent, folder) = (self.table_folder(name), self.version_folder(name, version));
         let attempt = || {
             stored::create_folder(&parent)?;
+            stored::remove_folder(&folder)?;
             fs::rename(staged.path(), &folder).map_err(FileError::at(&folder))?;
             stored::sync_folder(&parent)?;
             Slot::open(&folder)
         };
         let slot = attempt().map_err(write_failed)?;
-        if slot.holding.is_none() {
-            stored::remove_folder(&folder).map_err(write_failed)?;
+        if !matches!(slot.state, State::Held(_)) {
+            erase(&folder)?;
             return Err(Refusal::WriteFailed);
         }
         tracing::info!(table = %name, %version, bytes = slot.bytes, "staged");
@@ -196,6 +196,10 @@ impl Store {
 
     pub(crate) fn drop_table(&self, name: &TableName, up_to: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
+        if !self.tables.read().contains_key(name) {
+            // A crash or a failed write may have left a folder that is not listed.
+            return erase(&self.table_folder(name));
+        }
         self.remove(name, |table, _| table.current <= Some(up_to))
     }
 
@@ -212,6 +216,8 @@ impl Store {
     }
 
     /// Removes the chosen versions, and the table with its last one. The caller holds `changing`.
+    ///
+    /// After a failure, whatever may be left on disk is still listed.
     fn remove(
         &self,
         name: &TableName,
@@ -220,31 +226,34 @@ impl Store {
         let Some(table) = self.tables.read().get(name).cloned() else { return Ok(()) };
         let versions: Vec<_> =
             table.versions.keys().copied().filter(|&version| chosen(&table, version)).collect();
-        if versions.len() == table.versions.len() {
-            self.unlink(&self.table_folder(name))?;
+        let (is_all, current) = (versions.len() == table.versions.len(), table.current);
+        drop(table);
+        if is_all {
+            erase(&self.table_folder(name).join(CurrentFile::NAME))?;
+            self.tables.write().entry(name.clone()).and_modify(|table| table.current = None);
+        }
+        for &version in &versions {
+            let maps = self.tables.write().get_mut(name).and_then(|table| table.withdraw(version));
+            // Outside the lock, since unmapping a large share would hold up lookups.
+            drop(maps);
+        }
+        if is_all {
+            erase(&self.table_folder(name))?;
             self.tables.write().remove(name);
             tracing::info!(table = %name, "dropped");
             return Ok(());
         }
         for version in versions {
-            self.unlink(&self.version_folder(name, version))?;
-            self.tables.write().get_mut(name).and_then(|table| table.versions.remove(&version));
+            let folder = self.version_folder(name, version);
+            let is_remembered = current.is_some_and(|current| current < version);
+            if is_remembered { empty(&folder) } else { erase(&folder) }?;
+            self.tables.write().entry(name.clone()).and_modify(|table| {
+                table.versions.remove(&version);
+                table.versions.extend(is_remembered.then_some((version, Slot::DISCARDED)));
+            });
             tracing::info!(table = %name, %version, "removed");
         }
         Ok(())
-    }
-
-    /// Moves a folder aside first, so that a crash cannot leave half of it in place.
-    fn unlink(&self, folder: &Path) -> Result<(), Refusal> {
-        let incoming = self.dir.join("incoming");
-        let attempt = || {
-            stored::create_folder(&incoming)?;
-            let bin = tempfile::tempdir_in(&incoming).map_err(FileError::at(&incoming))?;
-            fs::rename(folder, bin.path().join("removed")).map_err(FileError::at(folder))?;
-            stored::sync_folder(folder.parent().unwrap_or(&self.dir))
-        };
-        attempt()
-            .or_else(|error| if error.is_missing() { Ok(()) } else { Err(write_failed(error)) })
     }
 
     fn table_folder(&self, name: &TableName) -> PathBuf {
@@ -256,11 +265,71 @@ impl Store {
     }
 }
 
+/// Deletes a file or a folder, if it exists, so that a crash cannot bring it back.
+fn erase(path: &Path) -> Result<(), Refusal> {
+    let unless_missing = |result: Result<(), FileError>| {
+        result.or_else(|error| if error.is_missing() { Ok(()) } else { Err(write_failed(error)) })
+    };
+    let deleted = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+    unless_missing(deleted.map_err(FileError::at(path)))?;
+    // Also if it was gone already: an earlier attempt may have failed just here.
+    unless_missing(path.parent().map_or(Ok(()), stored::sync_folder))
+}
+
+/// Deletes all that is in a folder.
+fn empty(folder: &Path) -> Result<(), Refusal> {
+    let failed = |error| write_failed(FileError::at(folder)(error));
+    match fs::read_dir(folder) {
+        Ok(mut entries) => entries.try_for_each(|entry| erase(&entry.map_err(failed)?.path())),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        Err(error) => Err(failed(error)),
+    }
+}
+
 /// Room on disk, given back on drop.
 pub(crate) struct Reservation<'a>(&'a AtomicU64, u64);
 
 impl Drop for Reservation<'_> {
     fn drop(&mut self) {
         self.0.fetch_sub(self.1, Ordering::Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use msvc_core::{Backend, Shape};
+    use pir_protocol::{FieldKind, Geometry, Scheme};
+
+    use super::*;
+
+    #[test]
+    fn a_query_that_a_removal_overtakes_is_told_so_and_not_of_damage() {
+        let dir = tempfile::tempdir().unwrap();
+        let store = Store::open(dir.path(), u64::MAX).unwrap();
+        let name: TableName = "t".parse().unwrap();
+        let shape = Shape { rows: 4, columns: 8 };
+        let geometry = Geometry::new(Scheme::Four, FieldKind::Binary, shape).unwrap();
+        let load = |version| {
+            let staged = tempfile::tempdir_in(dir.path()).unwrap();
+            let share = vec![1; geometry.share_bytes() as usize];
+            fs::write(holding::share_path(staged.path(), 0), share).unwrap();
+            let seat = SeatFile { geometry, seat: 0 };
+            stored::save(&staged.path().join(SeatFile::NAME), &seat).unwrap();
+            store.install(&name, version, staged).unwrap();
+            store.publish(&name, version).unwrap();
+            store.holding(&name, version).unwrap()
+        };
+        let query = vec![0; geometry.query_bytes(0)];
+        let ask = |holding: &Holding| holding.compute(&[&query], Backend::best()).remove(0);
+
+        let (old, new) = (load(Version(7)), load(Version(9)));
+        assert!(ask(&old).is_ok());
+        store.sweep(Duration::ZERO);
+        assert_eq!(ask(&old), Err(Refusal::OtherVersion { current: Version(9) }));
+
+        store.drop_table(&name, Version(9)).unwrap();
+        let again = load(Version(9));
+        assert_eq!(ask(&new), Err(Refusal::NoSuchTable));
+        assert!(ask(&again).is_ok());
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pir_protocol::stored::{self, FileError, Stored};
-use pir_protocol::{TableReport, Version};
+use pir_protocol::{Refusal, TableReport, Version};
 use serde::{Deserialize, Serialize};
 
 use super::Holding;
@@ -34,9 +34,19 @@ pub(super) struct Table {
 
 #[derive(Clone, Debug)]
 pub(super) struct Slot {
-    /// `None` if the version is damaged.
-    pub(super) holding: Option<Arc<Holding>>,
+    pub(super) state: State,
     pub(super) bytes: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum State {
+    Held(Arc<Holding>),
+    Damaged,
+    /// It is no longer served, but some of its files may be left.
+    Withdrawn,
+    /// It was never published here, and its folder is empty. A reader may have its manifest all
+    /// the same, and would take a server that denied ever having had it for a liar.
+    Discarded,
 }
 
 impl Table {
@@ -51,17 +61,47 @@ impl Table {
     }
 
     pub(super) fn newest(&self) -> Version {
-        self.versions.keys().copied().chain(self.current).max().unwrap_or_default()
+        self.stored().chain(self.current).max().unwrap_or_default()
+    }
+
+    /// The versions of which something may be on disk.
+    fn stored(&self) -> impl Iterator<Item = Version> {
+        let is_stored = |(_, slot): &(_, &Slot)| !matches!(slot.state, State::Discarded);
+        self.versions.iter().filter(is_stored).map(|(&version, _)| version)
+    }
+
+    pub(super) fn holding(&self, version: Version) -> Result<Arc<Holding>, Refusal> {
+        match self.versions.get(&version).map(|slot| &slot.state) {
+            Some(State::Held(holding)) => Ok(holding.clone()),
+            Some(State::Damaged) => Err(Refusal::Damaged),
+            Some(State::Withdrawn | State::Discarded) | None => Err(self.lacks(version)),
+        }
+    }
+
+    /// Stops serving a version. Returns its maps, which keep its room on disk until dropped.
+    pub(super) fn withdraw(&mut self, version: Version) -> Option<Arc<Holding>> {
+        let state = &mut self.versions.get_mut(&version)?.state;
+        let State::Held(holding) = std::mem::replace(state, State::Withdrawn) else { return None };
+        holding.withdraw(self.lacks(version));
+        Some(holding)
+    }
+
+    fn lacks(&self, version: Version) -> Refusal {
+        match self.current {
+            Some(current) if current == version => Refusal::Damaged,
+            Some(current) if current < version && self.versions.contains_key(&version) => {
+                Refusal::Damaged
+            }
+            Some(current) => Refusal::OtherVersion { current },
+            None => Refusal::NoSuchTable,
+        }
     }
 
     pub(super) fn report(&self) -> TableReport {
-        let whole = |version| {
-            let holding = self.versions.get(&version).and_then(|slot| slot.holding.as_ref());
-            holding.is_some_and(|holding| holding.is_whole())
-        };
+        let whole = |version| self.holding(version).is_ok_and(|holding| holding.is_whole());
         TableReport {
             current: self.current,
-            versions: self.versions.keys().copied().collect(),
+            versions: self.stored().collect(),
             damaged: self.current.is_some_and(|version| !whole(version)),
         }
     }
@@ -74,11 +114,17 @@ impl Default for Table {
 }
 
 impl Slot {
+    pub(super) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0 };
+
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
         let files = unless_damaged(stored::list(folder, |_| Some(())))?.unwrap_or_default();
+        if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
+            return Ok(Self::DISCARDED);
+        }
         let bytes =
             files.iter().flat_map(|((), path)| fs::metadata(path)).map(|file| file.len()).sum();
-        Ok(Self { holding: unless_damaged(Holding::open(folder))?.map(Arc::new), bytes })
+        let holding = unless_damaged(Holding::open(folder))?.map(Arc::new);
+        Ok(Self { state: holding.map_or(State::Damaged, State::Held), bytes })
     }
 }
 
