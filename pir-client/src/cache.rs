@@ -1,7 +1,8 @@
 //! The newest manifest that one reader has seen of each table, and the servers that they name.
 //!
 //! On disk a manifest stays sealed, in `READER_ID/tables/NAME/VERSION`. The name alone tells the
-//! version, so neither a damaged file nor two racing processes can lower it.
+//! version, so neither a damaged file nor two racing processes can lower it. An empty file
+//! `VERSION.confirmed` says that every seat has since been asked for a newer one.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::manifest::Manifest;
 
 const LEARNED_SERVERS: usize = 128;
+const CONFIRMED: &str = "confirmed";
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ServersFile(Vec<ServerAddress>);
@@ -52,7 +54,12 @@ impl Cache {
         };
         let sealed = stored::read(&path, limits::MANIFEST_BYTES).unwrap_or_default();
         Ok(match Manifest::open(&sealed, reader, table, version) {
-            Ok(manifest) => Seen::Manifest(self.remember(table, manifest)),
+            Ok(manifest) => {
+                if path.with_extension(CONFIRMED).exists() {
+                    manifest.confirm();
+                }
+                Seen::Manifest(self.remember(table, manifest))
+            }
             Err(_) => Seen::AtLeast(version),
         })
     }
@@ -81,6 +88,7 @@ impl Cache {
         stored::write(&folder.join(manifest.version.to_string()), sealed)?;
         for (_, path) in self.files(table)?.iter().filter(|(old, _)| *old < manifest.version) {
             // Another process may have removed it first.
+            let _ = std::fs::remove_file(path.with_extension(CONFIRMED));
             let _ = std::fs::remove_file(path);
         }
 
@@ -94,6 +102,13 @@ impl Cache {
             stored::save(&root.join("servers"), &ServersFile(servers))?;
         }
         Ok(())
+    }
+
+    pub(crate) fn confirm(&self, table: &TableName, manifest: &Manifest) -> Result<(), FileError> {
+        manifest.confirm();
+        let Some(folder) = self.table_folder(table) else { return Ok(()) };
+        let path = folder.join(format!("{}.{CONFIRMED}", manifest.version));
+        stored::private_file().create(true).open(&path).map(drop).map_err(FileError::at(&path))
     }
 
     /// The servers that manifests have named. They are only hints, so damage loses nothing.

@@ -119,6 +119,27 @@ pub enum Fault {
     /// It could not be reached, or broke the protocol.
     #[error(transparent)]
     Link(#[from] LinkError),
+    /// It is at an older version, and is not known to have been given the newer one.
+    #[error("has only version {offered}, and version {known} exists; see the owner's `pir status`")]
+    #[non_exhaustive]
+    Behind {
+        /// What it offered.
+        offered: Version,
+        /// What the reader has seen.
+        known: Version,
+    },
+    /// Its manifest is authentic, but would give one server two shares of each query.
+    #[error(
+        "has a manifest that puts one server in two seats, where it would learn the key; \
+         only the owner, or someone with this credential, can have made it"
+    )]
+    UnsafeManifest,
+    /// It no longer has the version that it was just sent.
+    #[error(
+        "no longer has the new version; if another copy of this home is in use, stop that one, \
+         and then run this command again"
+    )]
+    Discarded,
 }
 
 impl Fault {
@@ -126,7 +147,11 @@ impl Fault {
     pub fn is_lie(self) -> bool {
         match self {
             Self::Link(error) => error == LinkError::Malformed,
-            Self::Refused(_) | Self::NewerManifest => false,
+            Self::Refused(_)
+            | Self::NewerManifest
+            | Self::Behind { .. }
+            | Self::UnsafeManifest
+            | Self::Discarded => false,
             Self::WrongAnswer | Self::WrongShare | Self::WrongManifest | Self::Replay { .. } => {
                 true
             }
@@ -249,6 +274,12 @@ pub enum Usage {
     RepeatedVariable(String),
     #[error("the value of variable `{}` is not a decimal integer", printable(.0))]
     NotAnInteger(String),
+
+    #[error(
+        "`{}` is not exactly one of the removed servers; `pir status` lists them, \
+         and one that has a seat needs `pir server remove` first", printable(.0)
+    )]
+    NoSuchRemovedServer(String),
 }
 
 /// Checks a name that a caller gave.

@@ -7,7 +7,7 @@ use pir_protocol::stored::{self, Stored};
 use crate::cache::ServersFile;
 use crate::credential::Contents;
 use crate::manifest::{Content, Manifest};
-use crate::owner::{KeyFile, State};
+use crate::owner::{DroppedFile, KeyFile, State};
 use crate::{
     Dataset, Error, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector, Version,
 };
@@ -16,8 +16,13 @@ use crate::{
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that an owner or a reader keeps, but for sealed manifests.
-pub const STORED: [StoredKind; 4] =
-    [kind::<KeyFile>(), kind::<State>(), kind::<ServersFile>(), kind::<Contents>()];
+pub const STORED: [StoredKind; 5] = [
+    kind::<KeyFile>(),
+    kind::<State>(),
+    kind::<ServersFile>(),
+    kind::<Contents>(),
+    kind::<DroppedFile>(),
+];
 
 const fn kind<T: Stored>() -> StoredKind {
     (T::KIND, T::FORMAT, |file| {

@@ -23,7 +23,10 @@ pub use matrix::{MatrixOptions, MatrixSummary, Product, Vector};
 pub use msvc_core::Shape;
 pub use msvc_core::polynomial::Decomposition;
 pub use options::{Event, Options};
-pub use owner::{Disagreement, Loaded, Owner, ReaderStatus, ServerStatus, Status, TableStatus};
+pub use owner::{
+    Disagreement, Loaded, Owner, ReaderStatus, RemovedServer, Revocation, ServerStatus, Status,
+    TableStatus,
+};
 pub use pir_datasets::{
     Description, Error as InputError, ErrorKind as InputErrorKind, Format, Input, KeyOptions,
     MatrixDescription, Place, ReadOptions, Reading, Warning,

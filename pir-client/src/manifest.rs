@@ -5,6 +5,8 @@
 //! version are authenticated with it, and each reader has its own sealing key.
 
 use std::any::Any;
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use msvc_core::{Field, VerificationKey};
@@ -25,6 +27,8 @@ pub(crate) struct Manifest {
     pub(crate) outline: Outline,
     /// A `VerificationKey` in the outline's field.
     key: Box<dyn Any + Send + Sync>,
+    /// Whether every seat has been asked for a newer version. No query is made until then.
+    is_confirmed: AtomicBool,
 }
 
 /// The part of a manifest that is the same for every reader.
@@ -61,7 +65,12 @@ impl Manifest {
         let nonce = Nonce::assume_unique_for_key(*nonce);
         let plain = cipher(reader).open_in_place(nonce, context(table, version), &mut buffer);
         // The owner wrote whatever opens, so what does not decode is of a later release.
-        Self::decode(plain.map_err(|_| Fault::WrongManifest)?, version).ok_or(Fault::NewerManifest)
+        let manifest = Self::decode(plain.map_err(|_| Fault::WrongManifest)?, version);
+        let manifest = manifest.ok_or(Fault::NewerManifest)?;
+        if manifest.outline.seats_a_server_twice() {
+            return Err(Fault::UnsafeManifest);
+        }
+        Ok(manifest)
     }
 
     pub(crate) fn decode(plain: &[u8], version: Version) -> Option<Self> {
@@ -72,7 +81,15 @@ impl Manifest {
         let key: Box<dyn Any + Send + Sync> = with_field!(outline.geometry.field(), F => {
             Box::new(VerificationKey::<F>::from_bytes(covering, shape, key).ok()?)
         });
-        Some(Self { version, outline, key })
+        Some(Self { version, outline, key, is_confirmed: AtomicBool::new(false) })
+    }
+
+    pub(crate) fn is_confirmed(&self) -> bool {
+        self.is_confirmed.load(Relaxed)
+    }
+
+    pub(crate) fn confirm(&self) {
+        self.is_confirmed.store(true, Relaxed);
     }
 
     pub(crate) fn key<F: Field>(&self) -> &VerificationKey<F> {
@@ -115,6 +132,17 @@ impl Outline {
 
     pub(crate) fn servers(&self) -> impl Iterator<Item = &ServerAddress> {
         self.seats.iter().flatten()
+    }
+
+    /// Such a server would get two shares of each query. One address is one server, whatever its keys.
+    fn seats_a_server_twice(&self) -> bool {
+        let (mut ids, mut addresses) = (HashMap::new(), HashMap::new());
+        self.seats.iter().enumerate().any(|(seat, servers)| {
+            servers.iter().any(|server| {
+                *ids.entry(server.id).or_insert(seat) != seat
+                    || *addresses.entry(&server.at).or_insert(seat) != seat
+            })
+        })
     }
 
     fn is_consistent(&self) -> bool {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use pir_protocol::limits;
 use pir_protocol::stored::FileError;
 
 use crate::ServerFault;
@@ -23,9 +24,9 @@ impl Options {
         Self { timeout: Duration::from_secs(5), cache: None, listener: Arc::new(drop) }
     }
 
-    /// How long a server may be silent, up to an hour. Large tables and transfers get more.
+    /// How long a server may be silent, up to an hour. A transfer that makes progress goes on.
     pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.timeout = timeout.min(Duration::from_secs(3600));
+        self.timeout = timeout.min(limits::LONGEST_SILENCE);
         self
     }
 
@@ -86,4 +87,7 @@ pub enum Event {
         /// Bytes of one share in all.
         total: u64,
     },
+    /// A server that was removed, or that a table has left, could not be told. It may still serve
+    /// what it holds, to the readers that it knows of.
+    NotCleared(ServerFault),
 }

@@ -50,7 +50,7 @@ pub enum LinkError {
     /// This machine cannot make a socket for any of the host's addresses.
     #[error("cannot be reached from here: no UDP socket for its address family ({0})")]
     Socket(io::ErrorKind),
-    /// No handshake came back.
+    /// Nothing came back, to a handshake or on a connection.
     #[error("does not answer; check that it runs and that firewalls let UDP through to its port")]
     Silent,
     /// The peer did not prove the pinned key.

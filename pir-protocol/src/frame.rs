@@ -1,16 +1,15 @@
 //! Frames on a stream: a `u32` message length, a `u64` body length, the message, the raw body.
 //!
-//! Every wait here has a deadline, and memory grows only as bytes really arrive.
+//! Every wait here keeps to a [`Pace`], and memory grows only as bytes really arrive.
 
 use std::task::{Context, Waker};
-use std::time::Duration;
 
 use bytes::Bytes;
 use quinn::{ReadError, RecvStream, SendStream, WriteError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::time::{Instant, timeout_at};
 
+use crate::pace::Pace;
 use crate::quic::classify;
 use crate::{LinkError, codec, limits};
 
@@ -26,15 +25,15 @@ pub fn head(message: &impl Serialize, body_len: u64) -> Bytes {
 /// Sends a whole frame and ends the stream. That is not yet delivery.
 ///
 /// # Errors
-/// If the link fails, or the peer takes nothing for `patience`.
+/// If the link fails, or is too slow for `pace`.
 pub async fn send(
     stream: &mut SendStream,
     message: &(impl Serialize + Sync),
     body: &[Bytes],
-    patience: Duration,
+    pace: &mut Pace,
 ) -> Result<(), LinkError> {
     let head = head(message, body.iter().map(|part| part.len() as u64).sum());
-    write(stream, [&[head], body].concat(), patience).await?;
+    write(stream, [&[head], body].concat(), pace).await?;
     stream.finish().map_err(|_| LinkError::Lost)
 }
 
@@ -45,16 +44,15 @@ pub async fn send(
 pub async fn write(
     stream: &mut SendStream,
     mut parts: Vec<Bytes>,
-    patience: Duration,
+    pace: &mut Pace,
 ) -> Result<(), LinkError> {
-    let mut pace = Pace::new(patience);
+    pace.expect(parts.iter().map(|part| part.len() as u64).sum());
     let mut rest = &mut parts[..];
     while !rest.is_empty() {
         let written = pace.wait(stream.write_chunks(rest)).await?.map_err(|error| match error {
             WriteError::ConnectionLost(error) => classify(&error),
             _ => LinkError::Lost,
         })?;
-        pace.credit(written.bytes);
         rest = &mut rest[written.chunks..];
     }
     Ok(())
@@ -63,22 +61,22 @@ pub async fn write(
 /// Reads a frame's message, of at most `limit` bytes, and leaves its body to the caller.
 ///
 /// # Errors
-/// If the link fails, nothing comes for `patience`, or the message is too long or malformed.
+/// If the link fails or is too slow for `pace`, or the message is too long or malformed.
 pub async fn receive<T: DeserializeOwned>(
     stream: RecvStream,
     limit: usize,
-    patience: Duration,
+    pace: Pace,
 ) -> Result<(T, Body), LinkError> {
-    let source = Source::Stream(stream, Pace::new(patience));
+    let source = Source::Stream(stream, pace);
     let mut part = Body { remaining: PREFIX_BYTES as u64, source };
     let prefix = part.read(PREFIX_BYTES).await?;
     let (message_len, body_len) = prefix.split_at(4);
     let number = |bytes: &[u8]| bytes.iter().rfold(0, |high, &low| high << 8 | u64::from(low));
 
-    part.remaining = number(message_len);
+    part.announce(number(message_len));
     let message = part.read_all(limit).await?;
     let message = codec::decode_start(&message).ok_or(LinkError::Malformed)?;
-    part.remaining = number(body_len);
+    part.announce(number(body_len));
     Ok((message, part))
 }
 
@@ -94,6 +92,13 @@ enum Source {
 }
 
 impl Body {
+    fn announce(&mut self, len: u64) {
+        self.remaining = len;
+        if let Source::Stream(_, pace) = &mut self.source {
+            pace.expect(len);
+        }
+    }
+
     /// How many more bytes the peer announced. It may have lied.
     pub fn remaining(&self) -> u64 {
         self.remaining
@@ -118,13 +123,11 @@ impl Body {
             Source::Stream(stream, pace) => (stream, pace),
             Source::Memory(rest) => return Ok(rest.split_to(len).to_vec()),
         };
-        // The time since the last read was the caller's, not the peer's.
-        *pace = Pace::new(pace.patience);
         let mut bytes = Vec::with_capacity(len.min(limits::BATCH_BYTES));
         while bytes.len() < len {
             match pace.wait(stream.read_chunk(len - bytes.len(), true)).await? {
                 Ok(Some(chunk)) => {
-                    pace.credit(chunk.bytes.len());
+                    pace.received(chunk.bytes.len());
                     bytes.extend_from_slice(&chunk.bytes);
                 }
                 Ok(None) => return Err(LinkError::Malformed),
@@ -155,32 +158,5 @@ impl From<Bytes> for Body {
 impl std::fmt::Debug for Body {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Body").field("remaining", &self.remaining).finish_non_exhaustive()
-    }
-}
-
-/// The time that `bytes` may take at the slowest rate allowed.
-pub fn transfer_time(bytes: usize) -> Duration {
-    Duration::from_secs(bytes as u64) / limits::SLOWEST_BYTES_PER_SECOND
-}
-
-/// A deadline that progress pushes back, but never to more than `patience` from now: a peer
-/// can neither drip bytes for ever nor save up time for a stall.
-struct Pace {
-    patience: Duration,
-    deadline: Instant,
-}
-
-impl Pace {
-    fn new(patience: Duration) -> Self {
-        Self { patience, deadline: Instant::now() + patience }
-    }
-
-    fn credit(&mut self, bytes: usize) {
-        self.deadline += transfer_time(bytes);
-    }
-
-    async fn wait<T>(&mut self, step: impl Future<Output = T>) -> Result<T, LinkError> {
-        self.deadline = self.deadline.min(Instant::now() + self.patience);
-        timeout_at(self.deadline, step).await.map_err(|_| LinkError::Stalled)
     }
 }

@@ -3,6 +3,7 @@
 mod address;
 #[doc(hidden)]
 pub mod codec;
+mod congestion;
 mod error;
 #[doc(hidden)]
 pub mod frame;
@@ -12,6 +13,8 @@ mod identity;
 pub mod limits;
 mod message;
 mod name;
+#[doc(hidden)]
+pub mod pace;
 #[doc(hidden)]
 pub mod quic;
 mod size;

@@ -26,7 +26,9 @@ pub const REVOKED: usize = 1 << 17;
 pub const GRANTED_TABLES: usize = 128;
 /// The most requests open at once on a connection.
 pub const STREAMS: u32 = 32;
-/// A transfer that stays below this many bytes a second runs out of time.
-pub const SLOWEST_BYTES_PER_SECOND: u32 = 64 << 10;
-/// A connection on which nothing arrives for this long, not even a keep-alive, is dead.
-pub const IDLE: Duration = Duration::from_secs(7);
+/// Bytes a second over all of a client's connections, below which its transfers run out of time.
+pub const SLOWEST_UPLINK: u32 = 4 << 10;
+/// The same for one connection, which may have only a small part of its client's link.
+pub const SLOWEST_LINE: u32 = 512;
+/// The longest time-out that a client may have.
+pub const LONGEST_SILENCE: Duration = Duration::from_secs(3600);

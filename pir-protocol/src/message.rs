@@ -10,7 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Geometry, Id, TableName};
 
-/// Rises with each load of a name, not always by one. A home never gives out a number twice.
+/// Rises with each load of a name, not always by one.
+///
+/// It is the time of the load in microseconds since 1970, so that no copy of a home gives it out
+/// again. Tables that an earlier release loaded count from 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Version(pub u64);
 

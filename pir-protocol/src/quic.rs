@@ -5,7 +5,6 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 
-use quinn::congestion::CubicConfig;
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use quinn::{
     Connection, ConnectionError, Endpoint, EndpointConfig, TokioRuntime, TransportConfig,
@@ -16,16 +15,21 @@ use rustls::AlertDescription;
 use rustls::pki_types::CertificateDer;
 use socket2::{Domain, Socket, Type};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
+use crate::congestion::CongestionConfig;
 use crate::{Id, Identity, LinkError, ServerAddress, limits, tls};
 
 /// What a reader may have in flight to a server, which bounds the server's memory for it.
 pub const READER_WINDOW: u32 = 1 << 20;
 /// What may be in flight on a connection that moves shares.
 pub const BULK_WINDOW: u32 = 16 << 20;
-/// Lets a query and its answer each go out in one flight; QUIC's usual 12 KB would not.
-const INITIAL_WINDOW: u64 = 256 << 10;
+/// The longest time between a client's packets.
+const KEEP_ALIVE: Duration = Duration::from_secs(1);
+/// QUIC doubles the time between its tries, so a long wait gets a new handshake this often.
+const REDIAL: Duration = Duration::from_secs(3);
+/// The system's resolver has time-outs of its own for each DNS server. This is only a last resort.
+const RESOLVER_PATIENCE: Duration = Duration::from_secs(120);
 const SOCKET_BUFFER: usize = 4 << 20;
 const QUIC_SUITE: &str = "the provider has QUIC's initial cipher suite";
 
@@ -61,7 +65,8 @@ pub fn listen(
 ) -> io::Result<Endpoint> {
     let tls = QuicServerConfig::try_from(tls::server(identity, admits)).expect(QUIC_SUITE);
     let mut config = quinn::ServerConfig::with_crypto(Arc::new(tls));
-    let mut transport = transport(READER_WINDOW);
+    // The lower of the two ends' idle time-outs holds, so this leaves the choice to the client.
+    let mut transport = transport(READER_WINDOW, limits::LONGEST_SILENCE, KEEP_ALIVE);
     transport.max_concurrent_bidi_streams(limits::STREAMS.into());
     config.transport_config(Arc::new(transport));
     config.max_incoming(1024).incoming_buffer_size(64 << 10).incoming_buffer_size_total(8 << 20);
@@ -90,42 +95,63 @@ pub fn peer(connection: &Connection) -> Option<Id> {
 /// In TLS 1.3 the server judges our key last, so its refusal shows on the first request.
 ///
 /// # Errors
-/// If no address does so within `patience`.
+/// If no address does so within `patience`, which is also how long the connection outlasts
+/// silence. The time that the host's name takes to resolve is not the server's, and comes on top.
 pub async fn connect(
     server: &ServerAddress,
     identity: &Identity,
     patience: Duration,
 ) -> Result<Connection, LinkError> {
-    let deadline = Instant::now() + patience;
-    let tls = QuicClientConfig::try_from(tls::client(identity, server.id)).expect(QUIC_SUITE);
+    let lookup = tokio::net::lookup_host((server.at.host(), server.at.port()));
+    connect_after(lookup, server.id, identity, patience).await
+}
+
+async fn connect_after(
+    lookup: impl Future<Output = io::Result<impl Iterator<Item = SocketAddr>>>,
+    server: Id,
+    identity: &Identity,
+    patience: Duration,
+) -> Result<Connection, LinkError> {
+    let addresses: Vec<_> = match timeout(RESOLVER_PATIENCE, lookup).await {
+        Ok(Ok(addresses)) => addresses.take(16).collect(),
+        _ => return Err(LinkError::Unresolved),
+    };
+    let tls = QuicClientConfig::try_from(tls::client(identity, server)).expect(QUIC_SUITE);
     let mut config = quinn::ClientConfig::new(Arc::new(tls));
-    let mut transport = transport(BULK_WINDOW);
-    transport.max_concurrent_bidi_streams(0u8.into()).keep_alive_interval(Some(limits::IDLE / 5));
+    let keep_alive = KEEP_ALIVE.min(patience / 4);
+    let mut transport = transport(BULK_WINDOW, patience, keep_alive);
+    transport.max_concurrent_bidi_streams(0u8.into()).keep_alive_interval(Some(keep_alive));
     config.transport_config(Arc::new(transport));
 
-    let lookup = tokio::net::lookup_host((server.at.host(), server.at.port()));
-    let Ok(Ok(addresses)) = timeout_at(deadline, lookup).await else {
-        return Err(LinkError::Unresolved);
-    };
-    let mut failure = LinkError::Unresolved;
-    let mut attempts = JoinSet::new();
-    for address in addresses.take(16) {
-        match dial(address, config.clone()) {
-            Ok(connecting) => drop(attempts.spawn(connecting)),
-            Err(error) => failure = LinkError::Socket(error.kind()),
+    let deadline = Instant::now() + patience;
+    let (mut attempts, mut refusal) = (JoinSet::new(), None);
+    while Instant::now() < deadline {
+        let mut failure = LinkError::Unresolved;
+        for &address in &addresses {
+            match dial(address, config.clone()) {
+                // A round outlasts the next few, since on a slow link it may yet succeed.
+                Ok(connecting) => drop(attempts.spawn(timeout(4 * REDIAL, connecting))),
+                Err(error) => failure = LinkError::Socket(error.kind()),
+            }
+        }
+        if attempts.is_empty() {
+            return Err(failure);
+        }
+        let round_ends = deadline.min(Instant::now() + REDIAL);
+        while let Ok(Some(attempt)) = timeout_at(round_ends, attempts.join_next()).await {
+            match attempt {
+                Ok(Ok(Ok(connection))) => return Ok(connection),
+                Ok(Ok(Err(error))) if error != ConnectionError::TimedOut => {
+                    refusal = Some(classify(&error));
+                }
+                _ => {}
+            }
+        }
+        if refusal.is_some() && attempts.is_empty() {
+            break;
         }
     }
-    if !attempts.is_empty() {
-        failure = LinkError::Silent;
-    }
-    while let Ok(Some(Ok(attempt))) = timeout_at(deadline, attempts.join_next()).await {
-        match attempt {
-            Ok(connection) => return Ok(connection),
-            Err(ConnectionError::TimedOut) => {}
-            Err(error) => failure = classify(&error),
-        }
-    }
-    Err(failure)
+    Err(refusal.unwrap_or(LinkError::Silent))
 }
 
 /// The cause of a lost connection, without the text that the peer may have put in it.
@@ -133,6 +159,7 @@ pub fn classify(error: &ConnectionError) -> LinkError {
     let alert = |alert: AlertDescription| TransportErrorCode::crypto(alert.into());
     let is_alert = |code: TransportErrorCode| u64::from(code) >> 8 == 1;
     match error {
+        ConnectionError::TimedOut => LinkError::Silent,
         ConnectionError::VersionMismatch => LinkError::Incompatible,
         ConnectionError::TransportError(ours) if is_alert(ours.code) => LinkError::WrongIdentity,
         ConnectionError::ConnectionClosed(theirs) => match theirs.error_code {
@@ -176,14 +203,12 @@ fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
     Ok(socket.into())
 }
 
-fn transport(receive_window: u32) -> TransportConfig {
-    let mut congestion = CubicConfig::default();
-    congestion.initial_window(INITIAL_WINDOW);
+fn transport(receive_window: u32, idle: Duration, keep_alive: Duration) -> TransportConfig {
     let mut transport = TransportConfig::default();
     transport
-        .congestion_controller_factory(Arc::new(congestion))
+        .congestion_controller_factory(Arc::new(CongestionConfig { keep_alive }))
         .initial_rtt(Duration::from_millis(100))
-        .max_idle_timeout(limits::IDLE.try_into().ok())
+        .max_idle_timeout(idle.try_into().ok())
         .max_concurrent_uni_streams(0u8.into())
         .datagram_receive_buffer_size(None)
         .stream_receive_window(BULK_WINDOW.into())
@@ -214,6 +239,20 @@ mod tests {
             peer(&connection)
         };
         tokio::join!(dialled, accepted)
+    }
+
+    #[tokio::test]
+    async fn a_slow_resolver_uses_none_of_the_servers_time() {
+        let [client, server] = [(); 2].map(|()| Identity::new(Secret::generate()));
+        let endpoint = listen(([127, 0, 0, 1], 0).into(), &server, |_| true).unwrap();
+        let (address, patience) = (endpoint.local_addr().unwrap(), Duration::from_secs(2));
+        tokio::spawn(async move { endpoint.accept().await.unwrap().await.unwrap().closed().await });
+        let lookup = async {
+            tokio::time::sleep(patience + patience / 10).await;
+            Ok(std::iter::once(address))
+        };
+        let connection = connect_after(lookup, server.id(), &client, patience).await.unwrap();
+        assert_eq!(peer(&connection), Some(server.id()));
     }
 
     #[tokio::test]

@@ -4,12 +4,14 @@ use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use pir_protocol::pace::Line;
 use pir_protocol::quic::{self, Close};
-use pir_protocol::{Id, Refusal, Response, frame, limits};
+use pir_protocol::{Id, Response, frame, limits};
 use quinn::{Incoming, RecvStream, SendStream};
 use tokio::time::timeout;
 
 use crate::admission::Pool;
+use crate::honest::unread;
 use crate::{Call, Honest, Reply, Service};
 
 /// Handshakes in progress. Clients that have not proved their address share one quarter of them,
@@ -17,8 +19,8 @@ use crate::{Call, Honest, Reply, Service};
 const HANDSHAKES: usize = 1024;
 const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
 const READER_PATIENCE: Duration = Duration::from_secs(20);
-/// An upload stands still for as long as the owner waits on the slowest of the other servers.
-const OWNER_PATIENCE: Duration = Duration::from_secs(120);
+/// An upload stands still for as long as the owner waits on another server, which is up to the owner.
+const OWNER_PATIENCE: Duration = limits::LONGEST_SILENCE;
 /// The owner has its own connections, so that readers cannot lock it out.
 const OWNER_CONNECTIONS: usize = 256;
 
@@ -79,9 +81,10 @@ impl<S: Service> Front<S> {
             self.honest.metrics.count_refusal("TooManyConnections".to_owned());
             return Close::TooManyConnections;
         };
+        let line = Line::new(connection.clone(), None);
         let requests = async {
             while let Ok((send, receive)) = connection.accept_bi().await {
-                tokio::spawn(self.clone().respond(peer, send, receive));
+                tokio::spawn(self.clone().respond(peer, line.clone(), send, receive));
             }
         };
         tokio::select! {
@@ -90,14 +93,20 @@ impl<S: Service> Front<S> {
         }
     }
 
-    async fn respond(self: Arc<Self>, peer: Id, mut send: SendStream, receive: RecvStream) {
+    async fn respond(
+        self: Arc<Self>,
+        peer: Id,
+        line: Arc<Line>,
+        mut send: SendStream,
+        receive: RecvStream,
+    ) {
         let (limit, patience) = match self.honest.access.is_owner(peer) {
             true => (limits::OWNER_MESSAGE_BYTES, OWNER_PATIENCE),
             false => (limits::READER_MESSAGE_BYTES, READER_PATIENCE),
         };
-        let reply = match frame::receive(receive, limit, patience).await {
+        let reply = match frame::receive(receive, limit, line.pace(patience)).await {
             Ok((request, body)) => self.service.call(Call { peer, request, body }).await,
-            Err(_) => Reply::from(Refusal::Malformed),
+            Err(error) => Reply::from(unread(error)),
         };
         if let Response::Refused(refusal) = reply.response {
             tracing::debug!(%peer, ?refusal, "refused");
@@ -105,10 +114,9 @@ impl<S: Service> Front<S> {
         }
         // The reply's lease lasts until the peer has acknowledged it, since until then QUIC
         // keeps its bytes. A peer that never reads loses the stream, and the bytes go.
-        let in_flight = reply.body.iter().map(|part| part.len()).sum::<usize>();
-        let delivery = patience + frame::transfer_time(in_flight.min(quic::BULK_WINDOW as usize));
-        let sent = frame::send(&mut send, &reply.response, &reply.body, patience).await;
-        if sent.is_err() || !matches!(timeout(delivery, send.stopped()).await, Ok(Ok(None))) {
+        let mut pace = line.pace(patience);
+        let sent = frame::send(&mut send, &reply.response, &reply.body, &mut pace).await;
+        if sent.is_err() || !matches!(pace.wait(send.stopped()).await, Ok(Ok(None))) {
             let _ = send.reset(0u8.into());
         }
     }

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use pir_protocol::frame::Body;
 use pir_protocol::stored::{self, FileError};
-use pir_protocol::{Id, Refusal, Report, Request, Response, TableName, Version, limits};
+use pir_protocol::{Id, LinkError, Refusal, Report, Request, Response, TableName, Version, limits};
 
 use crate::access::Access;
 use crate::admission::{Lease, Pool, Rate};
@@ -132,7 +132,7 @@ impl Honest {
             return Err(Refusal::Malformed);
         }
         let lease = self.lease(peer, count, len + count * geometry.answer_bytes(seat))?;
-        let queries = body.read(len).await.map_err(|_| Refusal::Malformed)?;
+        let queries = body.read(len).await.map_err(unread)?;
         let answers = self.scheduler.compute(peer, holding, queries, count).await?;
         Ok(Reply::with_body(Response::Answer { current }, answers, lease))
     }
@@ -149,7 +149,7 @@ impl Honest {
                 return Err(Refusal::TooLarge);
             }
             let _room = self.store.reserve(len as u64)?;
-            let sealed = body.read(len).await.map_err(|_| Refusal::Malformed)?;
+            let sealed = body.read(len).await.map_err(unread)?;
             let (store, table) = (self.store.clone(), table.clone());
             on_disk(move || store.put_manifest(&table, version, reader, &sealed)).await?;
         }
@@ -167,6 +167,11 @@ impl Honest {
         self.rate.spend(peer, queries, Instant::now())?;
         Ok(lease)
     }
+}
+
+/// The refusal of a request that did not arrive whole. One that was shed may be sent again.
+pub(crate) fn unread(error: LinkError) -> Refusal {
+    if error == LinkError::Stalled { Refusal::Busy } else { Refusal::Malformed }
 }
 
 fn damaged(error: FileError) -> Refusal {

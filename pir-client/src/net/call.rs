@@ -145,9 +145,8 @@ impl<'a> Call<'a> {
     pub(crate) async fn pick(&self, servers: &[ServerAddress]) -> Option<Arc<Link>> {
         let mut links = self.links(servers.iter());
         links.sort_by_cached_key(|link| link.is_doubted());
-        let mut attempts: FuturesUnordered<_> = (0..links.len())
-            .map(|rank| links[rank].connection().map(move |made| (rank, made)))
-            .collect();
+        let mut attempts: FuturesUnordered<_> =
+            (0..links.len()).map(|rank| links[rank].line().map(move |made| (rank, made))).collect();
         let mut waiting: Vec<usize> = (0..links.len()).collect();
         let mut best: Option<(usize, Instant)> = None;
         while let Some(&first) = waiting.first() {

@@ -1,19 +1,21 @@
-//! One server: a connection that is made when needed, and requests with deadlines.
+//! One server: a connection that is made when needed, and requests on it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
 use parking_lot::Mutex;
-use pir_protocol::frame::{self, Body};
+use pir_protocol::frame::Body;
+use pir_protocol::pace::{Line, Uplink};
 use pir_protocol::quic::{self, Close};
 use pir_protocol::{
-    Identity, LinkError, Refusal, Request, Response, ServerAddress, TableName, Version, limits,
+    Identity, LinkError, Refusal, Request, Response, ServerAddress, TableName, Version,
 };
-use quinn::{Connection, RecvStream, SendStream};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 
+use super::Exchange;
 use crate::{Fault, ServerFault};
 
 /// A failure to connect stands this long, so that the steps of one command wait for it once.
@@ -22,22 +24,29 @@ const FAILURE_STANDS: Duration = Duration::from_secs(1);
 const DOUBT: Duration = Duration::from_secs(30);
 const DOUBT_AFTER_LIE: Duration = Duration::from_secs(3600);
 
-type Attempt = Shared<BoxFuture<'static, (Result<Connection, LinkError>, Instant)>>;
+type Attempt = Shared<BoxFuture<'static, (Result<Arc<Line>, LinkError>, Instant)>>;
 
 pub(crate) struct Link {
     pub(crate) address: ServerAddress,
     identity: Identity,
     timeout: Duration,
+    uplink: Arc<Uplink>,
     attempt: Mutex<Option<Attempt>>,
     doubted_until: Mutex<Instant>,
 }
 
 impl Link {
-    pub(super) fn new(address: ServerAddress, identity: Identity, timeout: Duration) -> Self {
+    pub(super) fn new(
+        address: ServerAddress,
+        identity: Identity,
+        timeout: Duration,
+        uplink: Arc<Uplink>,
+    ) -> Self {
         Self {
             address,
             identity,
             timeout,
+            uplink,
             attempt: Mutex::new(None),
             doubted_until: Instant::now().into(),
         }
@@ -66,15 +75,20 @@ impl Link {
         body: &[Bytes],
         work: Duration,
     ) -> Result<(Response, Body), Fault> {
-        let (mut send, receive) = self.open().await?;
-        // A server that refuses stops reading, and then its response tells why.
-        if frame::send(&mut send, request, body, self.timeout + work).await
-            == Err(LinkError::Stalled)
-        {
-            return Err(LinkError::Stalled.into());
-        }
-        let unsent = body.iter().map(Bytes::len).sum::<usize>().min(quic::READER_WINDOW as usize);
-        response(request, receive, self.timeout + work + frame::transfer_time(unsent)).await
+        let len = body.iter().map(|part| part.len() as u64).sum();
+        let mut exchange = self.open(request, len, work).await?;
+        exchange.write(body.to_vec()).await?;
+        exchange.finish(Duration::ZERO).await
+    }
+
+    /// Begins a request whose body has `len` bytes.
+    pub(crate) async fn open(
+        &self,
+        request: &Request,
+        len: u64,
+        work: Duration,
+    ) -> Result<Exchange, LinkError> {
+        Exchange::open(&self.line().await?, request, len, self.timeout + work).await
     }
 
     /// Asks for a change, and waits until it is on the server's disk.
@@ -85,9 +99,9 @@ impl Link {
         }
     }
 
-    /// How long a disk may keep a server silent. A dead one is noticed sooner, by QUIC.
+    /// How much longer a disk may keep a server from answering. A dead one is noticed sooner, by QUIC.
     pub(crate) fn disk_patience(&self) -> Duration {
-        6 * self.timeout
+        5 * self.timeout
     }
 
     /// The version that the server says is the newest.
@@ -98,18 +112,20 @@ impl Link {
         }
     }
 
-    pub(crate) async fn open(&self) -> Result<(SendStream, RecvStream), LinkError> {
-        let connection = self.connection().await?;
-        let streams = timeout(self.timeout, connection.open_bi()).await;
-        streams.map_err(|_| LinkError::Stalled)?.map_err(|error| quic::classify(&error))
+    /// Whether the server says that it has never had `version`, and is at an older one.
+    pub(super) async fn denies(&self, table: &TableName, version: Version) -> bool {
+        // A server looks for the version before it refuses a request of no queries.
+        let request = Request::Query { table: table.clone(), version, count: 0 };
+        let outcome = self.ask(&request, &[], Duration::ZERO).await;
+        matches!(outcome, Err(Fault::Refused(Refusal::OtherVersion { current })) if current < version)
     }
 
     /// The open connection, or a new one. Callers share a handshake, which outlives their wait.
-    pub(crate) async fn connection(&self) -> Result<Connection, LinkError> {
+    pub(crate) async fn line(&self) -> Result<Arc<Line>, LinkError> {
         let attempt = {
             let mut attempt = self.attempt.lock();
             attempt.take_if(|attempt| match attempt.clone().now_or_never() {
-                Some((Ok(connection), _)) => connection.close_reason().is_some(),
+                Some((Ok(line), _)) => line.connection.close_reason().is_some(),
                 Some((Err(_), ended)) => ended.elapsed() > FAILURE_STANDS,
                 None => false,
             });
@@ -119,20 +135,19 @@ impl Link {
     }
 
     fn dial(&self) -> Attempt {
-        let (address, identity, timeout) =
-            (self.address.clone(), self.identity.clone(), self.timeout);
+        let (address, identity) = (self.address.clone(), self.identity.clone());
+        let (timeout, uplink) = (self.timeout, self.uplink.clone());
         let task = tokio::spawn(async move {
-            (quic::connect(&address, &identity, timeout).await, Instant::now())
+            let connection = quic::connect(&address, &identity, timeout).await;
+            (connection.map(|connection| Line::new(connection, Some(uplink))), Instant::now())
         });
         task.map(|ended| ended.unwrap_or((Err(LinkError::Lost), Instant::now()))).boxed().shared()
     }
 
     /// Closes the connection, so that the server frees its place at once.
     pub(super) fn close(&self) {
-        if let Some((Ok(connection), _)) =
-            self.attempt.lock().take().and_then(FutureExt::now_or_never)
-        {
-            Close::Done.apply(&connection);
+        if let Some((Ok(line), _)) = self.attempt.lock().take().and_then(FutureExt::now_or_never) {
+            Close::Done.apply(&line.connection);
         }
     }
 
@@ -150,48 +165,32 @@ impl Link {
     }
 }
 
-/// Reads the response to `request`, and makes a refusal an error.
-pub(crate) async fn response(
-    request: &Request,
-    stream: RecvStream,
-    patience: Duration,
-) -> Result<(Response, Body), Fault> {
-    let limit = match request {
-        Request::Status => limits::OWNER_MESSAGE_BYTES,
-        _ => limits::READER_MESSAGE_BYTES,
-    };
-    match frame::receive(stream, limit, patience).await? {
-        (Response::Refused(refusal), _) => Err(refusal.into()),
-        reply => Ok(reply),
-    }
-}
-
 /// Decides whether a fault is worth another try on the same server, and paces the tries.
 pub(super) struct Retry {
-    start: Instant,
     timeout: Duration,
+    /// The time-out runs from here, since the first try may have been a long transfer.
+    first_fault: Option<Instant>,
     tries: u32,
 }
 
 impl Retry {
     pub(super) fn new(timeout: Duration) -> Self {
-        Self { start: Instant::now(), timeout, tries: 0 }
+        Self { timeout, first_fault: None, tries: 0 }
     }
 
     pub(super) fn allows(&self, fault: Fault) -> bool {
         match fault {
             Fault::Refused(Refusal::Busy | Refusal::RateLimited) => {
-                self.start.elapsed() < self.timeout
+                self.first_fault.is_none_or(|first| first.elapsed() < self.timeout)
             }
-            // A server that has restarted resets the old connection at once.
-            Fault::Link(LinkError::Lost) => {
-                self.tries == 0 && self.start.elapsed() < self.timeout / 2
-            }
+            // A server resets a connection from before its restart, and a stream that it has shed.
+            Fault::Link(LinkError::Lost) => self.tries == 0,
             _ => false,
         }
     }
 
     pub(super) async fn pause(&mut self) {
+        self.first_fault.get_or_insert_with(Instant::now);
         sleep(Duration::from_millis(4 << self.tries.min(8))).await;
         self.tries += 1;
     }

@@ -1,14 +1,16 @@
 //! Talking to servers: a [`Link`] to each, a [`Session`] for each party, a [`Call`] for each job.
 
 mod call;
+mod exchange;
 mod link;
 mod proof;
 mod query;
 mod session;
 
 pub(crate) use call::Call;
-pub(crate) use link::{Link, response};
-pub(crate) use session::Session;
+pub(crate) use exchange::Exchange;
+pub(crate) use link::Link;
+pub(crate) use session::{Floor, Session};
 
 /// Starts disk or CPU work off the async threads, at once.
 pub(crate) fn blocking<T: Send + 'static>(

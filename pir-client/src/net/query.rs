@@ -14,6 +14,8 @@ use crate::{Error, Fault, fresh_rng};
 
 /// The slowest scan that is waited for: that of a cold disk, for a share and a few queries.
 const SLOWEST_SCAN_BYTES_PER_SECOND: f64 = 100e6;
+/// One more seat than may collude under any scheme.
+const WITNESSES: usize = 3;
 
 struct Answer {
     products: SecretBytes,
@@ -38,6 +40,12 @@ impl Call<'_> {
             let Some(chosen) = picks.into_iter().collect::<Option<Vec<_>>>() else {
                 return self.recover().await.map(|()| None);
             };
+            if !manifest.is_confirmed() {
+                if self.confirm(&chosen).await {
+                    return Ok(None);
+                }
+                continue;
+            }
             let mut rng = fresh_rng();
             let queries: Vec<_> =
                 inputs.iter().map(|input| prob_gen(covering, input, &mut rng)).collect();
@@ -76,6 +84,35 @@ impl Call<'_> {
         }
     }
 
+    /// Hears from every seat before the first query on a manifest, and tells whether the call has
+    /// moved to a newer version. Servers that the owner no longer trusts together could otherwise
+    /// hand out the manifest of an earlier scheme, and read the key from their shares of it.
+    ///
+    /// Unless it moves, it either confirms the manifest or excludes a server.
+    async fn confirm(&mut self, chosen: &[Arc<Link>]) -> bool {
+        let asks = join_all(chosen.iter().map(|link| link.current(&self.table)));
+        let (answers, mut claims) = self.poll_during(self.spares(chosen), asks).await;
+        let heard: Vec<_> = answers.into_iter().zip(chosen).collect();
+        claims.extend(heard.iter().filter_map(|(said, link)| Some((said.ok()?, (*link).clone()))));
+        if self.follow(claims).await {
+            return true;
+        }
+        // A server that has yet to publish its first version has nothing newer, but neither has
+        // one that was told to drop the table, so it is no witness.
+        let has_witnesses = heard.iter().filter(|(said, _)| said.is_ok()).count() >= WITNESSES;
+        for (said, link) in heard {
+            match said {
+                Err(Fault::Refused(Refusal::NoSuchTable)) if has_witnesses => {}
+                Err(fault) => self.exclude(link, fault),
+                Ok(_) => {}
+            }
+        }
+        if !chosen.iter().any(|link| self.is_excluded(link)) {
+            self.session.confirm(&self.table, self.manifest.clone()).await;
+        }
+        false
+    }
+
     async fn ask<F: Field>(
         &self,
         link: &Link,
@@ -102,7 +139,8 @@ impl Call<'_> {
         Ok(Answer { products: body.read(len).await?.into(), current })
     }
 
-    /// A version is on all its servers before its manifest exists, so none can honestly be behind.
+    /// A version is on all its servers before its manifest exists, and one that was told to remove
+    /// it since says so. Hence none of them can honestly claim never to have had it.
     pub(crate) fn explain(&self, fault: Fault) -> Fault {
         let known = self.manifest.version;
         match fault {

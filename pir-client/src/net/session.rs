@@ -5,10 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use pir_protocol::{
-    Identity, LinkError, Refusal, Request, Response, Secret, ServerAddress, TableName, Version,
-    limits,
-};
+use pir_protocol::pace::Uplink;
+use pir_protocol::{Id, Identity, Refusal, Secret, ServerAddress, TableName, Version};
 
 use super::proof::Proof;
 use super::{Link, blocking};
@@ -21,9 +19,17 @@ pub(crate) struct Session {
     pub(crate) options: Options,
     directory: Mutex<Directory>,
     /// For the owner, the version of each table that its home knows to be published.
-    floors: Mutex<HashMap<TableName, Version>>,
+    floors: Mutex<HashMap<TableName, Floor>>,
     links: Mutex<HashMap<ServerAddress, Arc<Link>>>,
-    cache: Arc<Cache>,
+    uplink: Arc<Uplink>,
+    pub(super) cache: Arc<Cache>,
+}
+
+/// A version that is known to be published, and the servers that were given it.
+#[derive(Clone, Default)]
+pub(crate) struct Floor {
+    pub(crate) version: Version,
+    pub(crate) holders: Vec<Id>,
 }
 
 /// Where to ask for a first manifest.
@@ -40,12 +46,12 @@ impl Session {
         let identity = Identity::new(secret);
         let cache = Arc::new(Cache::new(options.cache.as_deref(), identity.id()));
         let directory = Mutex::new(Directory::Granted(servers));
-        let (floors, links) = Default::default();
-        Arc::new(Self { identity, options, directory, floors, links, cache })
+        let (floors, links, uplink) = Default::default();
+        Arc::new(Self { identity, options, directory, floors, links, uplink, cache })
     }
 
     /// Takes in what the owner's home says, which outranks any server and any cache.
-    pub(crate) fn set_home(&self, roster: Vec<ServerAddress>, floors: HashMap<TableName, Version>) {
+    pub(crate) fn set_home(&self, roster: Vec<ServerAddress>, floors: HashMap<TableName, Floor>) {
         *self.directory.lock() = Directory::Roster(roster);
         *self.floors.lock() = floors;
     }
@@ -60,7 +66,8 @@ impl Session {
         let mut links = self.links.lock();
         let link =
             links.entry(listed.unwrap_or_else(|| server.clone())).or_insert_with_key(|server| {
-                Arc::new(Link::new(server.clone(), self.identity.clone(), self.options.timeout))
+                let (identity, timeout) = (self.identity.clone(), self.options.timeout);
+                Arc::new(Link::new(server.clone(), identity, timeout, self.uplink.clone()))
             });
         link.clone()
     }
@@ -82,11 +89,13 @@ impl Session {
     /// The newest manifest seen, or else the first authentic one that a server gives.
     /// Whether it is still current shows in the answers to the first query.
     pub(super) async fn manifest(&self, table: &TableName) -> Result<Arc<Manifest>, Error> {
-        let floor = self.floors.lock().get(table).copied().unwrap_or_default();
+        let floor = self.floors.lock().get(table).cloned().unwrap_or_default();
         match self.seen(table).await {
-            Seen::Manifest(manifest) if manifest.version >= floor => Ok(manifest),
-            Seen::Manifest(_) => self.discover(table, floor).await,
-            Seen::AtLeast(seen) => self.discover(table, seen.max(floor)).await,
+            Seen::Manifest(manifest) if manifest.version >= floor.version => Ok(manifest),
+            Seen::AtLeast(version) if version > floor.version => {
+                self.discover(table, Floor { version, holders: Vec::new() }).await
+            }
+            _ => self.discover(table, floor).await,
         }
     }
 
@@ -102,14 +111,14 @@ impl Session {
         })
     }
 
-    async fn discover(&self, table: &TableName, floor: Version) -> Result<Arc<Manifest>, Error> {
+    async fn discover(&self, table: &TableName, floor: Floor) -> Result<Arc<Manifest>, Error> {
         let links = self.known_links().await;
         if links.is_empty() {
             return Err(Usage::NoServers.into());
         }
         let mut offers = Vec::new();
         for link in &links {
-            offers.push((link.clone(), async move { Ok(link.current(table).await?.max(floor)) }));
+            offers.push((link.clone(), floor.offer(link, table)));
         }
         let Proof { manifest, failed } = self.race(table, offers).await;
         let mut faults: Vec<_> = failed.iter().map(|(link, fault)| link.blame(*fault)).collect();
@@ -120,28 +129,6 @@ impl Session {
         }
         faults.sort_by_key(|blamed| links.iter().position(|link| link.address == blamed.server));
         Err(conclude(table, faults, links.len()))
-    }
-
-    /// An authentic manifest of version `floor` or later, from `link` unless one is at hand.
-    pub(super) async fn fetch(
-        &self,
-        link: &Link,
-        table: &TableName,
-        floor: Version,
-    ) -> Result<Arc<Manifest>, Fault> {
-        if let Some(manifest) = self.cache.in_memory(table).filter(|seen| seen.version >= floor) {
-            return Ok(manifest);
-        }
-        let request = Request::Manifest { table: table.clone() };
-        let (Response::Manifest(offered), mut body) =
-            link.ask(&request, &[], Duration::ZERO).await?
-        else {
-            return Err(LinkError::Malformed.into());
-        };
-        if offered < floor {
-            return Err(Fault::Replay { offered, known: floor });
-        }
-        self.accept(table, offered, body.read_all(limits::MANIFEST_BYTES).await?).await
     }
 
     /// Opens a sealed manifest and caches it. Returns the newest one now known.
@@ -163,10 +150,32 @@ impl Session {
         .await
     }
 
+    /// Notes that the manifest's servers have said that they have nothing newer.
+    pub(super) async fn confirm(&self, table: &TableName, manifest: Arc<Manifest>) {
+        let (cache, table) = (self.cache.clone(), table.clone());
+        // Without the note on disk, the next process only has to ask again.
+        let _ = blocking(move || cache.confirm(&table, &manifest)).await;
+    }
+
     pub(crate) async fn close(&self) {
         self.links.lock().values().for_each(|link| link.close());
         // Lets QUIC's tasks send the goodbyes. One that is lost costs the server an idle place.
         tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+}
+
+impl Floor {
+    /// The server's current version, unless that is below the floor.
+    async fn offer(&self, link: &Link, table: &TableName) -> Result<Version, Fault> {
+        let (offered, known) = (link.current(table).await?, self.version);
+        if offered >= known {
+            return Ok(offered);
+        }
+        // A server is honestly behind if it was never given the version, or has yet to publish it.
+        if self.holders.contains(&link.address.id) && link.denies(table, known).await {
+            return Err(Fault::Replay { offered, known });
+        }
+        Err(Fault::Behind { offered, known })
     }
 }
 

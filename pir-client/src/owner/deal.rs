@@ -7,18 +7,19 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::try_join_all;
 use msvc_core::{Field, KeyBuilder, Matrix, VerificationKey, split};
-use pir_protocol::{Geometry, LinkError, Request, Response, TableName, Version, frame};
-use quinn::{RecvStream, SendStream};
+use pir_protocol::pace::Line;
+use pir_protocol::{Geometry, LinkError, Request, Response, TableName, Version};
 use tokio::sync::mpsc;
 
 use crate::manifest::Outline;
-use crate::net::{Link, Session, blocking, response};
-use crate::{Error, Event, Fault, ServerFault, fresh_rng};
+use crate::net::{Exchange, Link, Session, blocking};
+use crate::{Error, Event, ServerFault, fresh_rng};
 
 /// Small enough to stay in cache from the split to the keys.
 const BLOCK_BYTES: usize = 1 << 20;
 /// The slowest last sync that is waited for.
 const SLOWEST_DISK_BYTES_PER_SECOND: u64 = 10 << 20;
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// The columns of each block, in order.
 pub(super) fn block_ranges(
@@ -62,32 +63,43 @@ impl Dealer<'_> {
             servers.map(|(seat, server)| self.start(self.session.link(server), seat)).collect();
         let mut uploads = try_join_all(starts).await?;
 
-        let (mut done, total) = (0, geometry.share_bytes());
-        while let Some(block) = shares.recv().await {
-            try_join_all(uploads.iter_mut().map(|upload| upload.write(&block))).await?;
-            done += block[0].len() as u64;
+        let gauges: Vec<_> = uploads.iter().map(Upload::gauge).collect();
+        let total = geometry.share_bytes();
+        let transfer = async {
+            let mut written = 0;
+            while let Some(block) = shares.recv().await {
+                try_join_all(uploads.iter_mut().map(|upload| upload.write(&block))).await?;
+                written += block[0].len() as u64;
+            }
+            if written < total {
+                // The source failed, and its error ends the load.
+                std::future::pending::<()>().await;
+            }
+            let sync = Duration::from_secs(2 * total / SLOWEST_DISK_BYTES_PER_SECOND);
+            try_join_all(uploads.into_iter().map(|upload| upload.finish(sync))).await
+        };
+        // What is written may still be minutes from its server, so progress is what has arrived.
+        let mut transfer = std::pin::pin!(transfer);
+        loop {
+            if let Ok(outcome) = tokio::time::timeout(PROGRESS_INTERVAL, &mut transfer).await {
+                outcome?;
+                self.session.options.tell(Event::Progress { done: total, total });
+                return Ok(());
+            }
+            let done = gauges.iter().map(|arrived| arrived()).fold(total, u64::min);
             self.session.options.tell(Event::Progress { done, total });
         }
-        if done < total {
-            // The source failed, and its error ends the load.
-            std::future::pending::<()>().await;
-        }
-        let sync = Duration::from_secs(2 * total / SLOWEST_DISK_BYTES_PER_SECOND);
-        try_join_all(uploads.iter_mut().map(|upload| upload.finish(sync))).await?;
-        Ok(())
     }
 
     async fn start(&self, link: Arc<Link>, seat: usize) -> Result<Upload, ServerFault> {
         let (table, version, geometry) = (self.table.clone(), self.version, self.outline.geometry);
         let request =
             Request::Stage { table, version, geometry, seat, block: block_columns(geometry) };
-        let (mut send, receive) = link.open().await.map_err(|error| link.blame(error))?;
-        let head = vec![frame::head(&request, geometry.seat_bytes(seat))];
-        frame::write(&mut send, head, link.disk_patience())
-            .await
-            .map_err(|error| link.blame(error))?;
+        let line = link.line().await.map_err(|error| link.blame(error))?;
+        let exchange = link.open(&request, geometry.seat_bytes(seat), link.disk_patience()).await;
+        let exchange = exchange.map_err(|error| link.blame(error))?;
         let shares = geometry.scheme().covering().seat(seat).matrix_shares();
-        Ok(Upload { link, request, shares, send, receive: Some(receive) })
+        Ok(Upload { link, line, exchange, shares })
     }
 }
 
@@ -115,38 +127,30 @@ fn share<F: Field>(
 /// The stream that takes one server its shares.
 struct Upload {
     link: Arc<Link>,
-    request: Request,
+    line: Arc<Line>,
+    exchange: Exchange,
     /// The u of each share that its seat holds.
     shares: &'static [usize],
-    send: SendStream,
-    receive: Option<RecvStream>,
 }
 
 impl Upload {
+    /// Tells roughly how much of each share has arrived.
+    fn gauge(&self) -> impl Fn() -> u64 + use<> {
+        let (line, shares) = (self.line.clone(), self.shares.len() as u64);
+        let before = line.delivered();
+        move || line.delivered().saturating_sub(before) / shares
+    }
+
     async fn write(&mut self, block: &[Bytes]) -> Result<(), ServerFault> {
         let parts = self.shares.iter().map(|&u| block[u].clone()).collect();
-        let fault = match frame::write(&mut self.send, parts, self.link.disk_patience()).await {
-            Ok(()) => return Ok(()),
-            // A server that refuses stops reading, and then its response tells why.
-            Err(LinkError::Lost) => {
-                self.verdict(Duration::ZERO).await.err().unwrap_or(LinkError::Malformed.into())
-            }
-            Err(error) => error.into(),
-        };
-        Err(self.link.blame(fault))
+        self.exchange.write(parts).await.map_err(|fault| self.link.blame(fault))
     }
 
-    async fn finish(&mut self, sync: Duration) -> Result<(), ServerFault> {
-        // If the stream is already closed, the verdict says why.
-        let _ = self.send.finish();
-        self.verdict(sync).await.map_err(|fault| self.link.blame(fault))
-    }
-
-    async fn verdict(&mut self, work: Duration) -> Result<(), Fault> {
-        let stream = self.receive.take().ok_or(LinkError::Lost)?;
-        match response(&self.request, stream, self.link.disk_patience() + work).await? {
-            (Response::Done, _) => Ok(()),
-            _ => Err(LinkError::Malformed.into()),
+    async fn finish(self, sync: Duration) -> Result<(), ServerFault> {
+        match self.exchange.finish(sync).await {
+            Ok((Response::Done, _)) => Ok(()),
+            Ok(_) => Err(self.link.blame(LinkError::Malformed)),
+            Err(fault) => Err(self.link.blame(fault)),
         }
     }
 }

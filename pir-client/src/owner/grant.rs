@@ -1,4 +1,4 @@
-//! Admitting readers, and ending their access.
+//! Admitting readers.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::time::UNIX_EPOCH;
 
 use futures_util::future::join_all;
 use msvc_core::{Field, KeyBuilder};
-use pir_protocol::{Grant, Id, Refusal, Scope, Secret, TableName, limits, with_field};
+use pir_protocol::{Grant, Id, Refusal, Scope, Secret, limits, with_field};
 
 use super::home::ReaderEntry;
 use super::read_back::for_each_block;
@@ -82,6 +82,7 @@ impl Owner {
         edit.state.access_unsent = true;
         edit.save().await?;
         require_none(self.send_access(&mut edit).await?, Error::Unfinished)?;
+        self.clear_briefly(&mut edit, &[]).await?;
         Ok(Credential::new(name, self.id(), secret, roster))
     }
 
@@ -94,34 +95,6 @@ impl Owner {
     ) -> Result<(), Error> {
         check_destination(path, self.id(), &parse_name(reader)?)?;
         self.grant(reader, tables).await?.write(path)
-    }
-
-    /// Ends a reader's access for good, open connections included. `reader` is its name or ID.
-    ///
-    /// It does not wait for all servers to be there: one seat's refusal stops a lookup. Any
-    /// that miss it are named in [`Error::Unfinished`].
-    pub async fn revoke(&self, reader: &str) -> Result<(), Error> {
-        let mut edit = self.edit().await?;
-        let state = &mut edit.state;
-        let name = reader.parse::<TableName>().ok();
-        let named = name.as_ref().and_then(|name| state.readers.get(name));
-        match named.map(ReaderEntry::id).or(reader.parse::<Id>().ok()) {
-            Some(_) if state.revoked.len() >= limits::REVOKED => {
-                return Err(Usage::TooManyGrants.into());
-            }
-            Some(id) => {
-                let ended = state.readers.extract_if(.., |_, entry| entry.id() == id);
-                state.revoking.extend(ended.map(|(name, _)| name));
-                state.revoked.insert(id);
-                state.access_unsent = true;
-                edit.save().await?;
-            }
-            // This is the second run of a revocation that some server missed.
-            None if name.is_some_and(|name| state.revoking.contains(&name)) => {}
-            None => return Err(Usage::NoSuchReader(reader.into()).into()),
-        }
-        require_none(self.send_access(&mut edit).await?, Error::Unfinished)?;
-        self.settle(&mut edit).await
     }
 
     async fn add_manifest(

@@ -3,15 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use pir_protocol::stored::{self, FileError, Stored};
 use pir_protocol::{AccessList, Grant, Id, Identity, Secret, ServerAddress, TableName, Version};
+use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::manifest::Outline;
 use crate::net::blocking;
-use crate::{Error, Event, Kind, Options, Scheme, Usage};
+use crate::{Error, Event, Kind, Options, Scheme, Usage, fresh_rng};
 
 const LOCK_POLL: Duration = Duration::from_millis(25);
 /// Twenty minutes, which is longer than most loads.
@@ -30,21 +31,30 @@ impl Stored for KeyFile {
 pub(crate) struct State {
     /// Each seat's servers. A freed seat is empty.
     pub(super) seats: Vec<Vec<ServerAddress>>,
-    /// Removed servers that still hold a live version. They are told of revocations and, once it
-    /// is replaced, to drop it, so that one that is left running serves nobody an old version.
+    /// Removed servers, until each has reported that it holds nothing.
     pub(super) retired: Vec<ServerAddress>,
     pub(super) readers: BTreeMap<TableName, ReaderEntry>,
     pub(super) revoked: BTreeSet<Id>,
-    /// Whether some server may lack the latest grant or revocation.
+    /// Whether some seated server may lack the latest grant or revocation.
     pub(super) access_unsent: bool,
-    /// The readers whose revocation some server may lack.
+    /// The readers whose revocation some server, seated or removed, may lack.
     pub(super) revoking: BTreeSet<TableName>,
-    /// Dropped tables stay, so that their version numbers are not used again.
+    /// Dropped tables stay, so that their version numbers rise even if the clock does not.
     pub(super) tables: BTreeMap<TableName, TableEntry>,
 }
 
 impl Stored for State {
     const KIND: &str = "state";
+    const FORMAT: u32 = 1;
+}
+
+/// The file `dropped`: the tables that a removed server may not know to be dropped, each with the
+/// version up to which it was.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct DroppedFile(BTreeMap<TableName, Version>);
+
+impl Stored for DroppedFile {
+    const KIND: &str = "dropped";
     const FORMAT: u32 = 1;
 }
 
@@ -60,6 +70,22 @@ pub(super) struct TableEntry {
     pub(super) last: Version,
     pub(super) live: Option<Live>,
     pub(super) pending: Option<Pending>,
+}
+
+impl TableEntry {
+    /// Gives out a number that no copy of the home has given out, whatever became of that load.
+    ///
+    /// Counting cannot do that, since a copy counts alike, and after a drop no server remembers.
+    /// The clock also puts a restored home's load after every one that readers have seen.
+    pub(super) fn next_version(&mut self) -> Version {
+        let now = UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as u64);
+        self.last = Version(match self.last.0 {
+            last if last < now => now,
+            // The clock has been set back.
+            last => last.saturating_add(fresh_rng().random_range(1..1 << 24)),
+        });
+        self.last
+    }
 }
 
 /// The version that readers should get, and the servers that were given it.
@@ -105,14 +131,6 @@ impl State {
         (1..).zip(&self.seats).flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)))
     }
 
-    /// Forgets the retired servers that are seated again, or hold nothing that is in use.
-    pub(super) fn prune_retired(&mut self) {
-        let mut retired = std::mem::take(&mut self.retired);
-        retired.retain(|old| self.seated().all(|(_, server)| server.id != old.id));
-        retired.retain(|old| self.live().any(|(_, live)| live.is_on(old.id)));
-        self.retired = retired;
-    }
-
     pub(super) fn access_list(&self) -> AccessList {
         let grants = self.readers.values().map(|reader| (reader.id(), reader.grant.clone()));
         AccessList { grants: grants.collect(), revoked: self.revoked.clone() }
@@ -143,7 +161,9 @@ pub(super) struct Home(PathBuf);
 /// The state, while this process alone may change it.
 pub(super) struct Edit {
     pub(super) state: State,
-    path: PathBuf,
+    /// As in [`DroppedFile`].
+    pub(super) dropped: BTreeMap<TableName, Version>,
+    folder: PathBuf,
     _lock: File,
 }
 
@@ -189,7 +209,8 @@ impl Home {
 
     pub(super) fn try_edit(&self) -> Result<Option<Edit>, FileError> {
         let Some(lock) = stored::try_lock(&self.0)? else { return Ok(None) };
-        Ok(Some(Edit { state: self.state()?, path: self.0.join("state"), _lock: lock }))
+        let DroppedFile(dropped) = stored::load(&self.0.join("dropped"))?.unwrap_or_default();
+        Ok(Some(Edit { state: self.state()?, dropped, folder: self.0.clone(), _lock: lock }))
     }
 
     pub(super) fn cache_folder(&self) -> PathBuf {
@@ -204,7 +225,15 @@ impl Home {
 
 impl Edit {
     pub(super) async fn save(&mut self) -> Result<(), FileError> {
-        let (path, bytes) = (self.path.clone(), stored::to_bytes(&self.state));
+        self.write("state", &self.state).await
+    }
+
+    pub(super) async fn save_dropped(&mut self) -> Result<(), FileError> {
+        self.write("dropped", &DroppedFile(self.dropped.clone())).await
+    }
+
+    async fn write(&self, name: &str, value: &(impl Stored + Sync)) -> Result<(), FileError> {
+        let (path, bytes) = (self.folder.join(name), stored::to_bytes(value));
         blocking(move || stored::write(&path, &bytes)).await
     }
 }

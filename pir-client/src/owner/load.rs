@@ -5,19 +5,22 @@
 use std::sync::Arc;
 
 use futures_util::StreamExt;
-use futures_util::future::join_all;
+use futures_util::future::{join_all, try_join_all};
 use msvc_core::{Field, Matrix};
 use pir_protocol::stored::{self, FileError};
 use pir_protocol::{Identity, Request, Secret, TableName, Version, with_field};
 use tokio::sync::mpsc;
+use tokio::time::timeout;
 
+use super::clear::Wait;
 use super::deal::{Dealer, block_ranges};
 use super::home::{Edit, Live, Pending};
+use super::status::report;
 use super::{Owner, broadcast, read_back, require_none};
 use crate::error::parse_name;
 use crate::manifest::Outline;
 use crate::net::{Call, Link, blocking};
-use crate::{Dataset, Error, Geometry, Scheme, Usage};
+use crate::{Dataset, Error, Fault, Geometry, Scheme, Usage};
 
 /// A version that every one of its servers has on disk.
 #[derive(Clone, Copy, Debug)]
@@ -68,7 +71,7 @@ impl Owner {
         let links = self.links(outline.servers());
         self.prepare(&mut edit, &links).await?;
         // What is read back becomes the newest version, so it must be that now, whoever was slow.
-        if self.catch_up(&mut edit, &table, &links).await > Some(call.manifest.version) {
+        if self.newer_than(call.manifest.version, &table, &links).await.is_some() {
             return Err(Usage::Changed(table).into());
         }
 
@@ -92,7 +95,9 @@ impl Owner {
         Ok(loaded)
     }
 
-    /// Removes every version of `name` from every server.
+    /// Removes every version of `name` from every server, removed ones included.
+    ///
+    /// A removed server that does not confirm is named in [`Error::Unfinished`].
     pub async fn drop_table(&self, name: &str) -> Result<(), Error> {
         let table = parse_name(name)?;
         let mut edit = self.edit().await?;
@@ -100,17 +105,26 @@ impl Owner {
         self.reach(&links).await?;
         let entry = edit.state.table(&table);
         let is_known = entry.live.is_some() || entry.pending.is_some();
-        if !is_known && !self.held_tables(&links).await.contains_key(&table) {
-            return Err(Usage::NoSuchTable(table).into());
+        if !is_known && !edit.dropped.contains_key(&table) {
+            let all = [&links[..], &self.links(&edit.state.retired)].concat();
+            if !self.held_tables(&all).await.contains_key(&table) {
+                return Err(Usage::NoSuchTable(table).into());
+            }
         }
-        self.catch_up(&mut edit, &table, &links).await;
+        let up_to = self.next_version(&mut edit, &table, &links).await;
+        edit.dropped.insert(table.clone(), up_to);
+        edit.save_dropped().await?;
         let entry = edit.state.table(&table);
         (entry.live, entry.pending) = (None, Some(Pending::Dropping));
         edit.save().await?;
         // Only this first attempt takes every version. A later one must spare a later load.
         let drop = Request::Drop { table, up_to: Version(u64::MAX) };
-        require_none(broadcast(&links, &drop, &[]).await, Error::Unfinished)?;
-        self.settle(&mut edit).await
+        let mut faults = broadcast(&links, &drop, &[]).await;
+        if faults.is_empty() {
+            self.settle(&mut edit).await?;
+        }
+        faults.extend(self.clear_removed(&mut edit, Wait::Fully).await?);
+        require_none(faults, Error::Unfinished)
     }
 
     /// Stages `blocks` on all the outline's servers, and only then hands out manifests.
@@ -128,10 +142,8 @@ impl Owner {
             require_none(self.settle_table(edit, table).await?, Error::Unfinished)?;
         }
         let links = self.links(outline.servers());
-        self.catch_up(edit, table, &links).await;
-        let entry = edit.state.table(table);
-        let version = Version(entry.last.0.saturating_add(1));
-        (entry.last, entry.pending) = (version, Some(Pending::Staging));
+        let version = self.next_version(edit, table, &links).await;
+        edit.state.table(table).pending = Some(Pending::Staging);
         edit.save().await?;
 
         let granted = edit.state.readers.values().filter(|reader| reader.grant.scope.covers(table));
@@ -139,8 +151,12 @@ impl Owner {
         readers.push(self.session.identity.secret().clone());
         let dealer = Dealer { session: &self.session, table, version, outline: &outline };
         // `feed` comes first: when it fails the blocks run out, and that is not the cause.
-        let keys = match tokio::try_join!(biased; feed, dealer.stage(blocks, readers.len())) {
-            Ok(((), keys)) => keys,
+        let staged = async {
+            let ((), keys) = tokio::try_join!(biased; feed, dealer.stage(blocks, readers.len()))?;
+            check_staged(&links, table, version).await.map(|()| keys)
+        };
+        let keys = match staged.await {
+            Ok(keys) => keys,
             Err(error) => return Err(self.abandon(table, version, links, error).await),
         };
 
@@ -157,26 +173,41 @@ impl Owner {
         })
         .await?;
         let entry = edit.state.table(table);
-        (entry.live, entry.pending) = (Some(live), Some(Pending::Publishing));
+        let replaced = entry.live.replace(live.clone());
+        entry.pending = Some(Pending::Publishing);
         edit.save().await?;
         require_none(self.settle_table(edit, table).await?, Error::Unfinished)?;
+        let mut left = edit.state.roster();
+        left.retain(|server| !live.is_on(server.id));
+        left.retain(|server| replaced.as_ref().is_some_and(|old| old.is_on(server.id)));
+        self.clear_briefly(edit, &left).await?;
         Ok(Loaded { version, geometry })
     }
 
-    /// Learns of a version that a home from a back-up has not seen, on proof by its manifest.
-    async fn catch_up(
+    /// Gives out a number after any that the servers can prove, even if the clock is behind.
+    async fn next_version(
         &self,
         edit: &mut Edit,
         table: &TableName,
         links: &[Arc<Link>],
-    ) -> Option<Version> {
+    ) -> Version {
         let entry = edit.state.table(table);
+        entry.last = self.newer_than(entry.last, table, links).await.unwrap_or(entry.last);
+        entry.next_version()
+    }
+
+    /// A version after `known`, which another copy of the home has made, on proof by its manifest.
+    async fn newer_than(
+        &self,
+        known: Version,
+        table: &TableName,
+        links: &[Arc<Link>],
+    ) -> Option<Version> {
         let versions = join_all(links.iter().map(|link| link.current(table))).await;
         let claims = versions.into_iter().zip(links).filter_map(|(claimed, link)| {
-            Some((claimed.ok().filter(|&claimed| claimed > entry.last)?, link.clone()))
+            Some((claimed.ok().filter(|&claimed| claimed > known)?, link.clone()))
         });
-        entry.last = self.session.prove(table, claims.collect()).await.manifest?.version;
-        Some(entry.last)
+        Some(self.session.prove(table, claims.collect()).await.manifest?.version)
     }
 
     /// Clears a failed load from the servers that can still be reached. The next command does the rest.
@@ -188,7 +219,25 @@ impl Owner {
         error: Error,
     ) -> Error {
         links.retain(|link| error.faults().iter().all(|blamed| blamed.server != link.address));
-        self.offer(&links, &Request::Discard { table: table.clone(), version }).await;
+        let discard = Request::Discard { table: table.clone(), version };
+        let _ = timeout(self.session.options.grace(), broadcast(&links, &discard, &[])).await;
         error
     }
+}
+
+/// A copy of the home takes a load in progress for one that was killed, and discards it. No
+/// manifest may then leave, since the version could not be read.
+async fn check_staged(
+    links: &[Arc<Link>],
+    table: &TableName,
+    version: Version,
+) -> Result<(), Error> {
+    let checks = links.iter().map(|link| async move {
+        let report = report(link).await.map_err(|fault| link.blame(fault))?;
+        match report.tables.get(table) {
+            Some(held) if held.versions.contains(&version) => Ok(()),
+            _ => Err(Error::from(link.blame(Fault::Discarded))),
+        }
+    });
+    try_join_all(checks).await.map(drop)
 }

@@ -1,10 +1,12 @@
 //! The owner: it keeps keys and lists, and never the data.
 
+mod clear;
 mod deal;
 mod grant;
 mod home;
 mod load;
 mod read_back;
+mod revoke;
 mod servers;
 mod settle;
 mod status;
@@ -14,15 +16,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use home::{Edit, Home, Pending};
 #[cfg(fuzzing)]
-pub(crate) use home::{KeyFile, State};
+pub(crate) use home::{DroppedFile, KeyFile, State};
+use home::{Edit, Home, Pending};
 pub use load::Loaded;
 use pir_protocol::{Id, Request, ServerAddress};
+pub use revoke::Revocation;
 pub(crate) use servers::{REPLICAS, SEATS};
-pub use status::{Disagreement, ReaderStatus, ServerStatus, Status, TableStatus};
+pub use status::{Disagreement, ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};
 
-use crate::net::{Link, Session};
+use crate::net::{Floor, Link, Session};
 use crate::{Error, Options, Reader, ServerFault};
 
 /// Loads tables, and decides who holds them and who reads them.
@@ -84,14 +87,17 @@ impl Owner {
     fn heed(&self, state: &home::State) {
         let published = |name| state.tables[name].pending != Some(Pending::Publishing);
         let live = state.live().filter(|(name, _)| published(*name));
-        let floors = live.map(|(name, live)| (name.clone(), live.version)).collect();
-        self.session.set_home(state.roster(), floors);
+        let floors = live.map(|(name, live)| {
+            let holders = live.seats.iter().flatten().map(|holder| holder.id).collect();
+            (name.clone(), Floor { version: live.version, holders })
+        });
+        self.session.set_home(state.roster(), floors.collect());
     }
 
-    /// Asks for a change that can be done without, and does not wait long.
-    async fn offer(&self, links: &[Arc<Link>], request: &Request) {
-        let _ = tokio::time::timeout(self.session.options.grace(), broadcast(links, request, &[]))
-            .await;
+    /// Connects to all servers at once, removed ones too, so that the dead cost one time-out.
+    async fn dial_all(&self, state: &home::State) {
+        let links = self.links(state.roster().iter().chain(&state.retired));
+        join_all(links.iter().map(|link| link.line())).await;
     }
 
     fn links<'a>(&self, servers: impl IntoIterator<Item = &'a ServerAddress>) -> Vec<Arc<Link>> {

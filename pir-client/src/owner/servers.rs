@@ -5,6 +5,7 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use pir_protocol::{Request, ServerAddress};
 
+use super::clear::Wait;
 use super::home::State;
 use super::{Owner, broadcast, require_none};
 use crate::net::Link;
@@ -43,7 +44,7 @@ impl Owner {
         }
         let admit = Request::Admit(edit.state.access_list());
         require_none(broadcast(&links, &admit, &[]).await, Error::from_faults)?;
-        edit.state.prune_retired();
+        edit.state.retired.retain(|old| servers.iter().all(|new| new.id != old.id));
         edit.save().await?;
         self.heed(&edit.state);
         Ok(taken)
@@ -52,16 +53,11 @@ impl Owner {
     /// Frees a server's place, and returns its seat and address. It need not be reachable.
     ///
     /// `server` is its ID, the first eight or more characters of it, or its address. It keeps
-    /// its shares until [`reshare`](Self::reshare), which makes them useless.
+    /// its shares until each table is reshared or dropped, and is one of the
+    /// [`removed_servers`](Self::removed_servers) until it reports that it holds nothing.
     pub async fn remove_server(&self, server: &str) -> Result<(usize, ServerAddress), Error> {
         let mut edit = self.edit().await?;
-        let wanted = server.trim().to_ascii_lowercase();
-        let is_named = |listed: &ServerAddress| {
-            let whole = listed.to_string().to_ascii_lowercase();
-            wanted.len() >= 8 && whole.starts_with(&wanted)
-                || whole.ends_with(&format!("@{wanted}"))
-        };
-        let named: Vec<_> = edit.state.seated().filter(|(_, listed)| is_named(listed)).collect();
+        let named: Vec<_> = edit.state.seated().filter(|(_, one)| is_named(one, server)).collect();
         let [(seat, removed)] = named[..] else {
             return Err(Usage::NoSuchServer(server.into()).into());
         };
@@ -69,10 +65,31 @@ impl Owner {
         edit.state.seats[seat - 1].retain(|listed| *listed != removed);
         while edit.state.seats.pop_if(|seat| seat.is_empty()).is_some() {}
         edit.state.retired.push(removed.clone());
-        edit.state.prune_retired();
         edit.save().await?;
         self.heed(&edit.state);
+        // One that does not answer stays noted, which is all that is promised here.
+        self.clear_removed(&mut edit, Wait::Briefly).await?;
         Ok((seat, removed))
+    }
+
+    /// The removed servers that may still hold something. Changes of access reach them too, and
+    /// are unfinished until they have.
+    pub fn removed_servers(&self) -> Result<Vec<ServerAddress>, Error> {
+        Ok(self.home.state()?.retired)
+    }
+
+    /// Stops waiting for a removed server that is gone for good, and returns its address.
+    ///
+    /// Should it run again after all, it serves what it holds to the readers that it knew of.
+    pub async fn forget_server(&self, server: &str) -> Result<ServerAddress, Error> {
+        let mut edit = self.edit().await?;
+        let named: Vec<_> =
+            edit.state.retired.extract_if(.., |one| is_named(one, server)).collect();
+        let Ok([forgotten]) = <[_; 1]>::try_from(named) else {
+            return Err(Usage::NoSuchRemovedServer(server.into()).into());
+        };
+        edit.save().await?;
+        Ok(forgotten)
     }
 
     /// Whether a load with `scheme` could start: its seats are filled and their servers answer.
@@ -89,6 +106,13 @@ impl Owner {
         });
         require_none(join_all(probes).await.into_iter().flatten().collect(), Error::from_faults)
     }
+}
+
+/// Whether `text` is the server's ID, the first eight or more characters of it, or its address.
+fn is_named(server: &ServerAddress, text: &str) -> bool {
+    let (whole, wanted) =
+        (server.to_string().to_ascii_lowercase(), text.trim().to_ascii_lowercase());
+    wanted.len() >= 8 && whole.starts_with(&wanted) || whole.ends_with(&format!("@{wanted}"))
 }
 
 impl State {

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use pir_protocol::stored::{self, FileError, Problem};
 use pir_protocol::{Id, Refusal, Request, TableName, Version, limits};
 
-use super::home::{Edit, Live, Pending, State};
+use super::home::{Edit, Pending};
 use super::{Owner, broadcast, require_none};
 use crate::net::{Link, blocking};
 use crate::{Error, Event, Fault, ServerFault, Usage};
@@ -46,18 +46,18 @@ impl Owner {
         Ok(())
     }
 
-    /// Returns the servers that still lack the access list.
+    /// Returns the seated servers that still lack the access list.
     pub(super) async fn send_access(&self, edit: &mut Edit) -> Result<Vec<ServerFault>, Error> {
         if !edit.state.access_unsent {
             return Ok(Vec::new());
         }
         let admit = Request::Admit(edit.state.access_list());
-        let (seated, retired) = (self.links(&edit.state.roster()), self.links(&edit.state.retired));
-        let (faults, ()) =
-            tokio::join!(broadcast(&seated, &admit, &[]), self.offer(&retired, &admit));
+        let faults = broadcast(&self.links(&edit.state.roster()), &admit, &[]).await;
         if faults.is_empty() {
             edit.state.access_unsent = false;
-            edit.state.revoking.clear();
+            if edit.state.retired.is_empty() {
+                edit.state.revoking.clear();
+            }
             edit.save().await?;
         }
         Ok(faults)
@@ -70,7 +70,6 @@ impl Owner {
         table: &TableName,
     ) -> Result<Vec<ServerFault>, Error> {
         let links = self.links(&edit.state.roster());
-        let retired = self.links(&edit.state.retired);
         let entry = edit.state.table(table).clone();
         let faults = match (entry.pending, &entry.live) {
             (None, _) => return Ok(Vec::new()),
@@ -86,11 +85,13 @@ impl Owner {
                 let Some(manifests) = self.read_journal(table, live.version).await? else {
                     return Err(self.give_up(edit, table).await?.into());
                 };
-                self.publish_journal(table, live, &edit.state, manifests).await
+                let mut holders = links;
+                holders.retain(|link| live.is_on(link.address.id));
+                publish(&holders, table, live.version, manifests).await
             }
             (Some(Pending::Publishing | Pending::Dropping), _) => {
                 let drop = Request::Drop { table: table.clone(), up_to: entry.last };
-                tokio::join!(broadcast(&links, &drop, &[]), self.offer(&retired, &drop)).0
+                broadcast(&links, &drop, &[]).await
             }
         };
         // A server that has lost the version cannot get it from here, only from a reshare.
@@ -104,7 +105,6 @@ impl Owner {
         };
         if faults.iter().all(is_final) {
             edit.state.table(table).pending = None;
-            edit.state.prune_retired();
             edit.save().await?;
             stored::remove_folder(&self.home.journal(table))?;
         }
@@ -149,25 +149,6 @@ impl Owner {
         edit.save().await?;
         stored::remove_folder(&self.home.journal(table))?;
         Ok(Usage::LoadLost(table.clone()))
-    }
-
-    async fn publish_journal(
-        &self,
-        table: &TableName,
-        live: &Live,
-        state: &State,
-        manifests: Vec<(Id, Bytes)>,
-    ) -> Vec<ServerFault> {
-        let is_holder = |link: &Arc<Link>| live.is_on(link.address.id);
-        let (holders, mut others): (Vec<_>, Vec<_>) =
-            self.links(&state.roster()).into_iter().partition(is_holder);
-        others.extend(self.links(&state.retired).into_iter().filter(|link| !is_holder(link)));
-        let faults = publish(&holders, table, live.version, manifests).await;
-        if faults.is_empty() {
-            // They may hold an earlier version, of a larger scheme or from before their removal.
-            self.offer(&others, &Request::Drop { table: table.clone(), up_to: live.version }).await;
-        }
-        faults
     }
 }
 

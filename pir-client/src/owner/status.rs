@@ -11,6 +11,7 @@ use pir_protocol::{
 };
 
 use super::Owner;
+use super::clear::Wait;
 use super::home::{Live, State};
 use crate::cache::Seen;
 use crate::error::parse_name;
@@ -30,6 +31,20 @@ pub struct Status {
     pub readers: BTreeMap<String, ReaderStatus>,
     /// Where a reachable server is not as it should be.
     pub disagreements: Vec<Disagreement>,
+    /// As [`Owner::removed_servers`].
+    pub removed: Vec<RemovedServer>,
+}
+
+/// A server that has no seat any more, and has not yet reported that it holds nothing.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RemovedServer {
+    /// Its ID and address.
+    pub address: ServerAddress,
+    /// Why it gave no report. It may then hold any table, and admit readers who were revoked.
+    pub fault: Option<ServerFault>,
+    /// The tables that it says it holds.
+    pub tables: Vec<TableName>,
 }
 
 /// What a home knows of a reader that it has granted.
@@ -95,6 +110,8 @@ pub enum Disagreement {
     AccessBehind(ServerAddress),
     /// The server admits a reader that the home does not know.
     UnknownReader(ServerAddress, Id),
+    /// The table has left the server, which still holds an older version.
+    Outdated(ServerAddress, TableName),
 }
 
 impl fmt::Display for Disagreement {
@@ -136,6 +153,11 @@ impl fmt::Display for Disagreement {
                 "server {} has another list of readers; if the home is from a back-up, repeat the grants and revocations made since, and if not, run `pir reshare`",
                 server.at
             ),
+            Self::Outdated(server, table) => write!(
+                f,
+                "server {} still holds an old version of `{table}`, which no lookup needs; `pir status` removes it when no other command is at work",
+                server.at
+            ),
             Self::UnknownReader(server, reader) => write!(
                 f,
                 "server {} admits a reader that this home does not know; `pir revoke {reader}` ends that",
@@ -146,13 +168,24 @@ impl fmt::Display for Disagreement {
 }
 
 impl Owner {
-    /// Asks every server what it holds. One that is out of reach is no error here.
+    /// Finishes what servers have missed, and asks each what it holds. One that is out of reach
+    /// is no error here.
     pub async fn status(&self) -> Result<Status, Error> {
-        self.settle_if_idle().await?;
+        let state = self.home.state()?;
+        self.heed(&state);
+        self.dial_all(&state).await;
+        if let Some(mut edit) = self.home.try_edit()? {
+            self.settle(&mut edit).await?;
+            // A server that fails here is named below.
+            self.clear_all(&edit.state.roster(), &edit, Wait::Fully).await;
+            self.clear_removed(&mut edit, Wait::Fully).await?;
+        }
         let state = self.home.state()?;
         let asks: Vec<_> =
             state.seated().map(|(seat, server)| self.server_status(seat, server, &state)).collect();
-        let (servers, differences): (Vec<_>, Vec<_>) = join_all(asks).await.into_iter().unzip();
+        let removed = join_all(state.retired.iter().map(|server| self.removed_status(server)));
+        let (seated, removed) = tokio::join!(join_all(asks), removed);
+        let (servers, differences): (Vec<_>, Vec<_>) = seated.into_iter().unzip();
 
         let mut disagreements = differences.concat();
         disagreements.extend(self.tables_to_reshare()?.into_iter().map(Disagreement::Moved));
@@ -160,7 +193,7 @@ impl Owner {
         for (table, live) in state.live() {
             tables.insert(table.clone(), self.table_status(table, live).await);
         }
-        Ok(Status { servers, tables, readers: self.readers()?, disagreements })
+        Ok(Status { servers, tables, readers: self.readers()?, disagreements, removed })
     }
 
     /// Each reader by name. It asks no server.
@@ -250,6 +283,15 @@ impl Owner {
         (status, compare(server, &report, state))
     }
 
+    async fn removed_status(&self, server: &ServerAddress) -> RemovedServer {
+        let link = self.session.link(server);
+        let (tables, fault) = match report(&link).await {
+            Ok(report) => (report.tables.into_keys().collect(), None),
+            Err(fault) => (Vec::new(), Some(link.blame(fault))),
+        };
+        RemovedServer { address: server.clone(), fault, tables }
+    }
+
     /// The tables that any of `links` says it holds, and how many say so.
     pub(super) async fn held_tables(&self, links: &[Arc<Link>]) -> BTreeMap<TableName, usize> {
         let reports = join_all(links.iter().map(|link| report(link))).await;
@@ -274,7 +316,8 @@ fn compare(server: &ServerAddress, report: &Report, state: &State) -> Vec<Disagr
     let mut found = Vec::new();
     for table in state.tables.keys().chain(report.tables.keys()).collect::<BTreeSet<_>>() {
         let (entry, held) = (state.tables.get(table), report.tables.get(table));
-        let due = entry.and_then(|entry| entry.live.as_ref()).filter(|live| live.is_on(server.id));
+        let live = entry.and_then(|entry| entry.live.as_ref());
+        let due = live.filter(|live| live.is_on(server.id));
         let is_changing = entry.is_some_and(|entry| entry.pending.is_some());
         let (server, table) = (server.clone(), table.clone());
         found.extend(match (due.map(|live| live.version), held.and_then(|held| held.current)) {
@@ -287,7 +330,13 @@ fn compare(server: &ServerAddress, report: &Report, state: &State) -> Vec<Disagr
             (Some(_), _) if held.is_some_and(|held| held.damaged) => {
                 Some(Disagreement::Damaged(server, table))
             }
-            (None, _) if held.is_some() && !is_changing => Some(Disagreement::Stray(server, table)),
+            (None, current) if held.is_some() && !is_changing => Some(match (live, current) {
+                (Some(live), Some(current)) if current > live.version => {
+                    Disagreement::Ahead(server, table, current)
+                }
+                (Some(_), _) => Disagreement::Outdated(server, table),
+                (None, _) => Disagreement::Stray(server, table),
+            }),
             _ => None,
         });
     }

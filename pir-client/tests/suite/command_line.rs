@@ -8,7 +8,8 @@ use serde_json::json;
 
 use crate::rig::{Edition, Outcome, Rig, binaries, files};
 
-const COMMANDS: &str = ",demo,init,server,server add,server list,server remove,load,get,export,\
+const COMMANDS: &str = ",demo,init,server,server add,server list,server remove,server forget,\
+    load,get,export,\
     status,drop,reshare,grant,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
     bench,completions,man";
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pir_client::{Error, Fault, Options};
-use pir_protocol::stored::{self, Stored};
-use pir_protocol::{Id, Identity, LinkError, Request, Response, Secret, Version, frame, quic};
+use pir_protocol::pace::Pace;
+use pir_protocol::{LinkError, Request, Response, Version, frame};
 
-use crate::rig::{Edition, Node, RUNTIME, Rig, Script};
+use crate::rig::{Edition, RUNTIME, Rig, Script};
 
 const LIARS: [&[usize]; 5] = [&[0], &[1], &[2], &[3], &[0, 1, 2, 3]];
 
@@ -146,23 +146,6 @@ fn a_stalling_server_costs_only_the_deadline() {
     assert!(outcome.stderr.contains("did not answer in time"), "{outcome:?}");
 }
 
-#[derive(serde::Serialize, serde::Deserialize)]
-struct IdentityFile(Secret, Id);
-
-impl Stored for IdentityFile {
-    const KIND: &str = "server";
-    const FORMAT: u32 = 1;
-}
-
-/// Stops a server, and listens in its place with its key.
-fn take_over(node: &mut Node) -> quinn::Endpoint {
-    node.kill();
-    let IdentityFile(secret, _) = stored::load(&node.dir.join("identity")).unwrap().unwrap();
-    let _entered = RUNTIME.enter();
-    let at = node.address.at.to_string().parse().unwrap();
-    quic::listen(at, &Identity::new(secret), |_| true).unwrap()
-}
-
 #[test]
 fn a_replica_that_drips_a_huge_manifest_holds_nobody_up() {
     let mut rig = Rig::new(4);
@@ -170,15 +153,7 @@ fn a_replica_that_drips_a_huge_manifest_holds_nobody_up() {
     rig.run(&format!("server add {replica} --seat 1")).ok();
     rig.load(Edition(1));
     rig.grant("alice");
-    let endpoint = take_over(&mut rig.nodes[4]);
-    RUNTIME.spawn(async move {
-        while let Some(incoming) = endpoint.accept().await {
-            let Ok(connection) = incoming.await else { continue };
-            while let Ok((send, receive)) = connection.accept_bi().await {
-                tokio::spawn(drip(send, receive));
-            }
-        }
-    });
+    rig.nodes[4].serve_with(drip);
     let outcome = rig.run_as("alice", &format!("{} --timeout 3", Edition::get_all()));
     assert_eq!(outcome.json(), Edition(1).answers());
     // If it was also the first to offer a manifest, that attempt was merely overtaken.
@@ -188,14 +163,18 @@ fn a_replica_that_drips_a_huge_manifest_holds_nobody_up() {
 
 /// Claims a far later version, and sends its manifest just fast enough. If the reader is still
 /// there after a minute, the manifest is cut short, which the reader reports as a lie.
-async fn drip(mut send: quinn::SendStream, receive: quinn::RecvStream) -> Result<(), LinkError> {
-    let (patience, version) = (Duration::from_secs(60), Version(u64::MAX));
-    if let (Request::Current { .. }, _) = frame::receive(receive, 1 << 10, patience).await? {
-        return frame::send(&mut send, &Response::Current(version), &[], patience).await;
+async fn drip(
+    request: Request,
+    mut send: quinn::SendStream,
+    mut pace: Pace,
+) -> Result<(), LinkError> {
+    let version = Version(u64::MAX);
+    if let Request::Current { .. } = request {
+        return frame::send(&mut send, &Response::Current(version), &[], &mut pace).await;
     }
     let head = frame::head(&Response::Manifest(version), 100 << 20);
     for part in [head].into_iter().chain(vec![vec![0; 16 << 10].into(); 600]) {
-        frame::write(&mut send, vec![part], patience).await?;
+        frame::write(&mut send, vec![part], &mut pace).await?;
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
     Ok(())
@@ -206,7 +185,7 @@ fn a_huge_frame_is_refused_unread() {
     let mut rig = Rig::new(4);
     rig.load(Edition(1));
     rig.grant("alice");
-    let endpoint = take_over(&mut rig.nodes[0]);
+    let endpoint = rig.nodes[0].take_over();
 
     let heads = [
         (frame::head(&Response::Answer { current: None }, u64::MAX), Fault::WrongAnswer),

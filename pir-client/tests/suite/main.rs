@@ -2,16 +2,21 @@
 //!
 //! Run it with `cargo test --workspace`, which also builds `pir-server`.
 
+mod access;
 mod bad_input;
+mod blame;
 mod command_line;
 mod compatibility;
 mod crowd;
+mod disks;
 mod faults;
 mod liars;
+mod links;
 mod lookups;
 mod manual;
 mod matrices;
 mod polynomials;
+mod privacy;
 mod readers;
 mod recovery;
 mod rig;

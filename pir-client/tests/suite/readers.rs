@@ -1,12 +1,9 @@
 //! Who gets in: grants, their scope, revocation, and what a reader's key cannot do.
 
-use std::time::Duration;
-
-use pir_client::{Error, Fault, Options, ServerAddress};
-use pir_protocol::stored::{self, Stored};
+use pir_client::{Error, Fault, Options};
 use pir_protocol::{
-    AccessList, FieldKind, Geometry, Id, Identity, LinkError, Refusal, Request, Response, Scheme,
-    Secret, TableName, Version, frame, quic,
+    AccessList, FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response, Scheme,
+    Secret, Version,
 };
 
 use crate::rig::{Edition, RUNTIME, Rig, copy_folder};
@@ -90,59 +87,43 @@ fn a_home_from_a_backup_can_narrow_a_grant_and_renew_a_revoked_one() {
     rig.run_as("alice", "get t key-1").fails(4);
 }
 
-#[derive(serde::Serialize, serde::Deserialize)]
-struct CredentialFile(TableName, Id, Secret, Vec<ServerAddress>);
-
-impl Stored for CredentialFile {
-    const KIND: &str = "credential";
-    const FORMAT: u32 = 1;
-}
-
-/// What a server says to a program that does not hold back as `pir` does.
-fn ask(server: &ServerAddress, who: &Identity, request: &Request) -> Result<Response, LinkError> {
-    let patience = Duration::from_secs(20);
-    RUNTIME.block_on(async {
-        let connection = quic::connect(server, who, patience).await?;
-        let (mut send, receive) = connection.open_bi().await.map_err(|end| quic::classify(&end))?;
-        let _ = frame::send(&mut send, request, &[], patience).await;
-        Ok(frame::receive(receive, 1 << 20, patience).await?.0)
-    })
-}
-
 #[test]
 fn servers_themselves_refuse_readers_and_strangers() {
     let rig = Rig::new(4);
     rig.load(Edition(1));
     rig.grant("alice");
-    let text = std::fs::read_to_string(rig.path("alice.pir")).unwrap();
-    let bytes = data_encoding::BASE64.decode(text.split_whitespace().nth(3).unwrap().as_bytes());
-    let CredentialFile(_, _, secret, _) = stored::from_bytes(&bytes.unwrap()).unwrap();
-    let (alice, stranger) = (Identity::new(secret), Identity::new(Secret::generate()));
+    let (alice, stranger) = (rig.identity("alice"), Identity::new(Secret::generate()));
 
-    let (server, version) = (&rig.nodes[0].address, Version(1));
+    let (server, version) = (&rig.nodes[0], rig.version());
     let table = || "t".parse().unwrap();
     let current = Request::Current { table: table() };
-    assert_eq!(ask(server, &alice, &current), Ok(Response::Current(version)));
-    assert_eq!(ask(server, &stranger, &current), Err(LinkError::NotAdmitted));
+    assert_eq!(server.ask(&alice, &current), Ok(Response::Current(version)));
+    assert_eq!(server.ask(&stranger, &current), Err(LinkError::NotAdmitted));
 
     let shape = msvc_core::Shape { rows: 1, columns: 1 };
     let geometry = Geometry::new(Scheme::Four, FieldKind::Binary, shape).unwrap();
     for request in [
         Request::Status,
         Request::Admit(AccessList::default()),
-        Request::Stage { table: table(), version: Version(2), geometry, seat: 0, block: 1 },
+        Request::Stage {
+            table: table(),
+            version: Version(version.0 + 1),
+            geometry,
+            seat: 0,
+            block: 1,
+        },
         Request::Publish { table: table(), version, manifests: Vec::new() },
         Request::ReadShare { table: table(), version, share: 0, first: 0, count: 1 },
         Request::Discard { table: table(), version },
         Request::Drop { table: table(), up_to: version },
     ] {
-        assert_eq!(ask(server, &alice, &request), Ok(Response::Refused(Refusal::Forbidden)));
+        assert_eq!(server.ask(&alice, &request), Ok(Response::Refused(Refusal::Forbidden)));
     }
     for (count, refusal) in
         [(0, Refusal::Malformed), (1, Refusal::Malformed), (129, Refusal::TooLarge)]
     {
         let query = Request::Query { table: table(), version, count };
-        assert_eq!(ask(server, &alice, &query), Ok(Response::Refused(refusal)));
+        assert_eq!(server.ask(&alice, &query), Ok(Response::Refused(refusal)));
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use pir_client::Version;
 use serde_json::json;
 
 use crate::rig::{Edition, Node, Rig, Step};
@@ -58,6 +57,7 @@ fn export_survives_any_one_server_lost_or_corrupt() {
 fn a_share_with_no_honest_holder_gives_nothing_and_changes_nothing() {
     let rig = Rig::new(4);
     rig.load(Edition(1));
+    let version = rig.version().0;
     for node in &rig.nodes[2..] {
         let path = node.newest_file("t", "share-");
         let mut share = fs::read(&path).unwrap();
@@ -68,7 +68,10 @@ fn a_share_with_no_honest_holder_gives_nothing_and_changes_nothing() {
         assert_eq!(rig.named_in(rig.run(words).fails(3)), [2, 3], "{words}");
     }
     let status = &rig.run("status --json").json()[0];
-    assert_eq!((&status["tables"][0]["version"], &status["readers"]), (&json!(1), &json!([])));
+    assert_eq!(
+        (&status["tables"][0]["version"], &status["readers"]),
+        (&json!(version), &json!([]))
+    );
 }
 
 #[test]
@@ -155,16 +158,8 @@ fn a_journal_that_cannot_be_used_blames_no_server() {
 fn lose_the_journal(keeps_cache: bool, kept: Edition) {
     let mut rig = Rig::new(4);
     rig.load(Edition(1));
-    // With a folder where its manifest should go, every server refuses to publish version 2.
     let owner = rig.run("init").ok().trim().to_owned();
-    for node in &mut rig.nodes {
-        let obstacle = node.dir.join(format!("tables/t/2/manifest-{owner}/obstacle"));
-        node.wrap().on(move |step| {
-            if let Step::Before(pir_protocol::Request::Publish { version: Version(2), .. }) = step {
-                fs::create_dir_all(&obstacle).unwrap();
-            }
-        });
-    }
+    rig.nodes.iter_mut().for_each(Node::fail_next_publication);
     rig.write("t.csv", Edition(2).csv());
     rig.run("load t.csv --name t").fails(4);
 

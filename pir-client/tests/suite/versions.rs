@@ -57,23 +57,20 @@ fn a_replay_of_an_older_version_is_caught() {
     rig.load(Edition(1));
     ["stale", "fresh", "current"].iter().for_each(|reader| rig.grant(reader));
     rig.run_as("stale", "get t key-1").ok();
-    for node in &rig.nodes {
-        copy_folder(&node.dir, &node.dir.with_extension("old"));
-    }
+    rig.nodes.iter().for_each(Node::back_up);
+    let old = rig.version();
     rig.load(Edition(2));
+    let replay = format!("version {old}, which version {} has replaced", rig.version());
     rig.run_as("current", "get t key-1").ok();
 
     for count in 1..=4 {
-        roll_back(&mut rig.nodes[count - 1]);
+        rig.nodes[count - 1].roll_back();
         // With one honest server left, even a reader that never saw the new version finds out.
         let readers: &[_] = if count == 3 { &["stale", "fresh", "current"] } else { &["current"] };
         for reader in readers {
             let outcome = rig.run_as(reader, "get t key-1");
             assert_eq!(rig.named_in(outcome.fails(3)), Vec::from_iter(0..count), "{reader}");
-            assert!(
-                outcome.stderr.contains("version 1, which version 2 has replaced"),
-                "{outcome:?}"
-            );
+            assert!(outcome.stderr.contains(&replay), "{outcome:?}");
         }
     }
     rig.load(Edition(3));
@@ -86,8 +83,10 @@ fn old_versions_are_removed_and_a_stale_reader_follows() {
     rig.load(Edition(1));
     rig.grant("alice");
     rig.run_as("alice", "get t key-1").ok();
+    let old = format!("tables/t/{}", rig.version());
+    assert!(rig.nodes.iter().all(|node| node.dir.join(&old).exists()));
     rig.load(Edition(2));
-    let is_kept = || rig.nodes.iter().any(|node| node.dir.join("tables/t/1").exists());
+    let is_kept = || rig.nodes.iter().any(|node| node.dir.join(&old).exists());
     assert!((0..600).any(|_| !is_kept() || {
         std::thread::sleep(Duration::from_millis(100));
         false
@@ -131,19 +130,11 @@ fn a_home_from_a_backup_catches_up() {
 fn servers_cannot_take_an_owner_without_its_cache_back() {
     let mut rig = Rig::new(4);
     rig.load(Edition(1));
-    rig.nodes.iter().for_each(|node| copy_folder(&node.dir, &node.dir.with_extension("old")));
+    rig.nodes.iter().for_each(Node::back_up);
     rig.load(Edition(2));
-    rig.nodes.iter_mut().for_each(roll_back);
+    rig.nodes.iter_mut().for_each(Node::roll_back);
     fs::remove_dir_all(rig.path("home/cache")).unwrap();
     for words in ["reshare t", "export t", "get t key-1", "grant alice --out alice.pir"] {
         assert_eq!(rig.named_in(rig.run(words).fails(3)), [0, 1, 2, 3], "{words}");
     }
-}
-
-/// Restarts it on the copy of its folder that was made earlier.
-fn roll_back(node: &mut Node) {
-    node.kill();
-    fs::remove_dir_all(&node.dir).unwrap();
-    fs::rename(node.dir.with_extension("old"), &node.dir).unwrap();
-    node.restart();
 }

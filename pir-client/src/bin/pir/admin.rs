@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use clap::CommandFactory;
-use pir_client::Owner;
+use pir_client::{Error, Owner, Revocation, ServerFault};
 
 use crate::arguments::{Arguments, ServerCommand};
 use crate::context::Context;
 use crate::failure::Failure;
-use crate::status::scope;
+use crate::status::{how_to_forget, scope, unconfirmed};
 use crate::terminal::{note, results, warn};
 
 pub(crate) fn init(context: &Context) -> Result<(), Failure> {
@@ -28,7 +28,21 @@ pub(crate) async fn server(command: ServerCommand, context: &Context) -> Result<
         ServerCommand::Remove { server } => {
             let (seat, server) = owner.remove_server(&server).await?;
             note(format_args!("Seat {seat}: removed {}", server.at));
+            if owner.removed_servers()?.contains(&server) {
+                note(format_args!(
+                    "It is remembered until it reports that it holds nothing. {}",
+                    how_to_forget(&server)
+                ));
+            }
             remind_to_reshare(owner)
+        }
+        ServerCommand::Forget { server } => {
+            let server = owner.forget_server(&server).await?;
+            note(format_args!(
+                "Forgot {}. It is told nothing more, so whatever it holds stays as it is.",
+                server.at
+            ));
+            Ok(())
         }
         ServerCommand::List => {
             let seats = owner.servers()?;
@@ -52,7 +66,11 @@ fn remind_to_reshare(owner: &Owner) -> Result<(), Failure> {
 }
 
 pub(crate) async fn drop_table(name: &str, context: &Context) -> Result<(), Failure> {
-    context.owner()?.drop_table(name).await?;
+    let owner = context.owner()?;
+    if let Err(error) = owner.drop_table(name).await {
+        warn_of_removed(owner, error.faults())?;
+        return Err(error.into());
+    }
     note(format_args!("Dropped `{name}`."));
     Ok(())
 }
@@ -88,8 +106,33 @@ pub(crate) async fn grant(
 }
 
 pub(crate) async fn revoke(reader: &str, context: &Context) -> Result<(), Failure> {
-    context.owner()?.revoke(reader).await?;
-    note(format_args!("Revoked {}.", pir_datasets::printable(reader)));
+    let owner = context.owner()?;
+    let Revocation { missed, is_in_force, .. } = owner.revoke_and_report(reader).await?;
+    let reader = pir_datasets::printable(reader);
+    if missed.is_empty() {
+        note(format_args!("Revoked {reader}."));
+        return Ok(());
+    }
+    if is_in_force {
+        note(format_args!(
+            "The revocation of {reader} is in force: each table has a share whose holders all have it."
+        ));
+    } else {
+        warn(format_args!(
+            "the revocation is NOT in force yet: the servers that missed it may hold every share \
+             of a table, and {reader} can then still read it"
+        ));
+    }
+    warn_of_removed(owner, &missed)?;
+    Err(Error::Unfinished(missed).into())
+}
+
+fn warn_of_removed(owner: &Owner, faults: &[ServerFault]) -> Result<(), Failure> {
+    for server in owner.removed_servers()? {
+        if faults.iter().any(|blamed| blamed.server == server) {
+            warn(unconfirmed(&server));
+        }
+    }
     Ok(())
 }
 

@@ -70,7 +70,7 @@ pub(crate) enum Command {
         after_help = "Example:\n  pir-server --dir s1 --listen 127.0.0.1:4401 --owner $(pir init)"
     )]
     Init,
-    /// Add, list or remove servers
+    /// Add, list, remove or forget servers
     #[command(subcommand, after_help = "Example:\n  pir server add SERVER_ID@a.example.com:4433")]
     Server(ServerCommand),
     /// Split a table into random shares, and load them onto the servers
@@ -188,6 +188,13 @@ pub(crate) enum ServerCommand {
     /// Free a server's place; it need not be reachable
     #[command(after_help = "Example:\n  pir server remove a.example.com:4433")]
     Remove {
+        /// Its ID, the first 8 characters of that, or its HOST:PORT
+        #[arg(value_name = "SERVER_ID")]
+        server: String,
+    },
+    /// Stop waiting for a removed server that is gone for good
+    #[command(after_help = "Example:\n  pir server forget a.example.com:4433")]
+    Forget {
         /// Its ID, the first 8 characters of that, or its HOST:PORT
         #[arg(value_name = "SERVER_ID")]
         server: String,

@@ -62,6 +62,11 @@ impl Context {
             Event::Bypassed(fault) => {
                 progress.suspend(|| terminal::warn(format_args!("{fault}; went on without it")))
             }
+            Event::NotCleared(fault) => progress.suspend(|| {
+                terminal::warn(format_args!(
+                    "{fault}. It may go on serving what it holds until `pir status` reaches it"
+                ));
+            }),
             Event::CacheFailed(error) => progress.suspend(|| {
                 terminal::warn(format_args!(
                     "cannot use the cache, so versions seen now are forgotten: {error}"

@@ -1,6 +1,8 @@
 //! `pir status`, for people and as JSON.
 
-use pir_client::{Error, Kind, ServerStatus, Status, TableName, TableStatus};
+use pir_client::{
+    Error, Kind, RemovedServer, ServerAddress, ServerStatus, Status, TableName, TableStatus,
+};
 use pir_datasets::printable;
 use pir_protocol::ByteSize;
 use serde_json::{Value, json};
@@ -19,7 +21,7 @@ pub(crate) async fn run(json: bool, context: &Context) -> Result<(), Failure> {
 }
 
 fn as_text(status: &Status) -> String {
-    if status.servers.is_empty() && status.tables.is_empty() {
+    if status.servers.is_empty() && status.tables.is_empty() && status.removed.is_empty() {
         return "There are no servers yet; add them with `pir server add`.\n".to_owned();
     }
     let mut servers = Grid::default();
@@ -65,12 +67,42 @@ fn as_text(status: &Status) -> String {
             .for_each(|(name, reader)| readers.row([name, &scope(&reader.tables)]));
         sections.push(readers.render(""));
     }
+    if !status.removed.is_empty() {
+        sections.push(status.removed.iter().map(|server| removed(server) + "\n").collect());
+    }
     if !status.disagreements.is_empty() {
         sections.push(
             status.disagreements.iter().map(|found| format!("disagreement: {found}\n")).collect(),
         );
     }
     sections.join("\n")
+}
+
+fn removed(server: &RemovedServer) -> String {
+    if server.fault.is_some() {
+        return format!("warning: {}", unconfirmed(&server.address));
+    }
+    let names: Vec<_> = server.tables.iter().map(|table| format!("`{table}`")).collect();
+    format!(
+        "removed server {} ({:.8}) still holds {}; a table leaves it when it is reshared or dropped",
+        server.address.at,
+        server.address.id,
+        if names.is_empty() { "nothing".to_owned() } else { names.join(", ") }
+    )
+}
+
+/// What a removed server's silence means.
+pub(crate) fn unconfirmed(server: &ServerAddress) -> String {
+    format!(
+        "removed server {} has not confirmed that it holds nothing, and may serve old versions \
+         to the readers that it knew of. {}",
+        server.at,
+        how_to_forget(server)
+    )
+}
+
+pub(crate) fn how_to_forget(server: &ServerAddress) -> String {
+    format!("If it is gone for good, run `pir server forget {:.8}`.", server.id)
 }
 
 /// Such as `matrix` or `table keyed by name, country`.
@@ -126,7 +158,17 @@ fn as_json(status: &Status) -> Value {
     });
     let readers =
         status.readers.iter().map(|(name, reader)| json!({ "name": name, "id": reader.id.to_string(), "tables": reader.tables }));
+    let removed = status.removed.iter().map(|server| {
+        json!({
+            "id": server.address.id.to_string(),
+            "address": server.address.at.to_string(),
+            "reachable": server.fault.is_none(),
+            "error": server.fault.as_ref().map(|blamed| blamed.fault.to_string()),
+            "tables": server.fault.is_none().then_some(&server.tables),
+        })
+    });
     json!({
+        "removed": Vec::from_iter(removed),
         "servers": Vec::from_iter(servers),
         "tables": Vec::from_iter(tables),
         "readers": Vec::from_iter(readers),

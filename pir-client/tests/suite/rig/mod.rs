@@ -1,8 +1,10 @@
 //! An owner and its servers in a temporary folder.
 
 mod node;
+mod raw;
 mod run;
 mod script;
+mod wire;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,12 +12,13 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 pub(crate) use node::Node;
-use pir_client::{Credential, Options, Owner, Reader};
+use pir_client::{Credential, Options, Owner, Reader, Version};
 pub(crate) use run::{Outcome, binaries, pir};
 pub(crate) use script::{Script, Step};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
+pub(crate) use wire::{Quality, Wire};
 
 /// Runs the library's clients and the wrapped servers of every test.
 pub(crate) static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| Runtime::new().unwrap());
@@ -41,6 +44,16 @@ impl Rig {
             rig.run(&format!("server add {}", addresses.join(" "))).ok();
         }
         rig
+    }
+
+    /// Four servers that clients reach only over one link, which is perfect at first.
+    pub(crate) fn over_a_wire() -> (Self, Wire) {
+        let (mut rig, wire) = (Self::new(0), Wire::new());
+        for node in 0..4 {
+            rig.start_node(&[]);
+            rig.run(&format!("server add {}", wire.to(&rig.nodes[node].address))).ok();
+        }
+        (rig, wire)
     }
 
     /// Starts one more server, and gives the line that it printed.
@@ -90,6 +103,11 @@ impl Rig {
     pub(crate) fn load(&self, edition: Edition) {
         self.write("t.csv", edition.csv());
         self.run("load t.csv --name t").ok();
+    }
+
+    /// The version of `t` that the owner's home has.
+    pub(crate) fn version(&self) -> Version {
+        RUNTIME.block_on(self.owner().table("t")).unwrap().unwrap().version
     }
 
     /// The nodes whose addresses `text` has.

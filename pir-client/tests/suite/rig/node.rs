@@ -8,10 +8,11 @@ use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use pir_client::ServerAddress;
+use pir_protocol::Request;
 use pir_server::{Config, Server};
 use tokio::runtime::Runtime;
 
-use super::{Script, binaries, files};
+use super::{Script, Step, binaries, copy_folder, files};
 
 pub(crate) struct Node {
     pub(crate) dir: PathBuf,
@@ -68,6 +69,31 @@ impl Node {
         runtime.spawn(server.run_wrapped(|honest| directed.around(honest), std::future::pending()));
         self.wrapped = Some(runtime);
         script
+    }
+
+    /// Wraps it, and puts a folder where the next version that it is to publish needs a file.
+    pub(crate) fn fail_next_publication(&mut self) {
+        let mut place = Some((self.dir.join("tables"), format!("manifest-{}", self.owner)));
+        self.wrap().on(move |step| {
+            if let Step::Before(Request::Publish { table, version, .. }) = step
+                && let Some((tables, file)) = place.take()
+            {
+                let obstacle = tables.join(format!("{table}/{version}/{file}/obstacle"));
+                fs::create_dir_all(obstacle).unwrap();
+            }
+        });
+    }
+
+    pub(crate) fn back_up(&self) {
+        copy_folder(&self.dir, &self.dir.with_extension("old"));
+    }
+
+    /// Restarts it on the copy of its folder that [`back_up`](Self::back_up) made.
+    pub(crate) fn roll_back(&mut self) {
+        self.kill();
+        fs::remove_dir_all(&self.dir).unwrap();
+        fs::rename(self.dir.with_extension("old"), &self.dir).unwrap();
+        self.restart();
     }
 
     /// With SIGKILL.

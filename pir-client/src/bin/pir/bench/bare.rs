@@ -14,8 +14,9 @@ use futures_util::future::try_join_all;
 use memmap2::Mmap;
 use msvc_core::{Backend, Binary, Input, MatrixRef, Shape};
 use parking_lot::RwLock;
+use pir_protocol::pace::Line;
 use pir_protocol::{Identity, Secret, ServerAddress, frame, limits, quic};
-use quinn::{Connection, RecvStream, SendStream};
+use quinn::{RecvStream, SendStream};
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Runtime;
@@ -71,8 +72,9 @@ pub(super) fn serve(settings: Settings, probe: Probe) -> Result<ServerAddress, F
             connection.set_receive_window(quic::BULK_WINDOW.into());
             let server = server.clone();
             tokio::spawn(async move {
-                while let Ok((send, receive)) = connection.accept_bi().await {
-                    tokio::spawn(server.clone().respond(send, receive));
+                let line = Line::new(connection, None);
+                while let Ok((send, receive)) = line.connection.accept_bi().await {
+                    tokio::spawn(server.clone().respond(line.clone(), send, receive));
                 }
             });
         }
@@ -81,9 +83,15 @@ pub(super) fn serve(settings: Settings, probe: Probe) -> Result<ServerAddress, F
 }
 
 impl Server {
-    async fn respond(self: Arc<Self>, mut send: SendStream, receive: RecvStream) -> io::Result<()> {
-        let (request, mut body) =
-            frame::receive(receive, 1 << 20, PATIENCE).await.map_err(io::Error::other)?;
+    async fn respond(
+        self: Arc<Self>,
+        line: Arc<Line>,
+        mut send: SendStream,
+        receive: RecvStream,
+    ) -> io::Result<()> {
+        let (request, mut body) = frame::receive(receive, 1 << 20, line.pace(PATIENCE))
+            .await
+            .map_err(io::Error::other)?;
         let answer = match request {
             Request::Store { rows } => self.store(rows, body).await.map(|()| Vec::new())?,
             Request::Fetch(runs) => {
@@ -101,7 +109,9 @@ impl Server {
                 self.probe.watch(received, scan).await
             }
         };
-        frame::send(&mut send, &(), &answer, PATIENCE).await.map_err(io::Error::other)
+        frame::send(&mut send, &(), &answer, &mut line.pace(PATIENCE))
+            .await
+            .map_err(io::Error::other)
     }
 
     #[allow(unsafe_code, reason = "the memory map")]
@@ -159,7 +169,7 @@ pub(super) struct Client {
     servers: Vec<ServerAddress>,
     identity: Identity,
     /// To the two servers that answer lookups.
-    connections: Vec<Connection>,
+    connections: Vec<Arc<Line>>,
     shape: Shape,
     record_bytes: usize,
     matrix: Bytes,
@@ -255,15 +265,17 @@ fn offset(shape: Shape, record_bytes: usize, record: u64) -> usize {
 async fn connect(
     servers: &[ServerAddress],
     identity: &Identity,
-) -> Result<Vec<Connection>, Failure> {
+) -> Result<Vec<Arc<Line>>, Failure> {
     let connections = servers.iter().map(|server| quic::connect(server, identity, PATIENCE));
-    try_join_all(connections).await.map_err(failed)
+    let connections = try_join_all(connections).await.map_err(failed)?;
+    Ok(connections.into_iter().map(|connection| Line::new(connection, None)).collect())
 }
 
-async fn ask(server: &Connection, request: &Request, body: Bytes) -> Result<Vec<u8>, Failure> {
-    let (mut send, receive) = server.open_bi().await.map_err(failed)?;
-    frame::send(&mut send, request, &[body], PATIENCE).await.map_err(failed)?;
-    let ((), mut answer) = frame::receive(receive, 0, PATIENCE).await.map_err(failed)?;
+async fn ask(server: &Arc<Line>, request: &Request, body: Bytes) -> Result<Vec<u8>, Failure> {
+    let (mut send, receive) = server.connection.open_bi().await.map_err(failed)?;
+    let mut pace = server.pace(PATIENCE);
+    frame::send(&mut send, request, &[body], &mut pace).await.map_err(failed)?;
+    let ((), mut answer) = frame::receive(receive, 0, pace).await.map_err(failed)?;
     answer.read_all(limits::VECTOR_BYTES).await.map_err(failed)
 }
 

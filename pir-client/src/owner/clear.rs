@@ -1,0 +1,121 @@
+//! What servers still hold that they should not: removed servers, and those that a table has left.
+//!
+//! A removed server that runs on would serve old versions to readers who were revoked since. So
+//! the home remembers it, and keeps telling it, until it reports that it holds nothing.
+
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use pir_protocol::{LinkError, Report, Request, ServerAddress, TableName, Version};
+
+use super::Owner;
+use super::home::{Edit, Pending};
+use super::status::report;
+use crate::net::Link;
+use crate::{Error, Event, Fault, ServerFault};
+
+/// How long to wait for servers that a command can do without.
+#[derive(Clone, Copy)]
+pub(super) enum Wait {
+    Briefly,
+    /// For a command whose purpose is that access or data be gone.
+    Fully,
+}
+
+impl Owner {
+    /// Tells the removed servers who may read, has them drop what was replaced or dropped, and
+    /// forgets those that hold nothing more. Returns the ones that did not confirm.
+    pub(super) async fn clear_removed(
+        &self,
+        edit: &mut Edit,
+        wait: Wait,
+    ) -> Result<Vec<ServerFault>, Error> {
+        let removed = edit.state.retired.clone();
+        let outcomes = self.clear_all(&removed, edit, wait).await;
+        let (before, mut faults) = (edit.state.revoking.len(), Vec::new());
+        for (server, outcome) in removed.iter().zip(outcomes) {
+            match outcome {
+                Ok(left) if left.tables.is_empty() => {
+                    edit.state.retired.retain(|old| old != server)
+                }
+                Ok(_) => {}
+                Err(fault) => faults.push(fault),
+            }
+        }
+        if faults.is_empty() && !edit.state.access_unsent {
+            edit.state.revoking.clear();
+        }
+        if (edit.state.retired.len(), edit.state.revoking.len()) != (removed.len(), before) {
+            edit.save().await?;
+        }
+        if edit.state.retired.is_empty() && edit.state.is_settled() && !edit.dropped.is_empty() {
+            edit.dropped.clear();
+            edit.save_dropped().await?;
+        }
+        Ok(faults)
+    }
+
+    /// Does that in passing, and the same for these seated servers. It only warns of a failure.
+    pub(super) async fn clear_briefly(
+        &self,
+        edit: &mut Edit,
+        seated: &[ServerAddress],
+    ) -> Result<(), Error> {
+        let outcomes = self.clear_all(seated, edit, Wait::Briefly).await;
+        let faults = self.clear_removed(edit, Wait::Briefly).await?;
+        for fault in outcomes.into_iter().filter_map(Result::err).chain(faults) {
+            self.session.options.tell(Event::NotCleared(fault));
+        }
+        Ok(())
+    }
+
+    /// What each of `servers` holds once it has been cleared.
+    pub(super) async fn clear_all(
+        &self,
+        servers: &[ServerAddress],
+        edit: &Edit,
+        wait: Wait,
+    ) -> Vec<Result<Report, ServerFault>> {
+        let patience = match wait {
+            Wait::Briefly => self.session.options.grace(),
+            Wait::Fully => Duration::MAX,
+        };
+        let clearings = self.links(servers).into_iter().map(|link| async move {
+            let reached = tokio::time::timeout(patience, link.line()).await;
+            let cleared = match reached.unwrap_or(Err(LinkError::Silent)) {
+                Ok(_) => clear(&link, edit).await,
+                Err(error) => Err(error.into()),
+            };
+            cleared.map_err(|fault| link.blame(fault))
+        });
+        join_all(clearings).await
+    }
+}
+
+async fn clear(link: &Link, edit: &Edit) -> Result<Report, Fault> {
+    if edit.state.retired.contains(&link.address) {
+        link.change(&Request::Admit(edit.state.access_list()), &[]).await?;
+    }
+    let mut left = report(link).await?;
+    for (table, held) in left.tables.clone() {
+        // A later version than the home knows of is the work of another copy of the home.
+        let newest = held.versions.last().copied().max(held.current);
+        if let Some(up_to) = obsolete(edit, &link.address, &table).filter(|&to| newest <= Some(to))
+        {
+            link.change(&Request::Drop { table: table.clone(), up_to }, &[]).await?;
+            left.tables.remove(&table);
+        }
+    }
+    Ok(left)
+}
+
+/// The version up to which `server` should hold nothing of `table`, if there is one.
+fn obsolete(edit: &Edit, server: &ServerAddress, table: &TableName) -> Option<Version> {
+    let entry = edit.state.tables.get(table)?;
+    match &entry.live {
+        // Readers may need the old version until the new one is everywhere.
+        Some(live) if live.is_on(server.id) || entry.pending == Some(Pending::Publishing) => None,
+        Some(live) => Some(live.version),
+        None => edit.dropped.get(table).copied(),
+    }
+}
