@@ -222,11 +222,12 @@ mod tests {
         let mut account = Account::new(5 * SECOND);
         account.due += bytes;
         let goes_on = |_: &u64| {
-            account.left = account.left.saturating_sub(SECOND);
-            account.credit(on_line, on_uplink, exchanges);
-            !account.left.is_zero()
+            account.left = account.left.saturating_sub(SECOND / 8);
+            let has_time = !account.left.is_zero();
+            account.credit(on_line / 8, on_uplink.map(|rate| rate / 8), exchanges);
+            has_time
         };
-        (0..100_000).take_while(goes_on).count() as u64 + 1
+        (0..800_000).take_while(goes_on).count() as u64 / 8 + 1
     }
 
     #[test]

@@ -82,7 +82,7 @@ impl Honest {
             }
             Request::Status => {
                 let (stored_bytes, readers) = (store.stored_bytes(), access.readers());
-                let tables = on_disk(move || Ok(store.report())).await?;
+                let tables = on_disk(move || Ok(store.settled_report())).await?;
                 return Ok(Response::Status(Report { stored_bytes, readers, tables }).into());
             }
             Request::Admit(list) => on_disk(move || access.merge(list)).await?,

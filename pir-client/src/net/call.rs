@@ -15,6 +15,9 @@ use super::{Link, Session};
 use crate::manifest::Manifest;
 use crate::{Error, Event, Fault, ServerFault, Usage};
 
+/// One more server than may collude under any scheme.
+pub(super) const WITNESSES: usize = 3;
+
 pub(crate) struct Call<'a> {
     pub(crate) session: &'a Session,
     pub(crate) table: TableName,
@@ -64,16 +67,46 @@ impl<'a> Call<'a> {
     /// When the version cannot be served: moves to a newer one, or gives the error.
     pub(crate) async fn recover(&mut self) -> Result<(), Error> {
         let own = self.links(self.manifest.outline.servers());
-        let mut links = self.session.known_links().await;
-        links.retain(|link| {
-            !own.iter().any(|own| Arc::ptr_eq(own, link)) && !self.is_excluded(link)
-        });
-        links.extend(own);
-        let ((), claims) = self.poll_during(links, async {}).await;
+        // If most of its servers fail it, the table may have left them, and the others must be heard.
+        let has_left = own.len() * 2 <= self.manifest.outline.servers().count();
+        let outsiders = self.outsiders().await;
+        let heard = self.hear(&outsiders, if has_left { WITNESSES } else { 0 });
+        let (more, mut claims) = self.poll_during(own, heard).await;
+        claims.extend(more);
         if self.follow(claims).await {
             return Ok(());
         }
         Err(self.failure())
+    }
+
+    /// The servers that the reader knows of, and that the version is not on.
+    pub(super) async fn outsiders(&self) -> Vec<Arc<Link>> {
+        let is_own = |link: &Link| self.manifest.outline.servers().any(|own| *own == link.address);
+        let mut links = self.session.known_links().await;
+        links.retain(|link| !is_own(link) && !self.is_excluded(link));
+        links
+    }
+
+    /// Asks `links` for their current version. It waits in full until `least` have answered, and
+    /// then only a little for the rest.
+    pub(super) async fn hear(&self, links: &[Arc<Link>], least: usize) -> Vec<Claim> {
+        let mut polls = FuturesUnordered::new();
+        for link in links {
+            polls.push(async move { (link.current(&self.table).await, link.clone()) });
+        }
+        let (mut claims, mut answers, mut deadline) = (Vec::new(), 0, None);
+        loop {
+            let next = if answers < least {
+                polls.next().await
+            } else {
+                let end =
+                    deadline.get_or_insert_with(|| Instant::now() + self.session.options.grace());
+                timeout_at(*end, polls.next()).await.ok().flatten()
+            };
+            let Some((current, link)) = next else { return claims };
+            answers += usize::from(!matches!(current, Err(Fault::Link(_))));
+            claims.extend(current.map(|current| (current, link)));
+        }
     }
 
     /// The error that names every server that has failed this version.

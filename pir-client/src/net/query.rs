@@ -4,18 +4,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
 use msvc_core::{Field, Input, Query, SecretBytes, Verified, prob_gen, verify};
-use pir_protocol::{FieldKind, Geometry, LinkError, Refusal, Request, Response, Version};
+use pir_protocol::{FieldKind, Geometry, LinkError, Refusal, Request, Response, Scheme, Version};
 
+use super::call::WITNESSES;
 use super::link::Retry;
 use super::{Call, Link};
 use crate::{Error, Fault, fresh_rng};
 
 /// The slowest scan that is waited for: that of a cold disk, for a share and a few queries.
 const SLOWEST_SCAN_BYTES_PER_SECOND: f64 = 100e6;
-/// One more seat than may collude under any scheme.
-const WITNESSES: usize = 3;
 
 struct Answer {
     products: SecretBytes,
@@ -91,7 +90,18 @@ impl Call<'_> {
     /// Unless it moves, it either confirms the manifest or excludes a server.
     async fn confirm(&mut self, chosen: &[Arc<Link>]) -> bool {
         let asks = join_all(chosen.iter().map(|link| link.current(&self.table)));
-        let (answers, mut claims) = self.poll_during(self.spares(chosen), asks).await;
+        // The manifest's other servers may be old ones that never heard of the reload. A reader who
+        // knows of enough servers for the strongest scheme therefore asks the rest too.
+        let mut outsiders = self.outsiders().await;
+        let seats = Scheme::Nine.seats();
+        if chosen.len() == seats
+            || self.manifest.outline.servers().count() + outsiders.len() < seats
+        {
+            outsiders.clear();
+        }
+        let asks = join(asks, self.hear(&outsiders, WITNESSES));
+        let ((answers, more), mut claims) = self.poll_during(self.spares(chosen), asks).await;
+        claims.extend(more);
         let heard: Vec<_> = answers.into_iter().zip(chosen).collect();
         claims.extend(heard.iter().filter_map(|(said, link)| Some((said.ok()?, (*link).clone()))));
         if self.follow(claims).await {

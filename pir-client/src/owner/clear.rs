@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use pir_protocol::{LinkError, Report, Request, ServerAddress, TableName, Version};
+use pir_protocol::{LinkError, Refusal, Report, Request, ServerAddress, TableName, Version};
 
 use super::Owner;
 use super::home::{Edit, Pending};
@@ -93,8 +93,13 @@ impl Owner {
 }
 
 async fn clear(link: &Link, edit: &Edit) -> Result<Report, Fault> {
-    if edit.state.retired.contains(&link.address) {
-        link.change(&Request::Admit(edit.state.access_list()), &[]).await?;
+    let admitted = match edit.state.retired.contains(&link.address) {
+        true => link.change(&Request::Admit(edit.state.access_list()), &[]).await,
+        false => Ok(()),
+    };
+    // A full disk takes no list, and it is the drops that make room.
+    if admitted != Err(Refusal::WriteFailed.into()) {
+        admitted?;
     }
     let mut left = report(link).await?;
     for (table, held) in left.tables.clone() {
@@ -106,7 +111,7 @@ async fn clear(link: &Link, edit: &Edit) -> Result<Report, Fault> {
             left.tables.remove(&table);
         }
     }
-    Ok(left)
+    if left.tables.is_empty() { Ok(left) } else { admitted.map(|()| left) }
 }
 
 /// The version up to which `server` should hold nothing of `table`, if there is one.

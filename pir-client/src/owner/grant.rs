@@ -8,6 +8,7 @@ use futures_util::future::join_all;
 use msvc_core::{Field, KeyBuilder};
 use pir_protocol::{Grant, Id, Refusal, Scope, Secret, limits, with_field};
 
+use super::clear::Wait;
 use super::home::ReaderEntry;
 use super::read_back::for_each_block;
 use super::settle::publish;
@@ -23,7 +24,9 @@ impl Owner {
     ///
     /// For each table that is already loaded it reads the shares back, to make the reader a
     /// verification key of its own. Granting a name again changes its tables and keeps its
-    /// credential valid; to replace a credential, [`revoke`](Self::revoke) it first.
+    /// credential valid; to replace a credential, [`revoke`](Self::revoke) it first. Like a
+    /// revocation, a grant that takes a table away is [`Error::Unfinished`] until removed servers
+    /// have it too.
     pub async fn grant(&self, reader: &str, tables: Option<&[&str]>) -> Result<Credential, Error> {
         let name = parse_name(reader)?;
         let scope = match tables {
@@ -55,6 +58,10 @@ impl Owner {
         // By the clock, so that a home from a back-up also outranks the grants that it has missed.
         let now = UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64);
         let revision = old.as_ref().map_or(0, |old| old.grant.revision.saturating_add(1)).max(now);
+        if old.as_ref().is_some_and(|old| is_narrower(&scope, &old.grant.scope)) {
+            edit.state.revoking.insert(name.clone());
+        }
+        let ends_access = old.is_some() && edit.state.revoking.contains(&name);
         let secret = old.map_or_else(Secret::generate, |old| old.secret);
         let entry = ReaderEntry { secret: secret.clone(), grant: Grant { revision, scope } };
 
@@ -82,7 +89,11 @@ impl Owner {
         edit.state.access_unsent = true;
         edit.save().await?;
         require_none(self.send_access(&mut edit).await?, Error::Unfinished)?;
-        self.clear_briefly(&mut edit, &[]).await?;
+        if ends_access {
+            require_none(self.clear_removed(&mut edit, Wait::Fully).await?, Error::Unfinished)?;
+        } else {
+            self.clear_briefly(&mut edit, &[]).await?;
+        }
         Ok(Credential::new(name, self.id(), secret, roster))
     }
 
@@ -126,6 +137,13 @@ impl Owner {
         faults.into_iter().for_each(|fault| self.session.options.tell(Event::Bypassed(fault)));
         call.finish();
         Ok(())
+    }
+}
+
+fn is_narrower(new: &Scope, old: &Scope) -> bool {
+    match old {
+        Scope::All => *new != Scope::All,
+        Scope::Only(tables) => !tables.iter().all(|table| new.covers(table)),
     }
 }
 

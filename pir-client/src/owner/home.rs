@@ -37,7 +37,7 @@ pub(crate) struct State {
     pub(super) revoked: BTreeSet<Id>,
     /// Whether some seated server may lack the latest grant or revocation.
     pub(super) access_unsent: bool,
-    /// The readers whose revocation some server, seated or removed, may lack.
+    /// The readers whose revocation or narrower grant some server, seated or removed, may lack.
     pub(super) revoking: BTreeSet<TableName>,
     /// Dropped tables stay, so that their version numbers rise even if the clock does not.
     pub(super) tables: BTreeMap<TableName, TableEntry>,
@@ -129,6 +129,16 @@ impl State {
     /// Every server with its seat, from 1.
     pub(super) fn seated(&self) -> impl Iterator<Item = (usize, &ServerAddress)> {
         (1..).zip(&self.seats).flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)))
+    }
+
+    /// Takes servers that a later copy of the home has seated for removed ones, so that changes of
+    /// access reach them.
+    pub(super) fn adopt(&mut self, outline: &Outline) {
+        for server in outline.servers() {
+            if self.seats.iter().flatten().chain(&self.retired).all(|known| known.id != server.id) {
+                self.retired.push(server.clone());
+            }
+        }
     }
 
     pub(super) fn access_list(&self) -> AccessList {

@@ -18,7 +18,7 @@ use super::home::{Edit, Live, Pending};
 use super::status::report;
 use super::{Owner, broadcast, read_back, require_none};
 use crate::error::parse_name;
-use crate::manifest::Outline;
+use crate::manifest::{Manifest, Outline};
 use crate::net::{Call, Link, blocking};
 use crate::{Dataset, Error, Fault, Geometry, Scheme, Usage};
 
@@ -191,23 +191,25 @@ impl Owner {
         table: &TableName,
         links: &[Arc<Link>],
     ) -> Version {
-        let entry = edit.state.table(table);
-        entry.last = self.newer_than(entry.last, table, links).await.unwrap_or(entry.last);
-        entry.next_version()
+        if let Some(later) = self.newer_than(edit.state.table(table).last, table, links).await {
+            edit.state.adopt(&later.outline);
+            edit.state.table(table).last = later.version;
+        }
+        edit.state.table(table).next_version()
     }
 
     /// A version after `known`, which another copy of the home has made, on proof by its manifest.
-    async fn newer_than(
+    pub(super) async fn newer_than(
         &self,
         known: Version,
         table: &TableName,
         links: &[Arc<Link>],
-    ) -> Option<Version> {
+    ) -> Option<Arc<Manifest>> {
         let versions = join_all(links.iter().map(|link| link.current(table))).await;
         let claims = versions.into_iter().zip(links).filter_map(|(claimed, link)| {
             Some((claimed.ok().filter(|&claimed| claimed > known)?, link.clone()))
         });
-        Some(self.session.prove(table, claims.collect()).await.manifest?.version)
+        self.session.prove(table, claims.collect()).await.manifest
     }
 
     /// Clears a failed load from the servers that can still be reached. The next command does the rest.

@@ -1,10 +1,16 @@
 //! Ending a reader's access, and knowing how far that has got.
 
-use pir_protocol::{Id, TableName, limits};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use pir_protocol::{Id, Report, TableName, limits};
 
 use super::clear::Wait;
-use super::home::{Live, ReaderEntry, State};
+use super::home::{Edit, Live, ReaderEntry, State};
+use super::status::report;
 use super::{Owner, require_none};
+use crate::net::Link;
 use crate::{Error, ServerFault, Usage};
 
 /// How far a revocation has got.
@@ -13,9 +19,13 @@ use crate::{Error, ServerFault, Usage};
 pub struct Revocation {
     /// The servers, seated or removed, that have not confirmed it.
     pub missed: Vec<ServerFault>,
-    /// Whether every table has a share whose holders have all confirmed it. Until then, a program
-    /// of the reader's own may get every share from the rest, even where `pir get` fails.
+    /// Whether the current version of every table has a share whose holders have all confirmed it.
+    /// Until then, a program of the reader's own may get every share from the rest, even where
+    /// `pir get` fails. Servers that missed it may also hold a version that was just replaced.
     pub is_in_force: bool,
+    /// Readers that servers admit and the home does not know, as when it comes from a back-up. One
+    /// of them may be a later key of the same reader.
+    pub unknown_readers: Vec<Id>,
 }
 
 impl Owner {
@@ -54,22 +64,60 @@ impl Owner {
         if missed.is_empty() {
             self.settle(&mut edit).await?;
         }
+        let mut told = self.links(&edit.state.roster());
+        told.retain(|link| missed.iter().all(|blamed| blamed.server != link.address));
+        let reports = join_all(told.iter().map(|link| report(link))).await;
+        let reports: Vec<_> = reports.into_iter().flatten().collect();
+        let is_behind = self.catch_up(&mut edit, &reports, &told).await?;
         missed.extend(self.clear_removed(&mut edit, Wait::Fully).await?);
+
+        let known = edit.state.access_list().grants;
+        let admitted = reports.iter().flat_map(|report| report.readers.keys().copied());
+        let unknown: BTreeSet<_> = admitted.filter(|id| !known.contains_key(id)).collect();
         let ids: Vec<_> = missed.iter().map(|blamed| blamed.server.id).collect();
-        Ok(Revocation { is_in_force: !edit.state.may_have_a_table(&ids), missed })
+        let knows_tables = !is_behind && !reports.is_empty();
+        // No scheme gives one server every share.
+        let is_in_force = ids.len() <= 1 || (knows_tables && !edit.state.may_have_a_table(&ids));
+        Ok(Revocation { is_in_force, missed, unknown_readers: unknown.into_iter().collect() })
+    }
+
+    /// Whether servers report a version that the home has not made. Servers that such a version is
+    /// proved to be on must hear of the revocation too.
+    async fn catch_up(
+        &self,
+        edit: &mut Edit,
+        reports: &[Report],
+        links: &[Arc<Link>],
+    ) -> Result<bool, Error> {
+        let mut later = BTreeMap::new();
+        for (table, held) in reports.iter().flat_map(|report| &report.tables) {
+            let known = edit.state.tables.get(table).map(|entry| entry.last).unwrap_or_default();
+            if held.current > Some(known) {
+                later.insert(table, known);
+            }
+        }
+        // One server's word would let it hold the command with tables that it has made up.
+        let has_two_holders =
+            |table| reports.iter().filter(|r| r.tables.contains_key(table)).count() > 1;
+        for (&table, &known) in later.iter().filter(|(table, _)| has_two_holders(**table)) {
+            if let Some(manifest) = self.newer_than(known, table, links).await {
+                edit.state.adopt(&manifest.outline);
+                edit.save().await?;
+            }
+        }
+        Ok(!later.is_empty())
     }
 }
 
 impl State {
-    /// Whether these servers may, between them, hold every share of some version.
+    /// Whether these servers may, between them, hold every share of a current version.
     fn may_have_a_table(&self, servers: &[Id]) -> bool {
         // The home does not know what a server holds that has missed a change.
         let is_removed = |&server: &Id| self.retired.iter().any(|old| old.id == server);
         let is_outside = |&server: &Id| self.live().any(|(_, live)| !live.is_on(server));
         let is_changing = self.tables.values().any(|table| table.pending.is_some());
         let is_unknown = is_changing || servers.iter().any(|id| is_removed(id) || is_outside(id));
-        // No scheme gives one server every share.
-        servers.len() > 1 && (is_unknown || self.live().any(|(_, live)| live.is_within(servers)))
+        is_unknown || self.live().any(|(_, live)| live.is_within(servers))
     }
 }
 

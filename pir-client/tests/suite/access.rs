@@ -3,7 +3,7 @@
 use pir_protocol::{LinkError, Request};
 use serde_json::json;
 
-use crate::rig::{Edition, Rig};
+use crate::rig::{Edition, Rig, copy_folder};
 
 /// Replaces all four servers while they are down, and loads a new edition onto the new ones.
 fn replaced_while_down() -> Rig {
@@ -92,4 +92,53 @@ fn a_revocation_is_in_force_once_every_holder_of_one_share_has_it() {
             |&node: &usize| rig.nodes[node].ask(&identity, &current) != Err(LinkError::NotAdmitted);
         assert_eq!(Vec::from_iter((0..4).filter(admits)), [one, other]);
     }
+}
+
+#[test]
+fn a_narrower_grant_is_unfinished_until_removed_servers_have_it() {
+    let mut rig = replaced_while_down();
+    let narrow = "grant alice --out alice.pir --table other --timeout 2";
+    for _ in 0..2 {
+        assert_eq!(rig.named_in(rig.run(narrow).fails(4)), [0, 1, 2, 3]);
+    }
+    rig.nodes[..4].iter_mut().for_each(|node| node.restart());
+    rig.run(narrow).ok();
+    assert!(rig.run_as("alice", "get t key-1").fails(4).contains("does not allow"));
+}
+
+#[test]
+fn a_home_from_before_a_load_does_not_take_a_revocation_for_done() {
+    let mut rig = Rig::new(4);
+    rig.grant("alice");
+    copy_folder(&rig.path("home"), &rig.path("old"));
+    rig.load(Edition(1));
+    for down in [[0, 3], [1, 2]] {
+        down.into_iter().for_each(|node| rig.nodes[node].kill());
+        assert!(rig.run("--home old revoke alice --timeout 2").fails(4).contains("NOT in force"));
+    }
+}
+
+#[test]
+fn a_home_from_a_back_up_reaches_later_servers_and_tells_of_later_readers() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    copy_folder(&rig.path("home"), &rig.path("old"));
+    for seat in 1..=4 {
+        let replica = rig.start_node(&[]);
+        rig.run(&format!("server add {replica} --seat {seat}")).ok();
+    }
+    rig.run("reshare t").ok();
+    rig.grant("bob");
+
+    let revoke = rig.run("--home old revoke alice");
+    assert!(
+        revoke.ok().is_empty() && revoke.stderr.contains(&rig.identity("bob").id().to_string())
+    );
+    let current = Request::Current { table: "t".parse().unwrap() };
+    for node in &rig.nodes {
+        assert_eq!(node.ask(&rig.identity("alice"), &current), Err(LinkError::NotAdmitted));
+    }
+    rig.run("--home old drop t").ok();
+    assert!(rig.nodes.iter().all(|node| !node.dir.join("tables/t").exists()));
 }

@@ -58,7 +58,8 @@ fn a_load_that_another_copy_of_the_home_discards_hands_out_no_manifest() {
     }
     drop(release);
     Outcome::from(status.wait_with_output().unwrap()).ok();
-    assert!(Outcome::from(load.wait_with_output().unwrap()).fails(4).contains("another copy"));
+    let load = Outcome::from(load.wait_with_output().unwrap());
+    assert!(load.fails(4).contains("another copy"), "{load:?}");
     assert_reads(&rig, "alice", Edition(1));
 
     rig.run("--home copy load t.csv --name t").ok();

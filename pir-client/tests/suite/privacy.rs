@@ -51,6 +51,31 @@ fn two_servers_cannot_take_a_new_reader_back_to_a_weaker_scheme() {
 }
 
 #[test]
+fn nor_can_they_with_the_help_of_old_servers_that_missed_the_reload() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    rig.nodes[..2].iter().for_each(Node::back_up);
+    for old in [2, 3] {
+        rig.nodes[old].kill();
+        rig.run(&format!("server remove {} --timeout 1", rig.nodes[old].address.id)).ok();
+    }
+    let new = Vec::from_iter((0..7).map(|_| rig.start_node(&[])));
+    rig.run(&format!("server add {}", new.join(" "))).ok();
+    rig.run("load t.csv --name t --scheme nine").ok();
+    rig.grant("alice");
+    rig.nodes[..2].iter_mut().for_each(Node::roll_back);
+    rig.nodes[2..4].iter_mut().for_each(Node::restart);
+    let queries = spy_on(&mut rig.nodes[..2]);
+    // Slower than a reader waits for a server that it can do without.
+    for node in &mut rig.nodes[4..] {
+        node.wrap().on(|_| std::thread::sleep(Duration::from_millis(1200)));
+    }
+    assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(3)), [0, 1]);
+    assert_eq!(Vec::from_iter(queries.try_iter()), [rig.version(); 2]);
+}
+
+#[test]
 fn a_manifest_with_one_server_in_two_seats_is_refused() {
     let mut rig = Rig::new(4);
     rig.load(Edition(1));

@@ -90,6 +90,13 @@ impl Store {
             .sum()
     }
 
+    /// A version that is being removed is listed until it is gone, and an owner must not take it
+    /// for one that can be published. So this waits a little for any change that is under way.
+    pub(crate) fn settled_report(&self) -> BTreeMap<TableName, TableReport> {
+        let _changing = self.changing.try_lock_for(Duration::from_secs(1));
+        self.report()
+    }
+
     pub(crate) fn report(&self) -> BTreeMap<TableName, TableReport> {
         let tables = self.tables.read().clone();
         tables.into_iter().map(|(name, table)| (name, table.report())).collect()

@@ -107,15 +107,24 @@ pub(crate) async fn grant(
 
 pub(crate) async fn revoke(reader: &str, context: &Context) -> Result<(), Failure> {
     let owner = context.owner()?;
-    let Revocation { missed, is_in_force, .. } = owner.revoke_and_report(reader).await?;
+    let Revocation { missed, is_in_force, unknown_readers, .. } =
+        owner.revoke_and_report(reader).await?;
     let reader = pir_datasets::printable(reader);
+    if let Some(first) = unknown_readers.first() {
+        warn(format_args!(
+            "servers still admit {} that this home does not know, such as {first}. If it is from a \
+             back-up, that may be a later key of {reader}; `pir revoke ID` ends each",
+            crate::terminal::counted(unknown_readers.len() as u64, "reader")
+        ));
+    }
     if missed.is_empty() {
         note(format_args!("Revoked {reader}."));
         return Ok(());
     }
     if is_in_force {
         note(format_args!(
-            "The revocation of {reader} is in force: each table has a share whose holders all have it."
+            "The revocation of {reader} is in force for the current version of each table, which has a \
+             share whose holders all have it."
         ));
     } else {
         warn(format_args!(
