@@ -1,132 +1,115 @@
-//! Guesses a text's format and delimiter from its opening and its name.
+//! Chooses how a text is read, by one ordered table of rules.
 
-use std::path::Path;
+use crate::delimited::{Dialect, Guess, hashes, spaced};
+use crate::opening::Opening;
+use crate::{ErrorKind, Format, ReadOptions, adblock, hosts, json};
 
-use crate::delimited::{Split, split};
-use crate::grid::{Record, mode};
-use crate::text::line_end_len;
-use crate::{Format, list, number};
-
-/// The later one wins a tie: prose has commas in it more often than bars, semicolons or tabs.
-const DELIMITERS: [u8; 4] = [b',', b'|', b';', b'\t'];
-const ROWS: usize = 200;
-
-/// The name's extension in lower case, under any `.gz`.
-pub(crate) fn extension(name: &str) -> String {
-    let name = name.to_ascii_lowercase();
-    let name = Path::new(name.strip_suffix(".gz").unwrap_or(&name));
-    name.extension().and_then(|extension| extension.to_str()).unwrap_or_default().to_owned()
+/// What the caller expects the file to hold.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Content {
+    Records,
+    Numbers,
 }
 
-/// Whether the text opens as a JSON array or object. Unless `surely`, an array of numbers and
-/// an empty array or object count too; they could also be cells.
-pub(crate) fn is_json(head: &str, surely: bool) -> bool {
-    let mut marks = head.bytes().filter(|byte| !byte.is_ascii_whitespace());
-    match (marks.next(), marks.next()) {
-        (Some(b'{'), Some(b'"')) | (Some(b'['), Some(b'{' | b'"')) => true,
-        (Some(b'{'), Some(b'}')) | (Some(b'['), Some(b'[' | b']')) => !surely,
-        // A list may open with an address such as [2001:db8::1].
-        (Some(b'['), Some(b'-' | b'0'..=b'9')) => {
-            !surely && matches!(marks.find(|b| !b"0123456789.eE+-".contains(b)), Some(b',' | b']'))
+/// All that a rule may go by.
+struct Clues<'a> {
+    opening: &'a Opening<'a>,
+    options: &'a ReadOptions,
+    records: bool,
+    /// The format that the name's extension stands for.
+    named: Option<Format>,
+    guess: Option<Guess>,
+}
+
+enum Rule {
+    /// The text has this format if it passes the test.
+    Is(Format, fn(&Clues<'_>) -> bool),
+    /// The text is delimited if this finds its dialect.
+    Splits(fn(&Clues<'_>) -> Option<Dialect>),
+}
+
+/// The first rule that fits decides, and a text that fits none is a list.
+const RULES: [Rule; 13] = [
+    Rule::Splits(|c| Some(Dialect::new(c.options.delimiter?))),
+    Rule::Is(Format::JsonLines, |c| c.named == Some(Format::JsonLines)),
+    Rule::Is(Format::Json, |c| c.named == Some(Format::Json) || opens_as_json(c)),
+    Rule::Is(Format::MatrixMarket, |c| !c.records && is_matrix_market(c)),
+    Rule::Is(Format::Pgs, |c| !c.records && is_scoring_file(c.opening)),
+    Rule::Is(Format::Adblock, |c| c.records && adblock::fits(c.opening)),
+    Rule::Is(Format::Hosts, |c| c.records && hosts::fits(c.opening)),
+    Rule::Splits(|c| hashes::dialect(c.opening, c.guess.as_ref()).filter(|_| c.records)),
+    Rule::Is(Format::List, |c| c.named == Some(Format::List)),
+    Rule::Splits(|c| spaced::codes(c.opening, c.guess.as_ref()).filter(|_| c.records)),
+    Rule::Splits(|c| Some(c.guess.as_ref()?.dialect())),
+    Rule::Splits(|c| spaced::numbers(c.opening).filter(|_| !c.records)),
+    Rule::Splits(last_resort),
+];
+
+/// The format, with its dialect if it is delimited text. Where the options name a format, only
+/// the rules that could give it are tried.
+pub(crate) fn detect(
+    opening: &Opening<'_>,
+    options: &ReadOptions,
+    content: Content,
+) -> Result<(Format, Option<Dialect>), ErrorKind> {
+    let implied = options.delimiter.is_some() || options.columns.is_some();
+    let given = options.format.or(implied.then_some(Format::Delimited));
+    match given {
+        None if is_markup(opening.text) => {
+            let remedy = "check the download, or name a --format";
+            return Err(ErrorKind::Unsupported { what: "HTML or XML", remedy });
         }
-        _ => false,
+        None | Some(Format::Delimited) => {}
+        Some(format) => return Ok((format, None)),
     }
+    let prefers_tabs = options.prefer_tabs || matches!(opening.extension(), "tsv" | "tab");
+    let clues = Clues {
+        opening,
+        options,
+        records: content == Content::Records,
+        named: opening.extension().parse().ok(),
+        guess: Guess::of(opening, options.columns, prefers_tabs),
+    };
+    let found = RULES.iter().find_map(|rule| match rule {
+        Rule::Is(format, test) => (given.is_none() && test(&clues)).then_some((*format, None)),
+        Rule::Splits(find) => Some((Format::Delimited, Some(find(&clues)?))),
+    });
+    Ok(found.unwrap_or((Format::List, None)))
+}
+
+/// A text that must be delimited, though no delimiter shows, has one column, unless the user has
+/// asked for more.
+fn last_resort(clues: &Clues<'_>) -> Option<Dialect> {
+    let Clues { opening, options, .. } = clues;
+    let colon_first = |line: &str| line.split(' ').next().is_some_and(|word| word.contains(':'));
+    let is_delimited = [options.format, clues.named].contains(&Some(Format::Delimited));
+    Some(Dialect::new(match options.columns {
+        Some(_) if opening.mostly(50, colon_first) => b':',
+        Some(_) => b' ',
+        None if clues.records && !is_delimited => return None,
+        None if options.prefer_tabs || opening.extension() == "tsv" => b'\t',
+        None => b',',
+    }))
+}
+
+fn opens_as_json(clues: &Clues<'_>) -> bool {
+    json::opens(clues.opening.below_plain_comments(), clues.named.is_some())
+}
+
+fn is_matrix_market(clues: &Clues<'_>) -> bool {
+    starts_with(clues.opening.text, "%%MatrixMarket") || clues.named == Some(Format::MatrixMarket)
+}
+
+fn is_scoring_file(opening: &Opening<'_>) -> bool {
+    let has = |name| opening.lines.first().is_some_and(|top| top.split('\t').any(|c| c == name));
+    starts_with(opening.text, "###PGS CATALOG") || (has("effect_allele") && has("effect_weight"))
 }
 
 /// A failed download often leaves a web page under the table's name.
-pub(crate) fn is_markup(head: &str) -> bool {
-    let head = head.trim_start().as_bytes();
-    [&b"<!doctype"[..], b"<html", b"<?xml"]
-        .iter()
-        .any(|tag| head.get(..tag.len()).is_some_and(|start| start.eq_ignore_ascii_case(tag)))
+fn is_markup(text: &str) -> bool {
+    ["<!doctype", "<html", "<?xml"].iter().any(|tag| starts_with(text, tag))
 }
 
-pub(crate) fn format_by_name(extension: &str) -> Option<Format> {
-    extension.parse().ok().filter(|&format| format != Format::Xlsx)
-}
-
-pub(crate) struct Guess {
-    pub(crate) delimiter: u8,
-    /// Another delimiter that splits the rows as evenly.
-    pub(crate) rival: Option<u8>,
-}
-
-/// The delimiter that splits the first rows most evenly, if one splits at least half of them.
-pub(crate) fn delimiter(head: &str, complete: bool) -> Option<Guess> {
-    let mut fits: Vec<_> = DELIMITERS.iter().filter_map(|&d| Fit::of(head, complete, d)).collect();
-    if fits.iter().any(|fit| fit.delimiter != b',' && fit.decimal_commas) {
-        fits.retain(|fit| fit.delimiter != b',');
-    }
-    fits.sort_by_key(|fit| (fit.score, fit.width));
-    let best = fits.pop()?;
-    let rival = fits.pop().filter(|fit| fit.score == best.score).map(|fit| fit.delimiter);
-    Some(Guess { delimiter: best.delimiter, rival })
-}
-
-/// Whether most lines are several words that end in a number, as numerical tools write matrices.
-pub(crate) fn is_spaced_numbers(head: &str) -> bool {
-    let lines = head.split(['\n', '\r']).map(list::item).filter(|line| !line.is_empty());
-    let (mut spaced, mut all) = (0, 0);
-    for line in lines.take(ROWS) {
-        all += 1;
-        spaced += usize::from(line.split_once(' ').is_some_and(|(_, rest)| {
-            rest.split_whitespace().next().is_some_and(number::is_number)
-        }));
-    }
-    spaced > 0 && spaced * 2 >= all
-}
-
-/// How well one delimiter explains the first rows.
-struct Fit {
-    delimiter: u8,
-    /// The rows that it splits, plus those that it splits into the commonest width.
-    score: usize,
-    width: usize,
-    /// It splits all rows, and the only commas left in its cells are decimal marks.
-    decimal_commas: bool,
-}
-
-impl Fit {
-    fn of(mut head: &str, complete: bool, delimiter: u8) -> Option<Self> {
-        let mut record = Record::default();
-        let mut widths = Vec::new();
-        let (mut rows, mut decimal_commas) = (0, true);
-        while !head.is_empty() && rows < ROWS {
-            let (len, cut) = match split(head, delimiter, complete, &mut record) {
-                Split::Row { len, .. } => (len, false),
-                Split::Short { .. } | Split::Unclosed { .. } => (head.len(), true),
-            };
-            let row = &head[..len];
-            head = &head[len + line_end_len(&head.as_bytes()[len..])..];
-            if (record.is_blank() && !cut) || is_comment(row, &record, head.is_empty()) {
-                continue;
-            }
-            rows += 1;
-            // A cut row's open cell is not in the record, and a list's remark is no cell.
-            let width = record.len() + usize::from(cut);
-            let splits =
-                row.split(" # ").next().is_some_and(|item| item.contains(char::from(delimiter)));
-            if width > 1 && splits && !record.stray_quote {
-                widths.push(width);
-                decimal_commas &= record
-                    .cells()
-                    .iter()
-                    .all(|cell| !cell.contains(',') || number::is_number(cell));
-            }
-        }
-        let (width, even) = mode(widths.iter().copied());
-        (!widths.is_empty() && widths.len() * 2 >= rows).then(|| Self {
-            delimiter,
-            score: widths.len() + even,
-            width,
-            decimal_commas: decimal_commas && even == rows,
-        })
-    }
-}
-
-/// A comment says nothing of the shape. `#ff0000,red` could be one, so it counts only if it is
-/// the last row, which lets a table of nothing but such rows show its delimiter.
-fn is_comment(row: &str, cells: &Record, last: bool) -> bool {
-    let doubtful = row.starts_with('#') && cells.cell(0).len() > 1 && cells.len() < 3;
-    row.starts_with("# ") || row.starts_with("##") || (doubtful && !last)
+fn starts_with(text: &str, start: &str) -> bool {
+    text.trim_start().get(..start.len()).is_some_and(|found| found.eq_ignore_ascii_case(start))
 }

@@ -2,7 +2,9 @@
 
 use std::{fmt, io};
 
-use crate::limits::{FREELY_UNPACKED_BYTES, MAX_DIGITS, MAX_RECORD_BYTES, MAX_UNPACK_RATIO};
+use crate::limits::{
+    FREELY_UNPACKED_BYTES, MAX_COLUMNS, MAX_DIGITS, MAX_RECORD_BYTES, MAX_UNPACK_RATIO,
+};
 use crate::printable::{counted, listed, printable, quoted};
 
 /// A position in a file. Both numbers start at 1.
@@ -31,6 +33,8 @@ struct Located {
     line: Option<u64>,
     column: Option<usize>,
     kind: ErrorKind,
+    /// What else the reader of this format has to say.
+    hint: Option<String>,
 }
 
 impl Error {
@@ -42,6 +46,16 @@ impl Error {
     /// The line at fault, where there is one.
     pub fn line(&self) -> Option<u64> {
         self.0.line
+    }
+
+    pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.0.hint = Some(hint.into());
+        self
+    }
+
+    /// For a fault that is confined to one row of a table.
+    pub(crate) fn or_skip(self) -> Self {
+        self.hint("--skip-bad-rows loads the other rows")
     }
 }
 
@@ -57,7 +71,8 @@ impl fmt::Display for Error {
             }
             f.write_str(": ")?;
         }
-        f.write_str(&printable(&self.0.kind.to_string()))
+        f.write_str(&printable(&self.0.kind.to_string()))?;
+        self.0.hint.iter().try_for_each(|hint| write!(f, "; {}", printable(hint)))
     }
 }
 
@@ -76,7 +91,7 @@ pub enum ErrorKind {
         "it has a header and no records; if that row is a record, add --no-header or --format list"
     )]
     OnlyHeader,
-    #[error("{} is not a format; use csv, tsv, json, jsonl, xlsx or list", quoted(.0))]
+    #[error("{} is not a format; use csv, tsv, json, jsonl, xlsx, list, hosts, adblock, pgs or mtx", quoted(.0))]
     UnknownFormat(String),
     #[error("{} is not an encoding; use a name such as utf-8, utf-16le, windows-1251 or shift_jis", quoted(.0))]
     UnknownEncoding(String),
@@ -127,7 +142,7 @@ pub enum ErrorKind {
     #[error("the key {} occurs twice in this record; remove one", quoted(.0))]
     RepeatedMember(String),
     #[error(
-        "the formula has no stored result; open the workbook in a spreadsheet program and save it"
+        "the formula has no stored result; open the workbook in a spreadsheet program, recalculate and save it"
     )]
     UncalculatedFormula,
     #[error("{} is not a number, and one cell alone is not taken for a label; mend or remove it, or give the matrix both row labels and a header that starts with an empty cell", quoted(.0))]
@@ -158,12 +173,40 @@ pub enum ErrorKind {
     WrongLength { expected: usize, found: usize },
     #[error("unexpected {}; {remedy}", printable(.found))]
     Polynomial { found: String, remedy: &'static str },
+    #[error("--header and --no-header exclude each other; give one of them")]
+    HeaderAndNoHeader,
+    #[error("--columns takes a number from 1 to {MAX_COLUMNS}")]
+    BadColumns,
+    #[error("the archive has several files ({}); choose one with --sheet NAME", listed(.0))]
+    SeveralFiles(Vec<String>),
+    #[error("the key {} is empty in every record, so no lookup could find one; choose another with --key, or use --by-row", listed(.0))]
+    NoKeys(Vec<String>),
+    #[error(
+        "the line is not an address and its names, as in a hosts file; mend it, or name another --format"
+    )]
+    NotAHost,
+    #[error("it is not a Matrix Market file that can be read: {0}")]
+    MatrixMarket(String),
+    #[error("it is not a scoring file that can be read: {0}")]
+    Scoring(String),
+    #[error(
+        "the index should be {expected} here; list the rows in order, or label them as the matrix's columns are"
+    )]
+    BrokenIndex { expected: usize },
+    #[error(
+        "it is a file of genotypes, but the matrix's columns name no effect alleles; load a PGS Catalog scoring file, or label the columns like rs123:A"
+    )]
+    NoAlleles,
+    #[error("{} is not a genotype; write it like AG, or -- where there is none", quoted(.0))]
+    NotAGenotype(String),
+    #[error("it has no genotype for {missing} of the matrix's {}, such as {}; --missing-as-zero counts those as 0", counted(*.all as u64, "variant"), quoted(.example))]
+    MissingVariants { missing: usize, all: usize, example: String },
 }
 
 impl ErrorKind {
     /// For text that came from an argument, not a file.
     pub(crate) fn alone(self) -> Error {
-        Error(Box::new(Located { file: None, line: None, column: None, kind: self }))
+        Error(Box::new(Located { file: None, line: None, column: None, kind: self, hint: None }))
     }
 
     pub(crate) fn in_file(self, file: &str) -> Error {

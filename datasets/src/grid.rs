@@ -59,6 +59,8 @@ pub(crate) struct Record {
     pub(crate) after_blank: bool,
     /// A cell starts with a quote that does not enclose it.
     pub(crate) stray_quote: bool,
+    /// The first cell is in quotes.
+    pub(crate) starts_quoted: bool,
     /// The cells' text, perhaps with other bytes between them.
     pub(crate) text: String,
     spans: Vec<Span>,
@@ -66,7 +68,7 @@ pub(crate) struct Record {
 
 impl Record {
     pub(crate) fn clear(&mut self) {
-        self.stray_quote = false;
+        (self.stray_quote, self.starts_quoted) = (false, false);
         self.text.clear();
         self.spans.clear();
     }
@@ -123,6 +125,18 @@ pub(crate) fn is_blank(cell: &str) -> bool {
 pub(crate) trait Grid {
     /// Replaces `record` with the next row, blank or not. Returns `false` at the end.
     fn read(&mut self, record: &mut Record) -> Result<bool, Error>;
+
+    /// Takes the comment above the first row that could name the columns.
+    fn caption(&mut self) -> Option<Caption> {
+        None
+    }
+}
+
+/// A comment that has a name for each column.
+pub(crate) struct Caption {
+    pub(crate) row: Record,
+    /// It could as well be a sentence.
+    pub(crate) is_prose: bool,
 }
 
 /// The rows of a grid that are not blank, with the first few read ahead to show its shape.
@@ -152,6 +166,10 @@ impl<'a> Rows<'a> {
     /// The rows that are read ahead and not yet taken.
     pub(crate) fn ahead(&mut self) -> &[Record] {
         self.ahead.make_contiguous()
+    }
+
+    pub(crate) fn caption(&mut self) -> Option<Caption> {
+        self.grid.caption()
     }
 
     /// Drops `count` of the rows that are read ahead.

@@ -2,12 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
+use crate::first_row::FirstRow;
 use crate::grid::{Record, Rows, is_blank, mode};
+use crate::key::bare_name;
+use crate::kind::Kind;
 use crate::limits::MAX_COLUMNS;
 use crate::number::is_number;
-use crate::reading::{Concern, Lines};
-use crate::source::Notes;
-use crate::{Error, ErrorKind, Format, Warning};
+use crate::reading::{Concern, Lines, Notes};
+use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions, Warning, adblock, hosts};
 
 pub(crate) struct Header {
     /// The row that names the columns.
@@ -23,18 +25,26 @@ impl Header {
     /// Takes the title and the header, if there are any, off the top of `rows`.
     pub(crate) fn take(
         rows: &mut Rows<'_>,
-        no_header: bool,
+        options: &ReadOptions,
+        keys: &KeyOptions,
         notes: &mut Notes,
     ) -> Result<Self, Error> {
         if rows.ahead().is_empty() {
             return Err(ErrorKind::Empty.in_file(&notes.file));
         }
         let mut names = Names::default();
-        if notes.reading.format == Format::List {
-            names.push("line");
-            return Ok(Self { row: None, width: 1, written_width: 1, names });
+        let fixed: &[&str] = match notes.reading.format {
+            Format::List if !options.header => &["line"],
+            Format::Hosts => &hosts::COLUMNS,
+            Format::Adblock => &adblock::COLUMNS,
+            _ => &[],
+        };
+        if !fixed.is_empty() {
+            fixed.iter().for_each(|name| names.push(name));
+            return Ok(Self { row: None, width: fixed.len(), written_width: fixed.len(), names });
         }
-        if no_header {
+        let row = if options.no_header { None } else { take_row(rows, options, keys, notes)? };
+        let Some(row) = row else {
             let written_width = mode(rows.ahead().iter().map(Record::len)).0;
             let widest = rows.ahead().iter().map(Record::extent).max().unwrap_or(0);
             let width = match notes.reading.format {
@@ -43,18 +53,11 @@ impl Header {
             };
             names.cover(width, &notes.file, rows.ahead()[0].line)?;
             return Ok(Self { row: None, width, written_width, names });
-        }
-
-        let title = title_len(rows.ahead());
-        skip_title(rows, title, notes);
-        let mut row = Record::default();
-        rows.read(&mut row)?;
-        notes.reading.header_line = Some(row.line);
-        let Some(first) = rows.ahead().first() else {
-            return Err(ErrorKind::OnlyHeader.in_file(&notes.file));
         };
-        if row.cells().iter().zip(first.cells().iter()).any(|(a, b)| is_number(a) && is_number(b)) {
-            notes.warnings.push(Warning(Concern::NumericHeader(row.line)));
+
+        notes.reading.header_line = Some(row.line);
+        if rows.ahead().is_empty() {
+            return Err(ErrorKind::OnlyHeader.in_file(&notes.file));
         }
         let widest = rows.ahead().iter().map(Record::extent).max().unwrap_or(0);
         // A sheet does not store the empty cells at the end of its header.
@@ -73,6 +76,51 @@ impl Header {
         }
         Ok(Self { row: Some(row), width, written_width, names })
     }
+}
+
+/// Takes off any title, and then the row or the comment that names the columns, if one does.
+fn take_row(
+    rows: &mut Rows<'_>,
+    options: &ReadOptions,
+    keys: &KeyOptions,
+    notes: &mut Notes,
+) -> Result<Option<Record>, Error> {
+    let starts_with_key = |row: &Record| Kind::of(row.cell(0)).is_identifier();
+    if !rows.ahead().iter().take(2).all(starts_with_key) {
+        let title = title_len(rows.ahead());
+        skip_title(rows, title, notes);
+    }
+    let caption = rows.caption();
+    let [top, below @ ..] = rows.ahead() else { return Ok(None) };
+    let first = FirstRow::of(top, below);
+    let names_key = |row: &Record| {
+        let wanted = keys.columns.iter().filter(|name| name.trim().parse::<usize>().is_err());
+        let is_in_row = |name: &String| row.cells().iter().any(|c| bare_name(c) == bare_name(name));
+        wanted.clone().next().is_some() && wanted.clone().all(is_in_row)
+    };
+
+    if let Some(caption) = caption.filter(|_| !names_key(top)) {
+        let is_header = match first {
+            _ if names_key(&caption.row) => true,
+            FirstRow::Unclear => !caption.is_prose && !options.header,
+            _ => first.is_record(),
+        };
+        if is_header {
+            return Ok(Some(caption.row));
+        }
+    }
+    let (is_header, concern) = match first {
+        _ if options.header || names_key(top) => (true, None),
+        FirstRow::Header => (true, None),
+        FirstRow::Unclear | FirstRow::DoubtfulHeader if notes.reading.keyed => (false, None),
+        FirstRow::Unclear => (true, None),
+        FirstRow::DoubtfulHeader => (true, Some(Concern::DoubtfulHeader(top.line))),
+        FirstRow::DoubtfulRecord => (false, Some(Concern::DoubtfulRecord(top.line))),
+        FirstRow::Record => (false, None),
+    };
+    notes.warnings.extend(concern.map(Warning));
+    let mut row = Record::default();
+    Ok((is_header && rows.read(&mut row)?).then_some(row))
 }
 
 pub(crate) fn skip_title(rows: &mut Rows<'_>, len: usize, notes: &mut Notes) {

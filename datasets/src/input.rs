@@ -1,14 +1,17 @@
-//! Where bytes come from, and the gzip layer that may wrap them.
+//! Where bytes come from, and the archive that may wrap them.
+
+mod gzip;
+mod zip;
 
 use std::borrow::Cow;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor, Read, Seek};
 use std::path::PathBuf;
 
-use flate2::read::MultiGzDecoder;
-
-use crate::limits::unpack_allowance;
+use self::gzip::Gunzip;
+use self::zip::Member;
+use crate::limits::MAX_WORKBOOK_BYTES;
 use crate::{Error, ErrorKind};
 
 /// The IEEE's list of MAC address prefixes, with the columns `prefix` (such as `00:1B:63`) and
@@ -55,22 +58,27 @@ impl Input {
         &self.name
     }
 
-    pub(crate) fn open(self) -> Result<Stream, Error> {
+    /// `member` chooses among the files of a zip archive.
+    pub(crate) fn open(self, member: Option<&str>) -> Result<Stream, Error> {
         let Self { name, origin } = self;
-        let reader = match origin {
+        let (reader, file): (Box<dyn Read + Send>, _) = match origin {
             Origin::Path(path) => {
-                Box::new(File::open(path).map_err(|e| ErrorKind::Io(e).in_file(&name))?)
+                let file = File::open(&path).map_err(|e| ErrorKind::Io(e).in_file(&name))?;
+                let is_seekable = file.metadata().is_ok_and(|about| about.is_file());
+                (Box::new(file), is_seekable.then_some(path))
             }
-            Origin::Reader(reader) => reader,
+            Origin::Reader(reader) => (reader, None),
         };
-        let mut stream = Stream { name, gzip: false, head: Vec::new(), reader };
+        let mut stream =
+            Stream { name, gzip: false, member: None, was_chosen: false, head: Vec::new(), reader };
         stream.read_head()?;
-        if stream.head.starts_with(&[0x1f, 0x8b]) {
+        if stream.head.starts_with(&gzip::MAGIC) {
             let packed = Cursor::new(std::mem::take(&mut stream.head)).chain(stream.reader);
-            let decoder = MultiGzDecoder::new(packed.take(u64::MAX));
-            stream.reader = Box::new(Gunzip { decoder, unpacked: 0 });
-            stream.gzip = true;
+            (stream.reader, stream.gzip) = (Box::new(Gunzip::new(packed)), true);
             stream.read_head()?;
+        }
+        if stream.is_zip() {
+            stream.unzip(file.filter(|_| !stream.gzip), member)?;
         }
         Ok(stream)
     }
@@ -86,11 +94,50 @@ impl fmt::Debug for Input {
 pub(crate) struct Stream {
     pub(crate) name: String,
     pub(crate) gzip: bool,
+    /// The file of a zip archive that is being read, and whether the user named it.
+    pub(crate) member: Option<String>,
+    pub(crate) was_chosen: bool,
     pub(crate) head: Vec<u8>,
     reader: Box<dyn Read + Send>,
 }
 
 impl Stream {
+    pub(crate) fn is_zip(&self) -> bool {
+        self.head.starts_with(zip::MAGIC)
+    }
+
+    /// An archive's index is at its end, so one that is not a file is held in memory.
+    fn unzip(&mut self, path: Option<PathBuf>, wanted: Option<&str>) -> Result<(), Error> {
+        if let Some(path) = path {
+            let file = File::open(path).map_err(|e| ErrorKind::Io(e).in_file(&self.name))?;
+            return self.enter(file, wanted).map(drop);
+        }
+        let mut packed = std::mem::take(&mut self.head);
+        if !self.append(&mut packed, MAX_WORKBOOK_BYTES)? {
+            let (what, limit) = ("MiB for an archive that is not a file", MAX_WORKBOOK_BYTES >> 20);
+            return Err(ErrorKind::OverLimit { what, limit }.in_file(&self.name));
+        }
+        if let Some(workbook) = self.enter(Cursor::new(packed), wanted)? {
+            self.head = workbook.into_inner();
+        }
+        Ok(())
+    }
+
+    /// Moves to the archive's table. A workbook is given back.
+    fn enter<A: Read + Seek + Send + 'static>(
+        &mut self,
+        mut archive: A,
+        wanted: Option<&str>,
+    ) -> Result<Option<A>, Error> {
+        let found = Member::find(&mut archive, wanted).map_err(|kind| kind.in_file(&self.name))?;
+        let Some(member) = found else { return Ok(Some(archive)) };
+        let content = member.open(archive).map_err(|e| ErrorKind::Io(e).in_file(&self.name))?;
+        self.reader = Box::new(content);
+        (self.member, self.was_chosen) = (Some(member.name), member.was_chosen);
+        self.read_head()?;
+        Ok(None)
+    }
+
     fn read_head(&mut self) -> Result<(), Error> {
         let mut head = Vec::new();
         self.append(&mut head, 4096)?;
@@ -113,29 +160,17 @@ impl Stream {
 
     fn explain(&self, error: io::Error) -> ErrorKind {
         use io::ErrorKind::{FileTooLarge, InvalidData, InvalidInput, UnexpectedEof};
+        let container = match (&self.member, self.gzip) {
+            (Some(_), _) => "zip archive",
+            (None, true) => "gzip file",
+            (None, false) => return ErrorKind::Io(error),
+        };
         match error.kind() {
-            FileTooLarge if self.gzip => ErrorKind::UnpacksTooFar,
-            InvalidData | InvalidInput | UnexpectedEof if self.gzip => {
-                ErrorKind::Damaged { container: "gzip file", cause: error.to_string() }
+            FileTooLarge => ErrorKind::UnpacksTooFar,
+            InvalidData | InvalidInput | UnexpectedEof => {
+                ErrorKind::Damaged { container, cause: error.to_string() }
             }
             _ => ErrorKind::Io(error),
         }
-    }
-}
-
-/// Unpacks gzip within the allowance. The `Take` serves only to count the packed bytes.
-struct Gunzip<R> {
-    decoder: MultiGzDecoder<io::Take<R>>,
-    unpacked: u64,
-}
-
-impl<R: Read> Read for Gunzip<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let read = self.decoder.read(buffer)?;
-        self.unpacked += read as u64;
-        if self.unpacked > unpack_allowance(u64::MAX - self.decoder.get_ref().limit()) {
-            return Err(io::ErrorKind::FileTooLarge.into());
-        }
-        Ok(read)
     }
 }

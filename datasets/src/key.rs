@@ -118,7 +118,11 @@ pub(crate) fn find_column(wanted: &str, names: &[String]) -> Result<usize, Error
         return Ok(index);
     }
     let loose = loose_name(wanted);
-    let fits: Vec<_> = (0..names.len()).filter(|&i| loose_name(&names[i]) == loose).collect();
+    let mut fits: Vec<_> = (0..names.len()).filter(|&i| loose_name(&names[i]) == loose).collect();
+    // The first name may have, or have lost, the mark of the comment that held the header.
+    if fits.is_empty() && names.first().is_some_and(|first| bare_name(first) == bare_name(wanted)) {
+        fits.push(0);
+    }
     let name = wanted.to_owned();
     match (fits.as_slice(), loose.parse::<usize>()) {
         (&[index], _) => Ok(index),
@@ -129,6 +133,12 @@ pub(crate) fn find_column(wanted: &str, names: &[String]) -> Result<usize, Error
             Err(ErrorKind::AmbiguousColumn { name, columns })
         }
     }
+}
+
+/// A loose name, less any comment mark before it.
+pub(crate) fn bare_name(name: &str) -> String {
+    let bare = name.trim_start_matches(['#', ';', '!', '/', ' ']);
+    loose_name(if bare.is_empty() { name } else { bare })
 }
 
 /// A name with its case folded and each run of white space made one space.

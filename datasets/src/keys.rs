@@ -1,8 +1,8 @@
-//! Files of one item a line: plain lists, and the keys of a batch lookup.
+//! The keys of a batch lookup, one a line.
 
 use std::fmt;
 
-use crate::grid::{Grid, Record};
+use crate::key::bare_name;
 use crate::limits::{MAX_KEYS, MAX_KEYS_BYTES};
 use crate::reading::{Concern, Lines};
 use crate::text::Text;
@@ -17,6 +17,20 @@ pub struct KeyList {
     pub warnings: Vec<Warning>,
 }
 
+impl KeyList {
+    /// A warning if the first line names these columns of a table's key, as a header does.
+    pub fn header_warning(&self, columns: &[String]) -> Option<Warning> {
+        let first = self.keys.first()?;
+        let bare = |name: &str| bare_name(name.trim().trim_matches('"'));
+        let names = columns.iter().flat_map(|name| name.split(','));
+        first
+            .split(',')
+            .map(bare)
+            .eq(names.map(bare))
+            .then(|| Warning(Concern::HeaderAsKey(first.clone())))
+    }
+}
+
 /// The keys are the reader's secret.
 impl fmt::Debug for KeyList {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -29,7 +43,7 @@ impl fmt::Debug for KeyList {
 /// Blank lines are skipped. A `#` starts a comment only when it stands alone, so `#ff0000` and
 /// `Flat #4` are keys. A line that is one quoted CSV cell gives what is inside the quotes.
 pub fn read_keys(input: Input, encoding: Option<&str>) -> Result<KeyList, Error> {
-    let mut text = Text::new(input.open()?, encoding)?;
+    let mut text = Text::new(input.open(None)?, encoding, false)?;
     let (mut keys, mut bytes, mut line) = (Vec::new(), 0, String::new());
     let mut commented = Lines::default();
     for number in 1.. {
@@ -37,7 +51,7 @@ pub fn read_keys(input: Input, encoding: Option<&str>) -> Result<KeyList, Error>
             break;
         }
         let key = unquote(line.trim()).unwrap_or_else(|| {
-            let key = before_comment(&line, |after| after.is_none_or(char::is_whitespace));
+            let key = before_comment(&line);
             if key.len() < line.trim().len() {
                 commented.add(number);
             }
@@ -60,8 +74,9 @@ pub fn read_keys(input: Input, encoding: Option<&str>) -> Result<KeyList, Error>
     if keys.is_empty() {
         return Err(ErrorKind::Empty.in_file(text.name()));
     }
-    let assumed = text.decoder().fell_back().then_some(Warning(Concern::AssumedEncoding));
-    let warnings = assumed.into_iter().chain(commented.warn(Concern::CommentedKeys)).collect();
+    let concerns =
+        text.decoder().concern().into_iter().chain(text.cut_at().map(Concern::TextAfterEnd));
+    let warnings = concerns.map(Warning).chain(commented.warn(Concern::CommentedKeys)).collect();
     Ok(KeyList { keys, warnings })
 }
 
@@ -70,46 +85,11 @@ fn unquote(line: &str) -> Option<String> {
     (!inside.replace("\"\"", "").contains('"')).then(|| inside.replace("\"\"", "\""))
 }
 
-/// A list, as rows of one cell.
-pub(crate) struct List<'a> {
-    text: &'a mut Text,
-    comments: &'a mut u64,
-    line: String,
-}
-
-impl<'a> List<'a> {
-    pub(crate) fn new(text: &'a mut Text, comments: &'a mut u64) -> Self {
-        Self { text, comments, line: String::new() }
-    }
-}
-
-impl Grid for List<'_> {
-    fn read(&mut self, record: &mut Record) -> Result<bool, Error> {
-        record.clear();
-        record.line = self.text.line();
-        if !self.text.read_line(&mut self.line)? {
-            return Ok(false);
-        }
-        let item = item(&self.line);
-        *self.comments += u64::from(item.len() < self.line.trim().len());
-        record.push(item);
-        Ok(true)
-    }
-}
-
-/// A list's line without its padding and comment. `C#`, `page#top` and `Flat #4` have none.
-pub(crate) fn item(line: &str) -> &str {
-    if line.trim_start().starts_with('#') {
-        return "";
-    }
-    before_comment(line, |after| !after.is_some_and(|c| c.is_ascii_digit()))
-}
-
-/// The trimmed text before the first `#` that starts a word and whose next character passes.
-fn before_comment(line: &str, opens_comment: impl Fn(Option<char>) -> bool) -> &str {
+/// The trimmed text before the first `#` that stands alone.
+fn before_comment(line: &str) -> &str {
     let comment = memchr::memchr_iter(b'#', line.as_bytes()).find(|&at| {
         line[..at].chars().next_back().is_none_or(char::is_whitespace)
-            && opens_comment(line[at..].trim_start_matches('#').chars().next())
+            && line[at..].trim_start_matches('#').chars().next().is_none_or(char::is_whitespace)
     });
     line[..comment.unwrap_or(line.len())].trim()
 }

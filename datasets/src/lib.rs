@@ -1,26 +1,35 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+mod adblock;
+mod comment;
 mod delimited;
+mod detect;
 mod error;
+mod feed;
+mod first_row;
 mod generate;
 mod grid;
 mod header;
+mod hosts;
 mod input;
 mod json;
 mod key;
+mod keys;
+mod kind;
 mod limits;
 mod list;
 mod matrix;
 mod number;
+mod opening;
 mod options;
 mod polynomial;
 mod printable;
 mod reading;
-mod sniff;
 mod source;
 mod table;
 mod text;
+mod unsplit;
 mod vector;
 mod xlsx;
 
@@ -37,11 +46,11 @@ pub use table::{Description, Row, Value, read_table};
 #[doc(hidden)]
 pub use {
     key::KeyRule,
+    keys::{KeyList, read_keys},
     limits::MAX_RECORD_BYTES,
-    list::{KeyList, read_keys},
     matrix::read_matrix,
     number::{Number, OwnedNumber},
     polynomial::{Term, read_polynomial},
     printable::printable_json,
-    vector::read_vector,
+    vector::{Vector, read_vector, read_vector_with},
 };

@@ -15,10 +15,17 @@ pub(crate) const MAX_UNPACKED_WORKBOOK_BYTES: usize = 1024 * MIB;
 /// A style takes some hundred times more room in memory than its shortest XML.
 pub(crate) const MAX_STYLES_BYTES: usize = 16 * MIB;
 
+pub(crate) const MAX_ARCHIVED_FILES: usize = 65_536;
+/// The domain rules of an adblock list, which are held until all its exceptions are known.
+pub(crate) const MAX_RULES_BYTES: usize = 1024 * MIB;
+
 pub(crate) const MAX_KEYS: usize = 1_000_000;
 pub(crate) const MAX_KEYS_BYTES: usize = 64 * MIB;
 /// All the labels of a matrix together.
 pub(crate) const MAX_LABELS_BYTES: usize = 64 * MIB;
+
+/// The digits of all entries of a Matrix Market file, which are held until the last is read.
+pub(crate) const MAX_SPARSE_DIGITS: usize = 1024 * MIB;
 
 /// Digits of a number, and the size of its power of ten.
 pub(crate) const MAX_DIGITS: usize = 10_000;
@@ -26,6 +33,13 @@ pub(crate) const MAX_VARIABLES: usize = 100_000;
 pub(crate) const MAX_NAME_BYTES: usize = 256;
 /// Numbers that one term of a polynomial multiplies or divides by.
 pub(crate) const MAX_FACTORS: usize = 1024;
+
+/// Parentheses within parentheses, which bounds the parser's recursion.
+pub(crate) const MAX_NESTING: usize = 500;
+/// All the terms that are made on the way to expanding one product.
+pub(crate) const MAX_EXPANSION_BYTES: usize = 1024 * MIB;
+/// Steps for all the parentheses of a file; one is about a product of two short terms.
+pub(crate) const MAX_EXPANSION_STEPS: usize = 50_000_000;
 
 pub(crate) const FREELY_UNPACKED_BYTES: usize = 64 * MIB;
 /// Real tables pack by 3 to 30 times; deflate's own ceiling is about 1,030.

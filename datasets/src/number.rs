@@ -25,6 +25,10 @@ pub struct OwnedNumber {
 }
 
 impl OwnedNumber {
+    pub(crate) fn digit(digit: u8) -> Self {
+        Self { digits: digit.to_string().replace('0', ""), ..Self::default() }
+    }
+
     /// The number's parts.
     pub fn as_number(&self) -> Number<'_> {
         Number { negative: self.negative, digits: &self.digits, exponent: self.exponent }

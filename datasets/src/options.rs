@@ -17,8 +17,32 @@ pub enum Format {
     JsonLines,
     /// An Excel workbook.
     Xlsx,
-    /// One item a line, with `#` comments.
+    /// One item a line.
     List,
+    /// A hosts file, whose records are its names.
+    Hosts,
+    /// An adblock list, whose records are the domains that it blocks.
+    Adblock,
+    /// A scoring file of the PGS Catalog, as a matrix of one row.
+    Pgs,
+    /// A matrix in the Matrix Market format.
+    MatrixMarket,
+}
+
+impl Format {
+    pub(crate) fn description(self) -> &'static str {
+        match self {
+            Self::Delimited => "delimited text",
+            Self::Json => "JSON",
+            Self::JsonLines => "JSON Lines",
+            Self::Xlsx => "xlsx",
+            Self::List => "a list",
+            Self::Hosts => "a hosts file",
+            Self::Adblock => "an adblock list",
+            Self::Pgs => "a PGS Catalog scoring file",
+            Self::MatrixMarket => "a Matrix Market file",
+        }
+    }
 }
 
 impl FromStr for Format {
@@ -31,6 +55,10 @@ impl FromStr for Format {
             "jsonl" | "ndjson" | "jsonlines" | "json-lines" => Ok(Self::JsonLines),
             "xlsx" | "xlsm" | "excel" => Ok(Self::Xlsx),
             "list" | "lst" | "lines" => Ok(Self::List),
+            "hosts" => Ok(Self::Hosts),
+            "adblock" => Ok(Self::Adblock),
+            "pgs" => Ok(Self::Pgs),
+            "mtx" => Ok(Self::MatrixMarket),
             _ => Err(ErrorKind::UnknownFormat(name.to_owned()).alone()),
         }
     }
@@ -45,6 +73,10 @@ impl fmt::Display for Format {
             Self::JsonLines => "jsonl",
             Self::Xlsx => "xlsx",
             Self::List => "list",
+            Self::Hosts => "hosts",
+            Self::Adblock => "adblock",
+            Self::Pgs => "pgs",
+            Self::MatrixMarket => "mtx",
         })
     }
 }
@@ -59,8 +91,21 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// The ASCII character between cells. It implies [`Format::Delimited`].
     pub delimiter: Option<u8>,
-    /// A workbook's sheet, by name or number from 1, or the JSON member that holds the records.
+    /// A workbook's sheet, by name or number from 1, a file of a zip archive, or the JSON member
+    /// that holds the records.
     pub sheet: Option<String>,
     /// Every row is a record: there is no header and no title.
     pub no_header: bool,
+    /// The first row names the columns, even if it looks like the rows below it.
+    pub header: bool,
+    /// Every line that starts with one of these is a comment, and no other line is. Without them,
+    /// `#`, `;`, `!` and `//` start one unless the line looks like a row.
+    pub comments: Option<Vec<String>>,
+    /// Splits a row into at most this many cells, of which the last takes the rest of the line. It
+    /// implies [`Format::Delimited`].
+    pub columns: Option<usize>,
+    /// Takes tabs for the delimiter if they split the rows, however well another does.
+    pub prefer_tabs: bool,
+    /// Leaves out the rows of a table that cannot be read, and lists them in a warning.
+    pub skip_bad_rows: bool,
 }

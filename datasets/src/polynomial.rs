@@ -1,15 +1,17 @@
-//! Reads an expanded polynomial, a term at a time.
+//! Reads a polynomial, a term at a time.
 
+mod expansion;
 mod lexer;
 
 use std::collections::HashMap;
 
+use self::expansion::{Budget, Expansion, Powers, merge};
 use self::lexer::{Lexer, Token};
-use crate::limits::{MAX_FACTORS, MAX_VARIABLES};
+use crate::limits::{MAX_FACTORS, MAX_NESTING, MAX_VARIABLES};
 use crate::text::Text;
 use crate::{Error, ErrorKind, Input, Place};
 
-const EXPAND: &str = "expand the polynomial into a sum of products first";
+const DIVISOR: &str = "divide only by whole numbers above 0";
 const FACTOR: &str = "a number or a variable belongs here";
 const EXPONENT: &str = "an exponent is a whole number from 0 to 2^64 - 1";
 
@@ -31,7 +33,8 @@ pub struct Term<'a> {
 }
 
 /// Streams a polynomial's terms to `each`, and returns the names of its variables in order of
-/// first appearance, which [`Term::powers`] indexes. Like terms are not combined.
+/// first appearance, which [`Term::powers`] indexes. Parentheses are expanded, and like terms
+/// are combined only within the product that has them.
 ///
 /// ```
 /// use pir_datasets::{Error, Input, read_polynomial};
@@ -51,14 +54,32 @@ pub fn read_polynomial<E: From<Error>>(
     encoding: Option<&str>,
     mut each: impl FnMut(Term<'_>) -> Result<(), E>,
 ) -> Result<Vec<String>, E> {
-    let lexer = Lexer::new(Text::new(input.open()?, encoding)?)?;
+    let lexer = Lexer::new(Text::new(input.open(None)?, encoding, false)?)?;
     if lexer.token == Token::End {
         let remedy = "write a polynomial such as 5*x^2*y - 3*y + 7";
         return Err(lexer.unexpected(remedy).into());
     }
-    let mut parser = Parser { lexer, variables: HashMap::new(), term: Product::default() };
+    let mut parser = Parser { lexer, variables: HashMap::new(), budget: Budget::default() };
+    let mut product = Product::default();
     loop {
-        each(parser.term()?)?;
+        let place = parser.term(&mut product, 0)?;
+        if product.parentheses.is_none() {
+            let Product { negative, numerators, denominators, powers, .. } = &product;
+            each(Term { place, negative: *negative, numerators, denominators, powers })?;
+        } else {
+            let Expansion { mut terms, denominator } = parser.expand(&mut product)?;
+            if terms.is_empty() {
+                terms.insert(Powers::new(), 0.into());
+            }
+            let denominators =
+                Vec::from_iter((denominator != 1.into()).then(|| denominator.to_string()));
+            for (powers, coefficient) in &terms {
+                let (negative, numerators) =
+                    (*coefficient < 0.into(), &[coefficient.magnitude().to_string()]);
+                each(Term { place, negative, numerators, denominators: &denominators, powers })?;
+            }
+            parser.budget.release();
+        }
         if !matches!(parser.lexer.token, Token::Plus | Token::Minus) {
             return Ok(parser.finish()?);
         }
@@ -68,29 +89,43 @@ pub fn read_polynomial<E: From<Error>>(
 struct Parser {
     lexer: Lexer,
     variables: HashMap<String, usize>,
-    term: Product,
+    budget: Budget,
 }
 
+/// A term as it is written. Only parentheses need any arithmetic.
 #[derive(Default)]
 struct Product {
     negative: bool,
     numerators: Vec<String>,
     denominators: Vec<String>,
-    powers: Vec<(usize, u64)>,
+    powers: Powers,
+    /// The product of all its factors that are in parentheses.
+    parentheses: Option<Expansion>,
 }
 
 impl Parser {
-    fn term(&mut self) -> Result<Term<'_>, Error> {
-        self.term.negative = false;
-        self.term.numerators.clear();
-        self.term.denominators.clear();
-        self.term.powers.clear();
-        self.signs()?;
+    /// Reads the next term, within `depth` parentheses, and returns where it starts.
+    fn term(&mut self, term: &mut Product, depth: usize) -> Result<Place, Error> {
+        term.negative = false;
+        term.numerators.clear();
+        term.denominators.clear();
+        term.powers.clear();
+        self.signs(term)?;
         let place = self.lexer.place;
-        self.product(false)?;
-        self.merge_powers()?;
-        let Product { negative, numerators, denominators, powers } = &self.term;
-        Ok(Term { place, negative: *negative, numerators, denominators, powers })
+        self.product(term, depth)?;
+        merge(&mut term.powers).map_err(|kind| self.here(kind))?;
+        Ok(place)
+    }
+
+    fn expand(&mut self, term: &mut Product) -> Result<Expansion, Error> {
+        let Product { negative, numerators, denominators, powers, parentheses } = term;
+        let budget = &mut self.budget;
+        let plain = Expansion::term(*negative, numerators, denominators, powers.clone(), budget);
+        let whole = plain.and_then(|plain| match parentheses.take() {
+            Some(parentheses) => parentheses.times(&plain, budget),
+            None => Ok(plain),
+        });
+        whole.map_err(|kind| self.here(kind))
     }
 
     fn finish(mut self) -> Result<Vec<String>, Error> {
@@ -108,26 +143,33 @@ impl Parser {
         Ok(names.into_iter().map(|(name, _)| name).collect())
     }
 
-    fn signs(&mut self) -> Result<(), Error> {
+    fn signs(&mut self, term: &mut Product) -> Result<(), Error> {
         while matches!(self.lexer.token, Token::Plus | Token::Minus) {
-            self.term.negative ^= self.lexer.token == Token::Minus;
+            term.negative ^= self.lexer.token == Token::Minus;
             self.lexer.advance()?;
         }
         Ok(())
     }
 
-    /// Parentheses do not nest, which bounds the recursion.
-    fn product(&mut self, nested: bool) -> Result<(), Error> {
+    fn product(&mut self, term: &mut Product, depth: usize) -> Result<(), Error> {
         loop {
-            self.factor(nested)?;
+            match self.lexer.token {
+                Token::Integer => self.number(term, false)?,
+                Token::Name => self.variable(term)?,
+                Token::Open => self.parentheses(term, depth, false)?,
+                _ => return Err(self.lexer.unexpected(FACTOR)),
+            }
             while self.lexer.token == Token::Slash {
                 self.lexer.advance()?;
-                self.number(true)?;
+                match self.lexer.token {
+                    Token::Open => self.parentheses(term, depth, true)?,
+                    _ => self.number(term, true)?,
+                }
             }
             match self.lexer.token {
                 Token::Star => {
                     self.lexer.advance()?;
-                    self.signs()?;
+                    self.signs(term)?;
                 }
                 // Read as a product, a list of terms would give a wrong answer without a word.
                 Token::Name | Token::Open | Token::Integer if self.lexer.starts_line => {
@@ -139,47 +181,61 @@ impl Parser {
         }
     }
 
-    fn factor(&mut self, nested: bool) -> Result<(), Error> {
-        match self.lexer.token {
-            Token::Integer => self.number(false),
-            Token::Name => self.variable(),
-            Token::Open if !nested => {
-                self.lexer.advance()?;
-                self.signs()?;
-                self.product(true)?;
-                if self.lexer.token != Token::Close {
-                    let sum = matches!(self.lexer.token, Token::Plus | Token::Minus);
-                    return Err(self.lexer.unexpected(if sum { EXPAND } else { "a ) is missing" }));
-                }
-                self.lexer.advance()?;
-                if matches!(self.lexer.token, Token::Caret | Token::Superscript) {
-                    return Err(self.lexer.unexpected(EXPAND));
-                }
-                Ok(())
-            }
-            Token::Open => Err(self.lexer.unexpected(EXPAND)),
-            _ => Err(self.lexer.unexpected(FACTOR)),
+    fn parentheses(
+        &mut self,
+        outer: &mut Product,
+        depth: usize,
+        divides: bool,
+    ) -> Result<(), Error> {
+        if depth == MAX_NESTING {
+            return Err(self.over_limit("nested parentheses", MAX_NESTING, self.lexer.place));
         }
+        let bad_divisor = divides.then(|| self.lexer.unexpected(DIVISOR));
+        self.lexer.advance()?;
+        let (mut sum, mut term) = (Expansion::zero(), Product::default());
+        loop {
+            self.term(&mut term, depth + 1)?;
+            let expanded = self.expand(&mut term)?;
+            sum.add(expanded, &mut self.budget).map_err(|kind| self.here(kind))?;
+            match self.lexer.token {
+                Token::Plus | Token::Minus => {}
+                Token::Close => break,
+                _ => return Err(self.lexer.unexpected("a ) is missing")),
+            }
+        }
+        let close = self.lexer.place;
+        self.lexer.advance()?;
+        let exponent = self.exponent()?;
+        if let Some(error) = bad_divisor {
+            sum = sum.inverse().ok_or(error)?;
+        }
+        let budget = &mut self.budget;
+        let product = sum.power(exponent, budget).and_then(|power| match &outer.parentheses {
+            Some(earlier) => earlier.times(&power, budget),
+            None => Ok(power),
+        });
+        outer.parentheses = Some(product.map_err(|kind| kind.at(self.lexer.file(), close))?);
+        Ok(())
     }
 
-    fn number(&mut self, divides: bool) -> Result<(), Error> {
+    fn number(&mut self, term: &mut Product, divides: bool) -> Result<(), Error> {
         let zero = self.lexer.word.bytes().all(|digit| digit == b'0');
         if self.lexer.token != Token::Integer || (divides && zero) {
-            return Err(self.lexer.unexpected("divide only by whole numbers above 0"));
+            return Err(self.lexer.unexpected(DIVISOR));
         }
         let (digits, place) = (self.lexer.word.clone(), self.lexer.place);
         self.lexer.advance()?;
         let repeats = self.exponent()?;
-        let room = MAX_FACTORS - self.term.numerators.len() - self.term.denominators.len();
+        let room = MAX_FACTORS - term.numerators.len() - term.denominators.len();
         let Some(repeats) = usize::try_from(repeats).ok().filter(|&repeats| repeats <= room) else {
             return Err(self.over_limit("numbers multiplied in one term", MAX_FACTORS, place));
         };
-        let list = if divides { &mut self.term.denominators } else { &mut self.term.numerators };
+        let list = if divides { &mut term.denominators } else { &mut term.numerators };
         list.extend(std::iter::repeat_n(digits, repeats));
         Ok(())
     }
 
-    fn variable(&mut self) -> Result<(), Error> {
+    fn variable(&mut self, term: &mut Product) -> Result<(), Error> {
         let count = self.variables.len();
         let index = match self.variables.get(&self.lexer.word) {
             Some(&index) => index,
@@ -195,16 +251,16 @@ impl Parser {
         }
         let exponent = self.exponent()?;
         if exponent > 0 {
-            self.term.powers.push((index, exponent));
+            term.powers.push((index, exponent));
         }
         // Merging leaves one pair for each variable, so an endless term takes bounded room.
-        if self.term.powers.len() > 2 * MAX_VARIABLES {
-            self.merge_powers()?;
+        if term.powers.len() > 2 * MAX_VARIABLES {
+            merge(&mut term.powers).map_err(|kind| self.here(kind))?;
         }
         Ok(())
     }
 
-    /// The exponent that follows a number or a variable, which is 1 if none does.
+    /// The exponent that follows a factor, which is 1 if none does.
     fn exponent(&mut self) -> Result<u64, Error> {
         let mut bracketed = false;
         match self.lexer.token {
@@ -232,21 +288,8 @@ impl Parser {
         Ok(exponent)
     }
 
-    fn merge_powers(&mut self) -> Result<(), Error> {
-        let mut overflowed = false;
-        self.term.powers.sort_unstable();
-        self.term.powers.dedup_by(|next, kept| {
-            if next.0 == kept.0 {
-                let (sum, overflow) = kept.1.overflowing_add(next.1);
-                kept.1 = sum;
-                overflowed |= overflow;
-            }
-            next.0 == kept.0
-        });
-        if overflowed {
-            return Err(self.over_limit("bits for an exponent", 64, self.lexer.place));
-        }
-        Ok(())
+    fn here(&self, kind: ErrorKind) -> Error {
+        kind.at(self.lexer.file(), self.lexer.place)
     }
 
     fn over_limit(&self, what: &'static str, limit: usize, place: Place) -> Error {

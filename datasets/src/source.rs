@@ -1,20 +1,22 @@
 //! Opens an input as the format that its options, content and name call for.
 
-use crate::delimited::{Delimited, is_delimiter, take_sep_line};
+use crate::adblock::Adblock;
+use crate::comment::{Comments, Marks};
+use crate::delimited::{Delimited, Dialect, Layout, is_delimiter, take_sep_line};
+use crate::detect::{Content, detect};
+use crate::feed::{BadRows, Feed, Policy};
 use crate::grid::Rows;
-use crate::limits::MAX_RECORD_BYTES;
+use crate::hosts::Hosts;
+use crate::limits::MAX_COLUMNS;
 use crate::list::List;
-use crate::reading::{Concern, Part, format_name};
-use crate::text::{Text, count_lines};
+use crate::opening::Opening;
+use crate::reading::{Concern, Notes, Part};
+use crate::text::Text;
 use crate::xlsx::Workbook;
-use crate::{Error, ErrorKind, Format, Input, ReadOptions, Reading, Warning, sniff};
+use crate::{Error, ErrorKind, Format, Input, ReadOptions, Reading, Warning};
 
-/// What the caller expects the file to hold.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Content {
-    Records,
-    Numbers,
-}
+/// A few long rows say more than part of one.
+const LEAST_ROWS: usize = 20;
 
 pub(crate) struct Source {
     pub(crate) body: Body,
@@ -22,17 +24,9 @@ pub(crate) struct Source {
 }
 
 pub(crate) enum Body {
-    Delimited(Text, u8),
-    List { text: Text, comments: u64 },
-    Json(Text),
+    /// The layout is that of delimited text.
+    Text(Box<Feed>, Option<Layout>),
     Workbook(Box<Workbook>),
-}
-
-/// What a reader gathers to tell the user.
-pub(crate) struct Notes {
-    pub(crate) file: String,
-    pub(crate) reading: Reading,
-    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Source {
@@ -41,11 +35,15 @@ impl Source {
         options: &ReadOptions,
         content: Content,
     ) -> Result<Self, Error> {
-        let stream = input.open()?;
-        let reading = Reading::new(Format::Xlsx, stream.gzip);
-        let mut notes = Notes { file: stream.name.clone(), reading, warnings: Vec::new() };
-        let zipped = stream.head.starts_with(b"PK\x03\x04");
-        let body = if options.format.map_or(zipped, |format| format == Format::Xlsx) {
+        let file = input.name().to_owned();
+        check_values(options, content).map_err(|kind| kind.in_file(&file))?;
+        let stream = input.open(options.sheet.as_deref())?;
+        let reading = Reading::new(Format::Xlsx, stream.gzip, stream.member.clone());
+        let mut notes = Notes { file, reading, warnings: Vec::new() };
+        let mut options = options.clone();
+        options.sheet.take_if(|_| stream.was_chosen);
+
+        let body = if options.format.map_or(stream.is_zip(), |format| format == Format::Xlsx) {
             let workbook = Workbook::open(stream, options.sheet.as_deref())?;
             notes.reading.part = Some(Part::Sheet(workbook.sheet().to_owned()));
             let others = workbook.other_sheets();
@@ -54,46 +52,43 @@ impl Source {
             }
             Body::Workbook(Box::new(workbook))
         } else {
-            open_text(
-                Text::new(stream, options.encoding.as_deref())?,
-                options,
-                content,
-                &mut notes,
-            )?
+            let text = Text::new(stream, options.encoding.as_deref(), options.skip_bad_rows)?;
+            open_text(text, options.clone(), content, &mut notes)?
         };
-        check_options(options, notes.reading.format).map_err(|kind| kind.in_file(&notes.file))?;
+        check_use(&options, notes.reading.format).map_err(|kind| kind.in_file(&notes.file))?;
         Ok(Self { body, notes })
     }
 
-    /// The account of the reading, with what only the whole text could show.
+    /// The account of the reading, with what only the whole file could show.
     pub(crate) fn finish(self) -> Notes {
         let Self { body, mut notes } = self;
-        let text = match body {
-            Body::Delimited(text, _) | Body::Json(text) => text,
-            Body::List { text, comments } => {
-                notes.reading.comments = comments;
-                text
-            }
-            Body::Workbook(_) => return notes,
-        };
-        notes.reading.encoding = Some(text.decoder().encoding().name());
-        if text.decoder().fell_back() {
-            notes.reading.fell_back = true;
-            notes.warnings.insert(0, Warning(Concern::AssumedEncoding));
+        match body {
+            Body::Text(feed, _) => feed.finish(&mut notes),
+            Body::Workbook(workbook) => notes.warnings.extend(workbook.warnings()),
         }
         notes
     }
 }
 
 impl Body {
-    pub(crate) fn rows(&mut self) -> Result<Rows<'_>, Error> {
-        Rows::new(match self {
-            Self::Delimited(text, delimiter) => Box::new(Delimited { text, delimiter: *delimiter }),
-            Self::List { text, comments } => Box::new(List::new(text, comments)),
-            Self::Workbook(workbook) => Box::new(workbook.rows()?),
-            Self::Json(text) => {
-                let remedy = "write the numbers as CSV";
-                return Err(ErrorKind::Unsupported { what: "JSON", remedy }.in_file(text.name()));
+    pub(crate) fn rows(&mut self, format: Format, content: Content) -> Result<Rows<'_>, Error> {
+        let numbers = content == Content::Numbers;
+        let (feed, layout) = match self {
+            Self::Workbook(workbook) => return Rows::new(Box::new(workbook.rows(numbers)?)),
+            Self::Text(feed, layout) => (&mut **feed, layout.clone()),
+        };
+        Rows::new(match (format, layout) {
+            (_, Some(layout)) => Box::new(Delimited::new(feed, layout, numbers)),
+            (Format::List, _) => Box::new(List::new(feed)),
+            (Format::Hosts, _) if !numbers => Box::new(Hosts::new(feed)),
+            (Format::Adblock, _) if !numbers => Box::new(Adblock::read(feed)?),
+            _ => {
+                let remedy = match format {
+                    Format::MatrixMarket => "load it with `pir matrix load`",
+                    _ => "write the numbers as CSV",
+                };
+                let what = format.description();
+                return Err(ErrorKind::Unsupported { what, remedy }.in_file(feed.text.name()));
             }
         })
     }
@@ -101,84 +96,63 @@ impl Body {
 
 fn open_text(
     mut text: Text,
-    options: &ReadOptions,
+    mut options: ReadOptions,
     content: Content,
     notes: &mut Notes,
 ) -> Result<Body, Error> {
-    let extension = sniff::extension(text.name());
-    let mut format = options.format.or(options.delimiter.map(|_| Format::Delimited));
-    let mut delimiter = options.delimiter;
-    if matches!(format, None | Some(Format::Delimited))
+    if matches!(options.format, None | Some(Format::Delimited))
         && let Some(declared) = take_sep_line(&mut text)
     {
-        format = Some(Format::Delimited);
-        delimiter = delimiter.or(Some(declared));
+        options.delimiter.get_or_insert(declared);
     }
-    if format.is_none() {
-        format = evident_format(&text, &extension)?;
+    let mut comments = Comments::new(Marks::new(options.comments.as_deref()));
+    comments.look_past(&mut text, LEAST_ROWS)?;
+
+    let opening = Opening::new(&text, &comments.marks);
+    let (format, dialect) =
+        detect(&opening, &options, content).map_err(|k| k.in_file(&notes.file))?;
+    let dialect = dialect.or((format == Format::Pgs).then(|| Dialect::new(b'\t')));
+    notes.reading.format = format;
+    if let Some(Dialect { delimiter, rival, keyed, .. }) = dialect {
+        (notes.reading.delimiter, notes.reading.keyed) = (Some(delimiter), keyed);
+        let rival = rival.map(|rival| Concern::RivalDelimiter { chosen: delimiter, rival });
+        notes.warnings.extend(rival.map(Warning));
     }
-    if matches!(format, None | Some(Format::Delimited)) && delimiter.is_none() {
-        delimiter = guess_delimiter(&mut text, content, notes)?;
-    }
-    let tabular = delimiter.is_some() || content == Content::Numbers;
-    notes.reading.format = format.unwrap_or(if tabular { Format::Delimited } else { Format::List });
-    Ok(match notes.reading.format {
-        Format::Json | Format::JsonLines => Body::Json(text),
-        Format::List => Body::List { text, comments: 0 },
-        Format::Delimited | Format::Xlsx => {
-            let delimiter = delimiter.unwrap_or(if extension == "tsv" { b'\t' } else { b',' });
-            notes.reading.delimiter = Some(delimiter);
-            Body::Delimited(text, delimiter)
-        }
-    })
+    let layout = dialect.map(|dialect| Layout::of(&opening, dialect, options.columns));
+    let bad_rows = BadRows::new(match content {
+        Content::Records if options.skip_bad_rows => Policy::Skip,
+        Content::Records => Policy::Offer,
+        Content::Numbers => Policy::Refuse,
+    });
+    Ok(Body::Text(Box::new(Feed { text, comments, bad_rows, passed_over: 0 }), layout))
 }
 
-/// The format, where the opening or the name leaves no doubt of it.
-fn evident_format(text: &Text, extension: &str) -> Result<Option<Format>, Error> {
-    if sniff::is_markup(text.rest()) {
-        let remedy = "check the download, or name a --format";
-        return Err(ErrorKind::Unsupported { what: "HTML or XML", remedy }.in_file(text.name()));
+fn check_values(options: &ReadOptions, content: Content) -> Result<(), ErrorKind> {
+    if options.delimiter.is_some_and(|delimiter| !is_delimiter(delimiter)) {
+        Err(ErrorKind::BadDelimiter)
+    } else if options.columns.is_some_and(|columns| !(1..=MAX_COLUMNS).contains(&columns)) {
+        Err(ErrorKind::BadColumns)
+    } else if options.header && options.no_header {
+        Err(ErrorKind::HeaderAndNoHeader)
+    } else if options.skip_bad_rows && content == Content::Numbers {
+        Err(ErrorKind::UselessOption { option: "--skip-bad-rows", what: "a matrix or a vector" })
+    } else {
+        Ok(())
     }
-    Ok(match sniff::format_by_name(extension) {
-        Some(Format::JsonLines) => Some(Format::JsonLines),
-        named if sniff::is_json(text.rest(), named.is_some()) => Some(Format::Json),
-        named => named,
-    })
-}
-
-fn guess_delimiter(
-    text: &mut Text,
-    content: Content,
-    notes: &mut Notes,
-) -> Result<Option<u8>, Error> {
-    // A few long rows say more than part of one.
-    while !text.is_complete()
-        && text.rest().len() < MAX_RECORD_BYTES / 2
-        && count_lines(text.rest().as_bytes()) < 20
-    {
-        text.extend()?;
-    }
-    let Some(guess) = sniff::delimiter(text.rest(), text.is_complete()) else {
-        let spaced = content == Content::Numbers && sniff::is_spaced_numbers(text.rest());
-        return Ok(spaced.then_some(b' '));
-    };
-    if let Some(rival) = guess.rival {
-        notes.warnings.push(Warning(Concern::RivalDelimiter { chosen: guess.delimiter, rival }));
-    }
-    Ok(Some(guess.delimiter))
 }
 
 /// An option that has no effect shows that the user expects another reading.
-fn check_options(options: &ReadOptions, format: Format) -> Result<(), ErrorKind> {
-    let what = format_name(format);
-    match options.delimiter {
-        Some(delimiter) if !is_delimiter(delimiter) => Err(ErrorKind::BadDelimiter),
-        Some(_) if format != Format::Delimited => {
-            Err(ErrorKind::UselessOption { option: "--delimiter", what })
-        }
-        _ if options.sheet.is_some() && !matches!(format, Format::Xlsx | Format::Json) => {
-            Err(ErrorKind::UselessOption { option: "--sheet", what })
-        }
-        _ => Ok(()),
+fn check_use(options: &ReadOptions, format: Format) -> Result<(), ErrorKind> {
+    use Format::{Delimited, Json, List, Xlsx};
+    let useless = [
+        ("--delimiter", options.delimiter.is_some() && format != Delimited),
+        ("--columns", options.columns.is_some() && format != Delimited),
+        ("--sheet", options.sheet.is_some() && !matches!(format, Xlsx | Json)),
+        ("--header", options.header && !matches!(format, Delimited | Xlsx | List)),
+        ("--comment", options.comments.iter().flatten().any(|m| !m.is_empty()) && format == Xlsx),
+    ];
+    match useless.into_iter().find(|&(_, is_useless)| is_useless) {
+        Some((option, _)) => Err(ErrorKind::UselessOption { option, what: format.description() }),
+        None => Ok(()),
     }
 }

@@ -2,12 +2,15 @@
 
 use std::fmt::Write;
 
+use crate::detect::Content;
+use crate::feed::Feed;
 use crate::grid::{Record, Rows};
 use crate::header::Header;
 use crate::key::find_column;
-use crate::reading::{Concern, Lines};
-use crate::source::{Body, Content, Notes, Source};
-use crate::text::Text;
+use crate::reading::{Concern, Lines, Notes};
+use crate::source::{Body, Source};
+use crate::text::DAMAGE;
+use crate::unsplit::Unsplit;
 use crate::{
     Cells, Error, ErrorKind, Format, Input, KeyOptions, KeyRule, ReadOptions, Reading, Warning,
     json,
@@ -54,7 +57,7 @@ pub struct Description {
 /// Streams the records of `input` to `each`, in file order.
 ///
 /// An error, from the file or from `each`, can come after any number of records, so commit to
-/// nothing until this returns. A file with no records is an error.
+/// nothing until this returns. A file with no records, or with no key in any, is an error.
 pub fn read_table<E: From<Error>>(
     input: Input,
     options: &ReadOptions,
@@ -64,29 +67,74 @@ pub fn read_table<E: From<Error>>(
     if keys.by_row && !keys.columns.is_empty() {
         return Err(ErrorKind::KeyAndByRow.alone().into());
     }
-    let mut source = Source::open(input, options, Content::Records)?;
-    let mut sink = Sink::new(keys, each);
-    let (columns, key) = match &mut source.body {
-        Body::Json(text) => read_json(text, options, keys, &mut source.notes, &mut sink)?,
-        body => read_rows(body.rows()?, options, keys, &mut source.notes, &mut sink)?,
+    let mut source = Source::open(input, options, Content::Records).map_err(offer_to_skip)?;
+    let mut sink = Sink::new(keys, options.skip_bad_rows, each);
+    let Source { body, notes } = &mut source;
+    let read = match (body, notes.reading.format) {
+        (Body::Text(feed, _), Format::Json | Format::JsonLines) => {
+            read_json(feed, options, keys, notes, &mut sink)
+        }
+        (body, format) => match body.rows(format, Content::Records) {
+            Ok(rows) => read_rows(rows, options, keys, notes, &mut sink),
+            Err(error) => Err(error.into()),
+        },
     };
-    let Notes { reading, mut warnings, .. } = source.finish();
+    let Notes { file, reading, mut warnings } = source.finish();
+    let (columns, key) = match read {
+        Ok(_) if sink.records == 0 => return Err(ErrorKind::Empty.in_file(&file).into()),
+        Ok(names) => names,
+        Err(Stop::File(error)) => return Err(explain(offer_to_skip(error), &reading).into()),
+        Err(Stop::Caller(error)) => return Err(error),
+    };
+    if sink.empty_keys.count() == sink.records {
+        return Err(ErrorKind::NoKeys(key).in_file(&file).into());
+    }
+    warnings.extend(sink.damaged.warn(Concern::DamagedRows));
     warnings.extend(sink.empty_keys.warn(Concern::EmptyKeys));
     Ok(Description { reading, columns, key, records: sink.records, warnings })
+}
+
+/// Why the reading stopped.
+enum Stop<E> {
+    File(Error),
+    Caller(E),
+}
+
+impl<E> From<Error> for Stop<E> {
+    fn from(error: Error) -> Self {
+        Self::File(error)
+    }
+}
+
+fn offer_to_skip(error: Error) -> Error {
+    if matches!(error.kind(), ErrorKind::Undecodable(_)) { error.or_skip() } else { error }
+}
+
+/// A file may be empty only because of what was left out of it.
+fn explain(error: Error, reading: &Reading) -> Error {
+    match error.kind() {
+        ErrorKind::Empty if reading.passed_over > 0 => {
+            error.hint(format!("it is read as {reading}; --format list keeps every line"))
+        }
+        ErrorKind::Empty | ErrorKind::OnlyHeader if reading.comments > 0 => {
+            error.hint("comments were skipped, and --comment '' keeps them")
+        }
+        _ => error,
+    }
 }
 
 /// The names of all columns, and of the key's.
 type Names = (Vec<String>, Vec<String>);
 
-fn read_rows<E: From<Error>>(
+fn read_rows<E>(
     mut rows: Rows<'_>,
     options: &ReadOptions,
     keys: &KeyOptions,
     notes: &mut Notes,
     sink: &mut Sink<impl FnMut(Row<'_>) -> Result<(), E>>,
-) -> Result<Names, E> {
+) -> Result<Names, Stop<E>> {
     let Header { row: header, width, written_width, mut names } =
-        Header::take(&mut rows, options.no_header, notes)?;
+        Header::take(&mut rows, options, keys, notes)?;
     let key_columns = match keys.columns.as_slice() {
         [] if keys.by_row => Vec::new(),
         [] => vec![0],
@@ -100,7 +148,16 @@ fn read_rows<E: From<Error>>(
     let sheet = notes.reading.format == Format::Xlsx;
     let [mut ragged, mut stray_quotes, mut headers] = <[Lines; 3]>::default();
     let mut record = Record::default();
+    // Whoever asks for a list or for one column means the whole line.
+    let means_lines = options.format == Some(Format::List) || options.columns == Some(1);
+    let mut unsplit = Unsplit::default();
     while rows.read(&mut record)? {
+        if sink.skips(record.line, &record.text) {
+            continue;
+        }
+        if key_columns.first() == Some(&0) && !means_lines {
+            unsplit.look(record.cell(0).trim_ascii(), record.line, record.len() == 1);
+        }
         if record.len() != width {
             if record.len() > width || sheet {
                 record.resize(record.extent().max(width));
@@ -117,8 +174,9 @@ fn read_rows<E: From<Error>>(
             headers.add(record.line);
         }
         let parts = key_columns.iter().map(|&column| record.cell(column));
-        sink.push(record.line, parts, Value::Cells(record.cells()))?;
+        sink.push(record.line, parts, Value::Cells(record.cells())).map_err(Stop::Caller)?;
     }
+    notes.warnings.extend(unsplit.warning());
     notes.warnings.extend(ragged.warn(|lines| Concern::Ragged { expected: width, lines }));
     notes.warnings.extend(stray_quotes.warn(Concern::StrayQuotes));
     notes.warnings.extend(headers.warn(Concern::RepeatedHeader));
@@ -127,19 +185,27 @@ fn read_rows<E: From<Error>>(
     Ok((columns, key))
 }
 
-fn read_json<E: From<Error>>(
-    text: &mut Text,
+fn read_json<E>(
+    feed: &mut Feed,
     options: &ReadOptions,
     keys: &KeyOptions,
     notes: &mut Notes,
     sink: &mut Sink<impl FnMut(Row<'_>) -> Result<(), E>>,
-) -> Result<Names, E> {
-    let mut document = json::Document::open(text, options, keys, notes)?;
+) -> Result<Names, Stop<E>> {
+    let mut document = json::Document::open(feed, options, keys, notes)?;
     let mut members = json::Members::new(keys);
     let mut record = String::new();
     while let Some(line) = document.read(&mut record, notes)? {
-        let parts = members.key_parts(&record).map_err(|kind| kind.on_line(&notes.file, line))?;
-        sink.push(line, parts.iter().map(String::as_str), Value::Json(&record))?;
+        if sink.skips(line, &record) {
+            continue;
+        }
+        match members.key_parts(&record) {
+            Ok(parts) => {
+                let parts = parts.iter().map(String::as_str);
+                sink.push(line, parts, Value::Json(&record)).map_err(Stop::Caller)?;
+            }
+            Err(kind) => document.skip(line, kind.on_line(&notes.file, line))?,
+        }
     }
     if sink.records == 0 {
         return Err(ErrorKind::Empty.in_file(&notes.file).into());
@@ -155,12 +221,25 @@ struct Sink<F> {
     key: String,
     records: u64,
     empty_keys: Lines,
+    skips_damage: bool,
+    damaged: Lines,
 }
 
 impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
-    fn new(keys: &KeyOptions, each: F) -> Self {
+    fn new(keys: &KeyOptions, skips_damage: bool, each: F) -> Self {
         let (rule, by_row) = (keys.rule(), keys.by_row);
-        Self { each, rule, by_row, key: String::new(), records: 0, empty_keys: Lines::default() }
+        let (key, empty_keys, damaged) = Default::default();
+        Self { each, rule, by_row, key, records: 0, empty_keys, skips_damage, damaged }
+    }
+
+    /// Whether the record had bytes that could not be decoded.
+    #[inline]
+    fn skips(&mut self, line: u64, record: &str) -> bool {
+        let is_damaged = self.skips_damage && record.contains(DAMAGE);
+        if is_damaged {
+            self.damaged.add(line);
+        }
+        is_damaged
     }
 
     #[inline]

@@ -1,14 +1,27 @@
 //! Reads the vector that a matrix is applied to, and puts it in the matrix's column order.
 
+mod genotype;
+
 use std::collections::HashMap;
 
-use crate::grid::{Record, Rows};
-use crate::matrix::{is_comment, is_word, skip_preamble};
+use crate::detect::Content;
+use crate::grid::{Record, Rows, is_blank};
+use crate::matrix::dense::{is_word, skip_preamble};
 use crate::number::{Parser, is_number};
-use crate::source::{Content, Notes, Source};
-use crate::{Error, ErrorKind, Input, KeyRule, OwnedNumber, Place, ReadOptions};
+use crate::reading::{Concern, Notes};
+use crate::source::Source;
+use crate::{Error, ErrorKind, Input, KeyRule, OwnedNumber, Place, ReadOptions, Warning};
 
 type Entry = (Place, OwnedNumber);
+
+/// What [`read_vector_with`] found.
+#[non_exhaustive]
+pub struct Vector {
+    /// A number for each of the matrix's columns, in their order.
+    pub numbers: Vec<(Place, OwnedNumber)>,
+    /// What the user should check.
+    pub warnings: Vec<Warning>,
+}
 
 /// Reads exactly `len` numbers, in the order of the matrix's columns.
 ///
@@ -21,16 +34,57 @@ pub fn read_vector(
     len: usize,
     labels: Option<&[String]>,
 ) -> Result<Vec<(Place, OwnedNumber)>, Error> {
+    Ok(read_vector_with(input, options, len, labels, false)?.numbers)
+}
+
+/// As [`read_vector`], with the warnings. With `missing_as_zero`, a label or a variant that the
+/// file lacks counts as 0.
+pub fn read_vector_with(
+    input: Input,
+    options: &ReadOptions,
+    len: usize,
+    labels: Option<&[String]>,
+    missing_as_zero: bool,
+) -> Result<Vector, Error> {
     let mut source = Source::open(input, options, Content::Numbers)?;
-    let mut rows = source.body.rows()?;
-    skip_preamble(&mut rows, options, &mut source.notes)?;
-    let notes = &source.notes;
-    let mut reader = Reader { notes, parser: Parser::new(notes.reading.delimiter), len };
-    let may_have_header = !options.no_header;
-    let slots = labels.map(Slots::new);
+    let Source { body, notes } = &mut source;
+    let mut rows = body.rows(notes.reading.format, Content::Numbers)?;
+    skip_preamble(&mut rows, options, notes)?;
+    let numbers = match genotype::fits(rows.ahead()) {
+        true => genotype::read(&mut rows, labels, missing_as_zero, notes)?,
+        false => {
+            let slots = labels.map(|labels| Slots::new(labels, missing_as_zero));
+            read_numbers(&mut rows, options, len, slots, notes)?
+        }
+    };
+    drop(rows);
+    Ok(Vector { numbers, warnings: source.finish().warnings })
+}
+
+fn read_numbers(
+    rows: &mut Rows<'_>,
+    options: &ReadOptions,
+    len: usize,
+    slots: Option<Slots<'_>>,
+    notes: &mut Notes,
+) -> Result<Vec<Entry>, Error> {
+    let parser = Parser::new(notes.reading.delimiter);
+    let mut reader = Reader { notes, options, parser, len };
+    let index = first_index(rows.ahead(), options, slots.as_ref());
 
     let entries = match (rows.ahead(), slots) {
-        ([top, ..], _) if top.extent() == 1 => reader.column(&mut rows, may_have_header)?,
+        _ if let Some(first) = index => reader.indexed_column(rows, first)?,
+        // R writes one name above labels and values.
+        ([top, below, ..], Some(slots))
+            if top.extent() == 1
+                && below.extent() == 2
+                && slots.has(below.cell(0))
+                && !is_number(top.cell(0)) =>
+        {
+            rows.skip(1);
+            reader.labelled_column(rows, slots)?
+        }
+        ([top, ..], _) if top.extent() == 1 => reader.column(rows)?,
         ([row], _) if row.extent() > 2 || (len > 1 && is_number(row.cell(0))) => {
             reader.check_len(row.extent())?;
             (0..len).map(|index| reader.number(row, index)).collect::<Result<_, _>>()?
@@ -43,23 +97,54 @@ pub fn read_vector(
         {
             reader.labelled_row(names, row, slots)?
         }
-        (_, Some(slots)) => reader.labelled_column(&mut rows, may_have_header, slots)?,
-        (_, None) => return Err(ErrorKind::NoLabels.in_file(&notes.file)),
+        (_, Some(slots)) => reader.labelled_column(rows, slots)?,
+        (_, None) => return Err(ErrorKind::NoLabels.in_file(&reader.notes.file)),
     };
     reader.check_len(entries.len())?;
     Ok(entries)
 }
 
+/// The first number of an index column below a header, as pandas and R write one, unless the
+/// matrix has such labels.
+fn first_index(rows: &[Record], options: &ReadOptions, slots: Option<&Slots<'_>>) -> Option<usize> {
+    let (top, body) = rows.split_first().filter(|_| !options.no_header)?;
+    let is_header = options.header || is_blank(top.cell(0)) || !top.cells().iter().any(is_number);
+    let start = body.first()?.cell(0);
+    let first = start.trim().parse().ok().filter(|&first: &usize| first <= 1)?;
+    let is_label = slots.is_some_and(|slots| slots.has(start));
+    (is_header && top.extent() <= 2 && body[0].extent() == 2 && !is_label).then_some(first)
+}
+
 struct Reader<'a> {
-    notes: &'a Notes,
+    notes: &'a mut Notes,
+    options: &'a ReadOptions,
     parser: Parser,
     len: usize,
 }
 
 impl Reader<'_> {
-    fn column(&mut self, rows: &mut Rows<'_>, may_have_header: bool) -> Result<Vec<Entry>, Error> {
+    fn indexed_column(&mut self, rows: &mut Rows<'_>, first: usize) -> Result<Vec<Entry>, Error> {
+        rows.skip(1);
+        let (mut entries, mut found, mut record) = (Vec::new(), 0, Record::default());
+        while self.next_row(rows, &mut record, 2)? {
+            if record.cell(0).trim().parse() != Ok(first + found) {
+                let kind = ErrorKind::BrokenIndex { expected: first + found };
+                return Err(kind.on_line(&self.notes.file, record.line));
+            }
+            let entry = self.number(&record, 1)?;
+            found += 1;
+            entries.extend((found <= self.len).then_some(entry));
+        }
+        self.check_len(found)?;
+        Ok(entries)
+    }
+
+    fn column(&mut self, rows: &mut Rows<'_>) -> Result<Vec<Entry>, Error> {
         let mut header = None;
-        if may_have_header && is_word(rows.ahead()[0].cell(0)) {
+        let starts_with_zero = rows.ahead()[0].cell(0).trim() == "0";
+        if self.options.header {
+            rows.skip(1);
+        } else if !self.options.no_header && is_word(rows.ahead()[0].cell(0)) {
             rows.read(header.insert(Record::default()))?;
         }
         let (mut entries, mut found, mut record) = (Vec::new(), 0, Record::default());
@@ -76,22 +161,22 @@ impl Reader<'_> {
             // With the length right only if it counts, the first line is a faulty number.
             self.number(&header, 0)?;
         }
-        self.check_len(found)?;
+        self.check_len(found).map_err(|error| match starts_with_zero && found == self.len + 1 {
+            true => error.hint("if the first 0 is a name, as pandas writes one, add --header"),
+            false => error,
+        })?;
         Ok(entries)
     }
 
     fn labelled_column(
         &mut self,
         rows: &mut Rows<'_>,
-        may_have_header: bool,
         mut slots: Slots<'_>,
     ) -> Result<Vec<Entry>, Error> {
         let top = &rows.ahead()[0];
-        if may_have_header
-            && top.extent() == 2
-            && !slots.has(top.cell(0))
-            && !is_number(top.cell(1))
-        {
+        let is_named =
+            !slots.has(top.cell(0)) && (is_blank(top.cell(0)) || !is_number(top.cell(1)));
+        if self.options.header || (!self.options.no_header && top.extent() == 2 && is_named) {
             rows.skip(1);
         }
         let mut record = Record::default();
@@ -101,7 +186,7 @@ impl Reader<'_> {
                 .fill(record.cell(0), entry)
                 .map_err(|k| k.on_line(&self.notes.file, record.line))?;
         }
-        slots.finish().map_err(|kind| kind.in_file(&self.notes.file))
+        slots.finish(self.notes)
     }
 
     fn labelled_row(
@@ -118,7 +203,7 @@ impl Reader<'_> {
                 .fill(names.cell(index), entry)
                 .map_err(|kind| kind.at(&self.notes.file, place))?;
         }
-        slots.finish().map_err(|kind| kind.in_file(&self.notes.file))
+        slots.finish(self.notes)
     }
 
     fn next_row(
@@ -127,13 +212,11 @@ impl Reader<'_> {
         record: &mut Record,
         width: usize,
     ) -> Result<bool, Error> {
-        while rows.read(record)? {
-            if !is_comment(record, &self.notes.reading) {
-                self.check_width(record, width)?;
-                return Ok(true);
-            }
+        let has_row = rows.read(record)?;
+        if has_row {
+            self.check_width(record, width)?;
         }
-        Ok(false)
+        Ok(has_row)
     }
 
     fn number(&mut self, record: &Record, index: usize) -> Result<Entry, Error> {
@@ -167,12 +250,18 @@ struct Slots<'a> {
     labels: &'a [String],
     columns: HashMap<String, usize>,
     entries: Vec<Option<Entry>>,
+    missing_as_zero: bool,
 }
 
 impl<'a> Slots<'a> {
-    fn new(labels: &'a [String]) -> Self {
+    fn new(labels: &'a [String], missing_as_zero: bool) -> Self {
         let normal = labels.iter().map(|label| KeyRule::default().normalize(label).into_owned());
-        Self { labels, columns: normal.zip(0..).collect(), entries: vec![None; labels.len()] }
+        Self {
+            labels,
+            columns: normal.zip(0..).collect(),
+            entries: vec![None; labels.len()],
+            missing_as_zero,
+        }
     }
 
     fn column(&self, label: &str) -> Option<usize> {
@@ -194,12 +283,18 @@ impl<'a> Slots<'a> {
         }
     }
 
-    fn finish(self) -> Result<Vec<Entry>, ErrorKind> {
+    fn finish(self, notes: &mut Notes) -> Result<Vec<Entry>, Error> {
         let unfilled = self.labels.iter().zip(&self.entries).filter(|(_, entry)| entry.is_none());
         let missing: Vec<_> = unfilled.map(|(label, _)| label.clone()).collect();
         if !missing.is_empty() {
-            return Err(ErrorKind::MissingLabels(missing));
+            if !self.missing_as_zero {
+                let error = ErrorKind::MissingLabels(missing).in_file(&notes.file);
+                return Err(error.hint("--missing-as-zero counts those as 0"));
+            }
+            let (missing, all) = (missing.len(), self.labels.len());
+            notes.warnings.push(Warning(Concern::MissingAsZero { missing, all }));
         }
-        Ok(self.entries.into_iter().flatten().collect())
+        let zero = || (Place { line: 1, column: 1 }, OwnedNumber::default());
+        Ok(self.entries.into_iter().map(|entry| entry.unwrap_or_else(zero)).collect())
     }
 }

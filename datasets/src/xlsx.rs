@@ -1,21 +1,21 @@
 //! Reads one sheet of an Excel workbook as rows, within bounds that `calamine` does not set.
 
+mod archive;
 mod cell;
+mod format;
 
-use std::fmt::Display;
-use std::io::{self, Cursor, Read};
+use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use calamine::{Cell, DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellReader, XlsxError};
 
+use self::archive::{Archive, damaged};
 use crate::grid::{Grid, Record};
 use crate::input::Stream;
 use crate::key::find_column;
-use crate::limits::{
-    MAX_COLUMNS, MAX_RECORD_BYTES, MAX_STYLES_BYTES, MAX_UNPACKED_WORKBOOK_BYTES,
-    MAX_WORKBOOK_BYTES, unpack_allowance,
-};
-use crate::{Error, ErrorKind, Place};
+use crate::limits::{MAX_COLUMNS, MAX_RECORD_BYTES, MAX_WORKBOOK_BYTES, unpack_allowance};
+use crate::reading::{Concern, Lines};
+use crate::{Error, ErrorKind, Place, Warning};
 
 /// A zip archive's index is at its end, so the packed workbook is held in memory.
 type Packed = Cursor<Vec<u8>>;
@@ -27,6 +27,16 @@ pub(crate) struct Workbook {
     first_column: u32,
     /// Bytes and cells that the rows may come to. One shared string can fill any number of cells.
     allowance: u64,
+    /// The rows with formulas that give 0, if that is suspect.
+    zero_formulas: Lines,
+    unapplied: Unapplied,
+}
+
+/// The rows with a number format that was not applied, and the first such format.
+#[derive(Default)]
+struct Unapplied {
+    lines: Lines,
+    format: String,
 }
 
 impl Workbook {
@@ -36,11 +46,18 @@ impl Workbook {
         stream.append(&mut packed, MAX_WORKBOOK_BYTES)?;
         let file = stream.name;
         let located = |kind: ErrorKind| kind.in_file(&file);
-        let unpacked = check_archive(&packed).map_err(located)?;
+        let Archive { unpacked, awaits_calculation } = Archive::check(&packed).map_err(located)?;
         let mut book = guarded(|| Xlsx::new(Cursor::new(packed))).map_err(located)?;
         let sheet = choose_sheet(&mut book, wanted).map_err(located)?;
-        let first_column = survey(&mut book, &sheet, &file)?;
-        Ok(Self { file, book, sheet, first_column, allowance: unpack_allowance(unpacked) })
+        let (first_column, zero_formulas) = survey(&mut book, &sheet, &file, awaits_calculation)?;
+        let (allowance, unapplied) = (unpack_allowance(unpacked), Unapplied::default());
+        Ok(Self { file, book, sheet, first_column, allowance, zero_formulas, unapplied })
+    }
+
+    pub(crate) fn warnings(self) -> impl Iterator<Item = Warning> {
+        let Unapplied { lines, format } = self.unapplied;
+        let formats = lines.warn(|lines| Concern::UnappliedFormats { lines, format });
+        self.zero_formulas.warn(Concern::ZeroFormulas).into_iter().chain(formats)
     }
 
     pub(crate) fn sheet(&self) -> &str {
@@ -51,8 +68,9 @@ impl Workbook {
         visible_sheets(&self.book).into_iter().filter(|name| *name != self.sheet).collect()
     }
 
-    pub(crate) fn rows(&mut self) -> Result<Sheet<'_>, Error> {
-        let Self { file, book, sheet, first_column, allowance } = self;
+    /// A matrix wants `numbers` as they are stored, whatever their format.
+    pub(crate) fn rows(&mut self, numbers: bool) -> Result<Sheet<'_>, Error> {
+        let Self { file, book, sheet, first_column, allowance, unapplied, .. } = self;
         let cells = guarded(|| book.worksheet_cells_reader(sheet)).map_err(|k| k.in_file(file))?;
         let first_column = *first_column;
         Ok(Sheet {
@@ -60,52 +78,13 @@ impl Workbook {
             cells,
             first_column,
             allowance,
+            unapplied,
+            numbers,
             pending: None,
             next_row: 0,
             finished: false,
         })
     }
-}
-
-/// Unpacks every part into nothing, since the sizes that an archive declares can lie, and
-/// returns their total.
-fn check_archive(packed: &[u8]) -> Result<u64, ErrorKind> {
-    if packed.len() > MAX_WORKBOOK_BYTES {
-        return Err(over_limit("MiB for a workbook; save it as CSV", MAX_WORKBOOK_BYTES));
-    }
-    if !packed.starts_with(b"PK") {
-        let remedy = "leave out --format, or save it as xlsx without a password";
-        return Err(ErrorKind::Unsupported { what: "not a plain xlsx workbook", remedy });
-    }
-    let mut archive = zip::ZipArchive::new(Cursor::new(packed)).map_err(damaged)?;
-    let allowance = unpack_allowance(packed.len() as u64);
-    let limit = allowance.min(MAX_UNPACKED_WORKBOOK_BYTES as u64);
-    let (mut total, mut has_workbook) = (0, false);
-    for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(damaged)?;
-        let name = String::from_utf8_lossy(part.name_raw()).to_ascii_lowercase();
-        let size = io::copy(&mut part.take(limit - total + 1), &mut io::sink()).map_err(damaged)?;
-        total += size;
-        if total > allowance {
-            return Err(ErrorKind::UnpacksTooFar);
-        }
-        if total > limit {
-            let what = "MiB for an unpacked workbook; save it as CSV";
-            return Err(over_limit(what, MAX_UNPACKED_WORKBOOK_BYTES));
-        }
-        if name.ends_with("styles.xml") && size > MAX_STYLES_BYTES as u64 {
-            return Err(over_limit(
-                "MiB for a workbook's styles; save it as CSV",
-                MAX_STYLES_BYTES,
-            ));
-        }
-        has_workbook |= name.contains("workbook") && name.ends_with(".xml");
-    }
-    if !has_workbook {
-        let remedy = "unpack it, or save it as xlsx or CSV";
-        return Err(ErrorKind::Unsupported { what: "a zip archive with no xlsx workbook", remedy });
-    }
-    Ok(total)
 }
 
 fn choose_sheet(book: &mut Xlsx<Packed>, wanted: Option<&str>) -> Result<String, ErrorKind> {
@@ -128,15 +107,32 @@ fn choose_sheet(book: &mut Xlsx<Packed>, wanted: Option<&str>) -> Result<String,
     Err(ErrorKind::Empty)
 }
 
-/// Returns the leftmost column that has a value. The range that a sheet declares may be wrong,
-/// and only this pass can tell an empty cell from a formula that was never calculated.
-fn survey(book: &mut Xlsx<Packed>, sheet: &str, file: &str) -> Result<u32, Error> {
+/// Returns the leftmost column that has a value, and the rows whose formulas may never have been
+/// calculated. The range that a sheet declares may be wrong, and only this pass sees formulas.
+///
+/// Libraries that write workbooks store no result for a formula, or else 0, and ask whoever opens
+/// the file to calculate it.
+fn survey(
+    book: &mut Xlsx<Packed>,
+    sheet: &str,
+    file: &str,
+    awaits_calculation: bool,
+) -> Result<(u32, Lines), Error> {
     let located = |kind: ErrorKind| kind.in_file(file);
     let mut cells = guarded(|| book.worksheet_cells_reader(sheet)).map_err(located)?;
-    let mut first_column = u32::MAX;
+    let (mut first_column, mut has_results) = (u32::MAX, false);
+    let (mut zeros, mut first_zero, mut last_line) = (Lines::default(), None, 0);
     while let Some(cell) = guarded(|| cells.next_cell_with_formula_metadata()).map_err(located)? {
         let (row, column) = cell.pos;
         let place = Place { line: u64::from(row) + 1, column: column as usize + 1 };
+        if cell.formula.is_some() && is_zero(&cell.value) {
+            first_zero.get_or_insert(place);
+            if std::mem::replace(&mut last_line, place.line) != place.line {
+                zeros.add(place.line);
+            }
+        } else {
+            has_results |= cell.formula.is_some();
+        }
         match cell.value {
             DataRef::Empty if cell.formula.is_some() => {
                 return Err(ErrorKind::UncalculatedFormula.at(file, place));
@@ -150,7 +146,20 @@ fn survey(book: &mut Xlsx<Packed>, sheet: &str, file: &str) -> Result<u32, Error
             _ => first_column = first_column.min(column),
         }
     }
-    Ok(first_column)
+    match (first_zero, awaits_calculation, has_results) {
+        (Some(place), true, false) => Err(ErrorKind::UncalculatedFormula.at(file, place)),
+        (_, false, true) => Ok((first_column, Lines::default())),
+        _ => Ok((first_column, zeros)),
+    }
+}
+
+fn is_zero(value: &DataRef<'_>) -> bool {
+    match value {
+        DataRef::Float(number) => *number == 0.0,
+        DataRef::Int(number) => *number == 0,
+        DataRef::DateTime(moment) => moment.as_f64() == 0.0,
+        _ => false,
+    }
 }
 
 fn visible_sheets(book: &Xlsx<Packed>) -> Vec<String> {
@@ -178,17 +187,6 @@ fn guarded<T>(call: impl FnOnce() -> Result<T, XlsxError>) -> Result<T, ErrorKin
     catch_unwind(AssertUnwindSafe(call)).map_err(|_| damaged("malformed XML"))?.map_err(damaged)
 }
 
-fn damaged(cause: impl Display) -> ErrorKind {
-    ErrorKind::Damaged {
-        container: "workbook",
-        cause: cause.to_string().chars().take(200).collect(),
-    }
-}
-
-fn over_limit(what: &'static str, bytes: usize) -> ErrorKind {
-    ErrorKind::OverLimit { what, limit: bytes >> 20 }
-}
-
 /// A sheet's rows. The size that the sheet declares is never allocated.
 pub(crate) struct Sheet<'a> {
     file: &'a str,
@@ -196,6 +194,8 @@ pub(crate) struct Sheet<'a> {
     /// The empty columns to the left of this one are no part of the table.
     first_column: u32,
     allowance: &'a mut u64,
+    unapplied: &'a mut Unapplied,
+    numbers: bool,
     /// The first cell of the next row.
     pending: Option<Styled<'a>>,
     next_row: u64,
@@ -224,6 +224,7 @@ impl<'a> Sheet<'a> {
         }
         self.next_row += 1;
         record.line = self.next_row;
+        let mut is_as_shown = true;
         while self.peek()?.is_some()
             && let Some((cell, style)) = self.pending.take_if(|next| next.0.get_position().0 == row)
         {
@@ -233,11 +234,27 @@ impl<'a> Sheet<'a> {
             };
             record.resize(column);
             let start = record.text.len();
-            cell::write(cell.get_value(), self.cells.styles().get(style), &mut record.text);
+            let format = self.cells.styles().get(style).and_then(|s| s.number_format.as_ref());
+            let is_plain =
+                self.numbers && column > 0 && matches!(cell.get_value(), DataRef::Float(_));
+            let code = format.filter(|_| !is_plain).map_or("General", |format| &format.format_code);
+            if !cell::write(cell.get_value(), code, &mut record.text) && !self.numbers {
+                if self.unapplied.format.is_empty() {
+                    self.unapplied.format = code.chars().take(100).collect();
+                }
+                is_as_shown = false;
+            }
             if record.text.len() + column > MAX_RECORD_BYTES {
                 return Err(ErrorKind::RecordTooLong);
             }
             record.mark(start, record.text.len());
+        }
+        if !is_as_shown {
+            self.unapplied.lines.add(record.line);
+        }
+        // A sheet has no lines, so this is as near as it comes to a comment among numbers.
+        if self.numbers && record.cell(0).starts_with("# ") && record.extent() == 1 {
+            record.resize(0);
         }
         let size = (record.text.len() + record.len()) as u64;
         *self.allowance = self.allowance.checked_sub(size).ok_or(ErrorKind::UnpacksTooFar)?;

@@ -1,6 +1,6 @@
 //! Turns a fuzzer's bytes into the files that the decoders take.
 
-use pir_datasets::{Format, Input, ReadOptions};
+use pir_datasets::{Input, ReadOptions};
 
 /// A stored file with a true checksum, which mutation alone would never get past.
 pub fn checksummed(kind: &str, format: u32, value: &[u8]) -> Vec<u8> {
@@ -18,14 +18,23 @@ pub struct UserFile {
 impl UserFile {
     pub fn new(choices: [u8; 2], content: &[u8]) -> Self {
         let [first, second] = choices.map(|byte| usize::from(byte ^ b'0'));
-        let formats = [Format::Delimited, Format::Json, Format::JsonLines, Format::List];
+        let formats = ["csv", "json", "jsonl", "list", "hosts", "adblock", "pgs", "mtx"];
         let encodings = ["utf-8", "utf-16le", "windows-1251", "shift_jis"];
         let mut options = ReadOptions::default();
-        options.format = pick(&formats, first >> 3 & 15);
+        options.format = pick(&formats, first >> 3 & 15).and_then(|name| name.parse().ok());
         options.no_header = first >> 7 == 1;
         options.encoding = pick(&encodings, second & 7).map(str::to_owned);
         options.delimiter = pick(b"; ", second >> 3 & 7);
         options.sheet = pick(&["data", "2"], second >> 6).map(str::to_owned);
+        // Values that choose no delimiter are free to choose the other options.
+        match second >> 3 & 7 {
+            3 => options.columns = Some(2),
+            4 => options.header = true,
+            5 => options.skip_bad_rows = true,
+            6 => options.comments = Some(Vec::new()),
+            7 => options.comments = Some(vec!["é".to_owned(), " #".to_owned()]),
+            _ => {}
+        }
         let name = pick(&["f.csv", "f.tsv", "f.json", "f.jsonl", "f.txt"], first & 7);
         Self { name: name.unwrap_or("f"), content: content.to_vec(), options }
     }

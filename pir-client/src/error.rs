@@ -280,6 +280,12 @@ pub enum Usage {
          and one that has a seat needs `pir server remove` first", printable(.0)
     )]
     NoSuchRemovedServer(String),
+    #[error(
+        "{}: two rows have the label `{:.80}`, so they cannot become columns; rename one",
+        printable(.file), printable(.label)
+    )]
+    #[non_exhaustive]
+    RepeatedRowLabel { file: String, label: String },
 }
 
 /// Checks a name that a caller gave.

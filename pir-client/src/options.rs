@@ -8,7 +8,7 @@ use std::time::Duration;
 use pir_protocol::limits;
 use pir_protocol::stored::FileError;
 
-use crate::ServerFault;
+use crate::{ServerFault, Warning};
 
 /// Settings for a [`Reader`](crate::Reader) or an [`Owner`](crate::Owner).
 #[derive(Clone)]
@@ -90,4 +90,6 @@ pub enum Event {
     /// A server that was removed, or that a table has left, could not be told. It may still serve
     /// what it holds, to the readers that it knows of.
     NotCleared(ServerFault),
+    /// Something to check about a vector's file, such as how many of its variants matched.
+    Vector(Warning),
 }

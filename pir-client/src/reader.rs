@@ -81,13 +81,27 @@ impl Reader {
         }
     }
 
+    /// The names of the columns that make a table's key; none if it is keyed by position.
+    pub async fn key_columns(&self, table: &str) -> Result<Vec<String>, Error> {
+        let mut call = Call::start(&self.session, parse_name(table)?).await?;
+        loop {
+            if let Content::Table(layout) = &call.manifest.outline.content {
+                return Ok(layout.key.clone());
+            }
+            if !call.refresh().await {
+                return Err(call.wrong_kind());
+            }
+        }
+    }
+
     /// The product of a matrix and `vector`, exactly.
     pub async fn apply(&self, matrix: &str, vector: Vector) -> Result<Product, Error> {
         let mut call = Call::start_fresh(&self.session, parse_name(matrix)?).await?;
         let first = call.manifest.clone();
         let Content::Matrix(layout) = &first.outline.content else { return Err(call.wrong_kind()) };
         let (len, labels) = (first.outline.geometry.shape().columns, layout.column_labels.clone());
-        let vector = blocking(move || vector.read(len, labels)).await?;
+        let mut vector = blocking(move || vector.read(len, labels)).await?;
+        vector.warnings.drain(..).for_each(|said| self.session.options.tell(Event::Vector(said)));
         loop {
             let manifest = call.manifest.clone();
             let layout = match &manifest.outline.content {

@@ -6,48 +6,48 @@
 
 use memchr::{memchr, memchr_iter, memchr2, memchr3};
 
-use crate::grid::{Grid, Record};
+use crate::grid::Record;
 use crate::limits::MAX_RECORD_BYTES;
-use crate::text::{Text, count_lines, line_end_len};
-use crate::{Error, ErrorKind};
+use crate::text::count_lines;
 
-pub(crate) struct Delimited<'a> {
-    pub(crate) text: &'a mut Text,
+/// How rows are cut into cells.
+#[derive(Clone, Copy)]
+pub(crate) struct Dialect {
     pub(crate) delimiter: u8,
+    /// The last of this many cells takes the rest of its line.
+    pub(crate) columns: usize,
+    /// Spaces before, and spaces after, each delimiter are part of it.
+    pub(super) padded: [bool; 2],
+    /// Each row starts with a hash, an address or a code. Such files seldom have a header.
+    pub(crate) keyed: bool,
+    /// Another delimiter that splits the first rows as evenly.
+    pub(crate) rival: Option<u8>,
 }
 
-impl Grid for Delimited<'_> {
-    fn read(&mut self, record: &mut Record) -> Result<bool, Error> {
-        loop {
-            let (rest, complete) = (self.text.rest(), self.text.is_complete());
-            if rest.is_empty() && complete {
-                return Ok(false);
-            }
-            let quote = match split(rest, self.delimiter, complete, record) {
-                Split::Row { len, lines } if len <= MAX_RECORD_BYTES => {
-                    record.line = self.text.line();
-                    self.text.advance(len + line_end_len(&rest.as_bytes()[len..]), lines);
-                    return Ok(true);
-                }
-                Split::Short { .. } if rest.len() <= MAX_RECORD_BYTES => {
-                    self.text.extend()?;
-                    continue;
-                }
-                // Past the limit, a cell of many lines is far likelier a lost quote than a record.
-                Split::Short { quote: Some(at) } if count_lines(&rest.as_bytes()[at..]) > 0 => at,
-                Split::Unclosed { quote } => quote,
-                Split::Row { .. } | Split::Short { .. } => {
-                    return Err(self.text.error(ErrorKind::RecordTooLong));
-                }
-            };
-            let line = self.text.line() + count_lines(&rest.as_bytes()[..quote]);
-            return Err(ErrorKind::UnclosedQuote.on_line(self.text.name(), line));
-        }
+impl Dialect {
+    pub(crate) fn new(delimiter: u8) -> Self {
+        Self { delimiter, columns: usize::MAX, padded: [false; 2], keyed: false, rival: None }
+    }
+
+    /// A key, and then `columns - 1` more cells.
+    pub(super) fn keyed(delimiter: u8, columns: usize) -> Self {
+        Self { columns, keyed: true, ..Self::new(delimiter) }
+    }
+
+    /// The cells of one line, unless a quote in it is left open.
+    pub(super) fn cells(&self, line: &str) -> Option<Record> {
+        let mut record = Record::default();
+        matches!(split(line, self, true, &mut record), Split::Row { .. }).then_some(record)
+    }
+
+    fn unpad<'a>(&self, cell: &'a str) -> &'a str {
+        let cell = if self.padded[0] { cell.trim_end_matches(' ') } else { cell };
+        if self.padded[1] { cell.trim_start_matches(' ') } else { cell }
     }
 }
 
 /// What the start of some text holds. Each `quote` is the offset of an opening quote.
-pub(crate) enum Split {
+pub(super) enum Split {
     /// A row of `len` bytes before its line end, which covers `lines` lines.
     Row {
         len: usize,
@@ -64,18 +64,21 @@ pub(crate) enum Split {
 
 /// Splits the first row of `text` into `record`. `complete` says that no more text follows.
 #[inline]
-pub(crate) fn split(text: &str, delimiter: u8, complete: bool, record: &mut Record) -> Split {
+pub(super) fn split(text: &str, dialect: &Dialect, complete: bool, record: &mut Record) -> Split {
     record.clear();
-    let bytes = text.as_bytes();
+    let (bytes, delimiter) = (text.as_bytes(), dialect.delimiter);
+    let is_plain = delimiter != b' ' && dialect.padded == [false; 2];
     let len = match memchr3(b'\n', b'\r', b'"', bytes) {
-        Some(len) if bytes[len] != b'"' && delimiter != b' ' && len <= MAX_RECORD_BYTES => len,
-        _ => return split_by_cell(text, delimiter, complete, record),
+        Some(len) if bytes[len] != b'"' && is_plain && len <= MAX_RECORD_BYTES => len,
+        _ => return split_by_cell(text, dialect, complete, record),
     };
     record.text.push_str(&text[..len]);
     let mut start = 0;
     let mut mark = |end| {
-        record.mark(start, end);
-        start = end + 1;
+        if record.len() + 1 < dialect.columns {
+            record.mark(start, end);
+            start = end + 1;
+        }
     };
     // A search costs more to start than a short row takes to scan, eight bytes at a time.
     match bytes.get(..len.next_multiple_of(8)) {
@@ -106,8 +109,8 @@ fn matches_in_word(word: [u8; 8], byte: u8) -> u64 {
     !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS)
 }
 
-fn split_by_cell(text: &str, delimiter: u8, complete: bool, record: &mut Record) -> Split {
-    let bytes = text.as_bytes();
+fn split_by_cell(text: &str, dialect: &Dialect, complete: bool, record: &mut Record) -> Split {
+    let (bytes, delimiter) = (text.as_bytes(), dialect.delimiter);
     let (mut at, mut lines) = (0, 1);
     loop {
         if at > MAX_RECORD_BYTES {
@@ -118,7 +121,10 @@ fn split_by_cell(text: &str, delimiter: u8, complete: bool, record: &mut Record)
             at = quote;
         }
         let mut end = None;
-        if bytes.get(quote) == Some(&b'"') {
+        let is_last = record.len() + 1 >= dialect.columns;
+        // What follows a hash or a code is free text, in which quotes mean nothing.
+        let is_free = is_last && matches!(delimiter, b' ' | b':');
+        if bytes.get(quote) == Some(&b'"') && !is_free {
             // After padding, a quote may be plain text, so it gets no more than its own line.
             let padded = quote > at;
             match closing_quote(bytes, quote, padded) {
@@ -126,10 +132,11 @@ fn split_by_cell(text: &str, delimiter: u8, complete: bool, record: &mut Record)
                     let inside = &bytes[quote + 1..close];
                     let gap = if delimiter == b' ' { 0 } else { spaces(&bytes[close + 1..]) };
                     let after = close + 1 + gap;
-                    if bytes
-                        .get(after)
-                        .is_none_or(|&b| matches!(b, b'\n' | b'\r') || b == delimiter)
-                    {
+                    let ends_cell = |&b: &u8| matches!(b, b'\n' | b'\r') || b == delimiter;
+                    if is_last && bytes.get(after) == Some(&delimiter) {
+                        // The rest of the line is several cells, so it stays as it is written.
+                    } else if bytes.get(after).is_none_or(ends_cell) {
+                        record.starts_quoted |= record.len() == 0;
                         push_unescaped(&text[quote + 1..close], record);
                         lines += count_lines(inside);
                         end = Some(after);
@@ -145,9 +152,13 @@ fn split_by_cell(text: &str, delimiter: u8, complete: bool, record: &mut Record)
             }
         }
         let end = end.unwrap_or_else(|| {
-            let end =
-                memchr3(delimiter, b'\n', b'\r', &bytes[at..]).map_or(bytes.len(), |n| at + n);
-            record.push(&text[at..end]);
+            let found = match is_last {
+                true => memchr2(b'\n', b'\r', &bytes[at..]),
+                false => memchr3(delimiter, b'\n', b'\r', &bytes[at..]),
+            };
+            let end = found.map_or(bytes.len(), |len| at + len);
+            let cell = &text[at..end];
+            record.push(if delimiter == b' ' { cell.trim_end() } else { dialect.unpad(cell) });
             end
         });
         match bytes.get(end) {
@@ -185,25 +196,4 @@ fn push_unescaped(mut cell: &str, record: &mut Record) {
     }
     record.text.push_str(cell);
     record.mark(start, record.text.len());
-}
-
-/// Consumes Excel's `sep=;` line, if the text starts with one, and returns its delimiter.
-pub(crate) fn take_sep_line(text: &mut Text) -> Option<u8> {
-    let bytes = text.rest().as_bytes();
-    let len = memchr2(b'\n', b'\r', bytes)?;
-    let line = bytes[..len].strip_prefix(b"\"").unwrap_or(&bytes[..len]);
-    let (prefix, rest) = line.split_at_checked(4)?;
-    let (&delimiter, padding) = rest.split_first()?;
-    let declared = prefix.eq_ignore_ascii_case(b"sep=")
-        && is_delimiter(delimiter)
-        && padding.iter().all(|&byte| byte == delimiter || byte == b'"' || byte == b' ');
-    if !declared {
-        return None;
-    }
-    text.advance(len + line_end_len(&bytes[len..]), 1);
-    Some(delimiter)
-}
-
-pub(crate) fn is_delimiter(byte: u8) -> bool {
-    byte.is_ascii() && !matches!(byte, b'"' | b'\n' | b'\r')
 }

@@ -1,55 +1,39 @@
-//! Reads a matrix of exact numbers, with an optional header row and label column.
+//! Rows of numbers, with an optional header row and label column.
 
 use std::collections::HashSet;
 
+use super::market::{is_dense_size_line, is_size_line};
+use super::shape::{Cells, LabelList, Shape};
+use crate::first_row::counts_from;
 use crate::grid::{Record, Rows, is_blank};
 use crate::header::skip_title;
-use crate::limits::MAX_LABELS_BYTES;
 use crate::number::{Parser, is_number};
-use crate::reading::Concern;
-use crate::source::{Content, Notes, Source};
-use crate::{
-    Error, ErrorKind, Format, Input, KeyRule, Number, Place, ReadOptions, Reading, Warning,
-};
+use crate::reading::{Concern, Notes};
+use crate::{Error, ErrorKind, Format, KeyRule, Number, Place, ReadOptions, Warning};
 
-/// What [`read_matrix`] found.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct MatrixDescription {
-    /// How the file was read.
-    pub reading: Reading,
-    /// Rows of numbers; at least 1.
-    pub rows: usize,
-    /// Columns of numbers; at least 1.
-    pub columns: usize,
-    /// A trimmed label for each row, if the file has a label column.
-    pub row_labels: Option<Vec<String>>,
-    /// A distinct, trimmed label for each column, if the file has a header.
-    pub column_labels: Option<Vec<String>>,
-    /// What the user should check.
-    pub warnings: Vec<Warning>,
-}
-
-/// Streams a matrix's numbers to `each`, row by row, and refuses more than `max_cells` of them.
-///
-/// One cell that is no number never makes a header or a label column: it is an error. As with
-/// [`read_table`](crate::read_table), an error can come after any number of calls.
-pub fn read_matrix<E: From<Error>>(
-    input: Input,
+pub(super) fn read<E: From<Error>>(
+    mut rows: Rows<'_>,
     options: &ReadOptions,
-    max_cells: usize,
-    mut each: impl FnMut(Place, Number<'_>) -> Result<(), E>,
-) -> Result<MatrixDescription, E> {
-    let mut source = Source::open(input, options, Content::Numbers)?;
-    let notes = &mut source.notes;
-    let mut rows = source.body.rows()?;
+    notes: &mut Notes,
+    cells: &mut Cells<impl FnMut(Place, Number<'_>) -> Result<(), E>>,
+) -> Result<Shape, E> {
     skip_preamble(&mut rows, options, notes)?;
-    let layout = Layout::of(rows.ahead(), options.no_header);
+    let layout = Layout::of(rows.ahead(), options);
     let first = usize::from(layout.labels != Labels::None);
     let columns = layout.width - first;
     let top = &rows.ahead()[0];
-    if layout.header.is_none() && first == 1 && !options.no_header && has_numeric_names(top) {
-        notes.warnings.push(Warning(Concern::NumericLabels(top.line)));
+    let (top_line, is_unsettled) = (top.line, layout.header.is_none() && !options.no_header);
+    if is_unsettled && first == 1 && has_numeric_names(top) {
+        notes.warnings.push(Warning(Concern::NumericLabels(top_line)));
+    } else if is_unsettled && counts_columns(top, first) && rows.ahead().len() > 1 {
+        notes.warnings.push(Warning(Concern::CountingRow(top_line)));
+    }
+    let may_be_market = is_unsettled && options.format.is_none();
+    let market_entries = is_size_line(rows.ahead())
+        .filter(|_| may_be_market && notes.reading.delimiter == Some(b' '));
+    if may_be_market && is_dense_size_line(rows.ahead()) {
+        let error = ErrorKind::Ragged { expected: 1, found: 2 }.on_line(&notes.file, top_line);
+        return Err(error.hint("if it is a Matrix Market file, add --format mtx").into());
     }
 
     let mut record = Record::default();
@@ -60,13 +44,9 @@ pub fn read_matrix<E: From<Error>>(
         column_labels = Some(read_header(&record, corner, &notes.file)?);
     }
     let mut parser = Parser::new(notes.reading.delimiter);
-    let (mut row_labels, mut label_bytes, mut count) = (Vec::new(), 0, 0usize);
+    let (mut row_labels, mut count) = (LabelList::default(), 0);
     while rows.read(&mut record)? {
         let on_line = |kind: ErrorKind| kind.on_line(&notes.file, record.line);
-        if is_comment(&record, &notes.reading) {
-            notes.reading.comments += 1;
-            continue;
-        }
         // A sheet leaves out the empty cells at the end of a row; they are missing numbers.
         let short = record.len() < layout.width && notes.reading.format != Format::Xlsx;
         if short || record.extent() > layout.width {
@@ -74,20 +54,13 @@ pub fn read_matrix<E: From<Error>>(
             return Err(on_line(ErrorKind::Ragged { expected: layout.width, found }).into());
         }
         count += 1;
-        if count.checked_mul(columns).is_none_or(|cells| cells > max_cells) {
-            return Err(on_line(ErrorKind::OverLimit { what: "numbers", limit: max_cells }).into());
-        }
+        cells.check(count, columns).map_err(on_line)?;
         if layout.labels != Labels::None {
             let label = record.cell(0).trim();
             if layout.labels == Labels::Words && !is_label(label) {
                 return Err(on_line(ErrorKind::NotALabel(label.to_owned())).into());
             }
-            label_bytes += label.len();
-            if label_bytes > MAX_LABELS_BYTES {
-                let limit = MAX_LABELS_BYTES >> 20;
-                return Err(on_line(ErrorKind::OverLimit { what: "MiB of labels", limit }).into());
-            }
-            row_labels.push(label.to_owned());
+            row_labels.push(label.to_owned()).map_err(on_line)?;
         }
         for index in first..layout.width {
             let place = Place { line: record.line, column: index + 1 };
@@ -101,21 +74,22 @@ pub fn read_matrix<E: From<Error>>(
                 }
                 .at(&notes.file, place)
             })?;
-            each(place, number.as_number())?;
+            (cells.each)(place, number.as_number())?;
         }
     }
     if count == 0 {
         return Err(ErrorKind::Empty.in_file(&notes.file).into());
     }
-    drop(rows);
+    if market_entries == Some(count - 1) && count > 1 {
+        notes.warnings.push(Warning(Concern::SizeLine(top_line)));
+    }
     notes.reading.row_labels = first == 1;
     notes.reading.decimal_commas = parser.saw_decimal_commas();
-    let row_labels = (first == 1).then_some(row_labels);
-    let Notes { reading, warnings, .. } = source.finish();
-    Ok(MatrixDescription { reading, rows: count, columns, row_labels, column_labels, warnings })
+    let row_labels = (first == 1).then_some(row_labels.labels);
+    Ok(Shape { rows: count, columns, row_labels, column_labels })
 }
 
-/// Drops `#` comments and a title from the top, and leaves at least one row.
+/// Drops a title from the top, and leaves at least one row.
 pub(crate) fn skip_preamble(
     rows: &mut Rows<'_>,
     options: &ReadOptions,
@@ -132,23 +106,12 @@ pub(crate) fn skip_preamble(
         !options.no_header && width > 1 && row.extent() == 1 && is_word(row.cell(0)) && apart
     };
     let above = &ahead[..ahead.len() - 1];
-    let comments = above.iter().take_while(|row| is_comment(row, &notes.reading)).count();
-    let titles = above[comments..].iter().take_while(|row| is_title(row)).count();
+    let titles = above.iter().take_while(|row| is_title(row)).count();
     // A title stands above a header or a gap. Directly above numbers it is a row without any.
-    let below = &ahead[comments + titles];
+    let below = &ahead[titles];
     let set_off = below.after_blank || !below.cells().iter().any(is_number);
-    rows.skip(comments);
-    notes.reading.comments = comments as u64;
     skip_title(rows, if set_off { titles } else { 0 }, notes);
     Ok(())
-}
-
-/// Spaces as the delimiter split `# text` into cells; otherwise a lone `#` may name a column.
-pub(crate) fn is_comment(row: &Record, reading: &Reading) -> bool {
-    let first = row.cell(0);
-    let numbers_follow = || row.len() > 1 && row.cells().iter().skip(1).all(is_number);
-    (first.starts_with("# ") && !numbers_follow())
-        || (first == "#" && (row.len() == 1 || reading.delimiter == Some(b' ')))
 }
 
 /// `corner` is the number of cells above the label column: 0 or 1.
@@ -185,13 +148,24 @@ struct Layout {
 impl Layout {
     /// Whatever is not clearly a header or a label column is taken for numbers, so that the cell
     /// at fault is reported. `rows` is not empty.
-    fn of(rows: &[Record], no_header: bool) -> Self {
+    fn of(rows: &[Record], options: &ReadOptions) -> Self {
         let (top, body) = (&rows[0], &rows[1..]);
-        if !no_header
+        if !options.no_header
             && !body.is_empty()
             && let Some(layout) = Self::with_header(top, body)
         {
             return layout;
+        }
+        if options.header {
+            let width = top.extent();
+            let lacks_corner = body.first().is_some_and(|row| row.extent() == width + 1);
+            return match is_blank(top.cell(0)) || (width > 1 && mostly_labels(body)) {
+                _ if lacks_corner => {
+                    Self { header: Some(0), labels: Labels::Declared, width: width + 1 }
+                }
+                true => Self { header: Some(1), labels: Labels::Declared, width },
+                false => Self { header: Some(0), labels: Labels::None, width },
+            };
         }
         let width = top.extent().max(body.first().map_or(0, Record::extent).min(top.len()));
         let labelled = width > 1 && rows.len() > 1 && mostly_labels(rows);
@@ -206,28 +180,42 @@ impl Layout {
             [only] => is_word(only.cell(0)),
             _ => mostly_labels(body),
         };
+        // R puts labels in quotes, and numbers the rows from 1 if they have no names.
+        let is_quoted = top.starts_quoted && body.iter().all(|row| row.starts_quoted);
+        let is_indexed = |from| {
+            body.iter().zip(from..).all(|(row, n): (_, u32)| row.cell(0).trim().parse() == Ok(n))
+        };
         if is_blank(corner) {
             // Numbers as names need labels that are words, or to count from 0 as pandas does.
-            let counts = names().zip(0u32..).all(|(name, n)| name.trim().parse() == Ok(n))
-                && body.iter().zip(0u32..).all(|(row, n)| row.cell(0).trim().parse() == Ok(n));
+            let counts = counts_from(top, 1, 0) && is_indexed(0);
             let named = names().all(is_label) || counts || (labelled && !names().any(is_blank));
             return named.then_some(Self { header: Some(1), labels: Labels::Declared, width });
         }
-        if !is_label(corner) || !names().all(is_label) {
-            return None;
-        }
+        let is_named = is_label(corner) && names().all(is_label);
         // R writes no cell above its row labels.
-        if labelled && body.iter().all(|row| row.extent() == width + 1) {
-            return Some(Self { header: Some(0), labels: Labels::Words, width: width + 1 });
+        if body.iter().all(|row| row.extent() == width + 1) {
+            let labels = if labelled { Labels::Words } else { Labels::Declared };
+            if is_quoted || (is_named && (labelled || (is_indexed(1) && body.len() > 1))) {
+                let labels = if is_quoted { Labels::Declared } else { labels };
+                return Some(Self { header: Some(0), labels, width: width + 1 });
+            }
+        }
+        if !is_named {
+            return None;
         }
         match (labelled, width) {
             // One name above one column could as well be a faulty number.
             (_, 1) | (true, 2) => None,
-
             (true, _) => Some(Self { header: Some(1), labels: Labels::Words, width }),
             (false, _) => Some(Self { header: Some(0), labels: Labels::None, width }),
         }
     }
+}
+
+/// Whether the cells from `first` on are `0,1,2`, as pandas names columns, or a longer `1,2,3,4`.
+fn counts_columns(row: &Record, first: usize) -> bool {
+    let len = row.extent().saturating_sub(first);
+    (len > 1 && counts_from(row, first, 0)) || (len > 3 && counts_from(row, first, 1))
 }
 
 /// Whether the cells after a row's label rise as years or serial numbers do.

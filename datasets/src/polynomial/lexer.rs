@@ -10,7 +10,7 @@ use crate::{Error, ErrorKind, Place};
 const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
 const DECIMAL: &str = "coefficients are whole numbers or fractions: write 0.25 as 1/4";
 /// Enough text to see any operator, or a line continuation and what follows it.
-const LOOKAHEAD: usize = 16;
+const LOOKAHEAD: usize = 32;
 /// Enough text to see a definition's left side with some ten thousand arguments.
 const DEFINITION_BYTES: usize = 100_000;
 
@@ -44,7 +44,7 @@ pub(super) struct Lexer {
 }
 
 impl Lexer {
-    /// Moves to the first token after any `f(x, y) =`.
+    /// Moves to the first token after any `f(x, y) =` or `%1 =`.
     pub(super) fn new(text: Text) -> Result<Self, Error> {
         let mut lexer = Self {
             token: Token::End,
@@ -57,7 +57,9 @@ impl Lexer {
         };
         lexer.skip_space()?;
         lexer.look_ahead(DEFINITION_BYTES)?;
-        let mut remaining = definition_len(lexer.text.rest()).unwrap_or(0);
+        let mut remaining = result_len(lexer.text.rest())
+            .or_else(|| definition_len(lexer.text.rest()))
+            .unwrap_or(0);
         while remaining > 0 {
             remaining = remaining.saturating_sub(lexer.bump());
         }
@@ -150,6 +152,7 @@ impl Lexer {
             ')' | '}' => Token::Close,
             ';' | ':' => Token::Semicolon,
             '.' => return Err(self.unexpected(DECIMAL)),
+            '%' if self.starts_line => return Err(self.unexpected("a file holds one polynomial")),
             '=' => return Err(self.unexpected("give a polynomial, not an equation")),
             _ => return Err(self.unexpected("use numbers, variables, +, -, *, / and ^")),
         })
@@ -166,7 +169,9 @@ impl Lexer {
                 }
                 [b'#', ..] => self.skip_line()?,
                 // Within a line these two could be a remainder and a floor division.
-                [b'%', ..] if self.starts_line => self.skip_line()?,
+                [b'%', ..] if self.starts_line && result_len(self.text.rest()).is_none() => {
+                    self.skip_line()?
+                }
                 [b'/', b'/', rest @ ..]
                     if self.starts_line
                         || !rest
@@ -283,6 +288,17 @@ fn is_name_char(c: char) -> bool {
     }
     (c.is_alphanumeric() && !SUPERSCRIPTS.contains(&c))
         || unicode_normalization::char::is_combining_mark(c)
+}
+
+/// The length of the number that an algebra system puts before a result: `%1 =`, `$1 =` or `(%o1)`.
+fn result_len(text: &str) -> Option<usize> {
+    let forms = [("%", "="), ("$", "="), ("(%o", ")")];
+    forms.into_iter().find_map(|(open, close)| {
+        let number =
+            text.strip_prefix(open).filter(|n| n.starts_with(|c: char| c.is_ascii_digit()))?;
+        let rest = number.trim_start_matches(|c: char| c.is_ascii_digit()).trim_start_matches(' ');
+        Some(text.len() - rest.strip_prefix(close)?.len())
+    })
 }
 
 /// The length of `f =`, `p(x, y) =` or `f[x_] :=` at the start of `text`.

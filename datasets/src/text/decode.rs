@@ -1,8 +1,13 @@
 //! Finds a file's encoding and turns its bytes into UTF-8, never replacing a character.
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::ErrorKind;
+use crate::reading::Concern;
+
+/// Stands for bytes that a lenient decoder could not read. Unicode keeps it out of any text.
+pub(crate) const DAMAGE: char = '\u{ffff}';
 
 const RESAVE: &str = "save it as CSV, JSON or xlsx";
 const UNPACK: &str = "unpack it first";
@@ -20,12 +25,15 @@ const SIGNATURES: &[(&[u8], &str, &str)] = &[
     (b"\xfd7zXZ\0", "an xz file", UNPACK),
     (b"BZh91AY&SY", "a bzip2 file", UNPACK),
     (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
-    (b"\x1f\x8b", "gzip inside gzip", UNPACK),
+    (b"\x1f\x8b", "gzip inside another archive", UNPACK),
 ];
 
 pub(crate) struct Decoder {
     inner: encoding_rs::Decoder,
     basis: Basis,
+    lenient: bool,
+    /// The encoding that the first text that is not UTF-8 looks most like.
+    likely: Option<&'static Encoding>,
 }
 
 /// Why the decoder uses its encoding.
@@ -39,7 +47,11 @@ enum Basis {
 
 impl Decoder {
     /// Chooses an encoding from the opening bytes, and removes any byte-order mark from them.
-    pub(super) fn new(head: &mut Vec<u8>, label: Option<&str>) -> Result<Self, ErrorKind> {
+    pub(super) fn new(
+        head: &mut Vec<u8>,
+        label: Option<&str>,
+        lenient: bool,
+    ) -> Result<Self, ErrorKind> {
         let named = label.map(by_label).transpose()?;
         if let Some(&(_, what, remedy)) = SIGNATURES.iter().find(|s| head.starts_with(s.0)) {
             return Err(ErrorKind::Unsupported { what, remedy });
@@ -59,6 +71,8 @@ impl Decoder {
         Ok(Self {
             inner: known.unwrap_or(UTF_8).new_decoder_without_bom_handling(),
             basis: if known.is_some() { Basis::Settled } else { Basis::Undecided },
+            lenient,
+            likely: None,
         })
     }
 
@@ -66,8 +80,13 @@ impl Decoder {
         self.inner.encoding()
     }
 
-    pub(crate) fn fell_back(&self) -> bool {
-        matches!(self.basis, Basis::Fallback(_))
+    /// The warning for a text that is only assumed to be Windows-1252.
+    pub(crate) fn concern(&self) -> Option<Concern> {
+        matches!(self.basis, Basis::Fallback(_)).then(|| Concern::AssumedEncoding(self.likely()))
+    }
+
+    pub(super) fn likely(&self) -> Option<&'static str> {
+        self.likely.filter(|&likely| likely != WINDOWS_1252).map(Encoding::name)
     }
 
     /// Moves `bytes` to the end of `text`. After an error, `text` ends where the fault is.
@@ -85,7 +104,7 @@ impl Decoder {
                 // Decide on a whole chunk, not on a character that the chunk's end has cut.
                 return Ok(());
             }
-            self.decide(bytes, last);
+            self.decide(text, bytes, last)?;
         }
         if let Basis::Fallback(evidence) = &mut self.basis {
             evidence.weigh(bytes)?;
@@ -95,17 +114,26 @@ impl Decoder {
         Ok(())
     }
 
-    fn decide(&mut self, bytes: &[u8], last: bool) {
+    /// `before` is the ASCII that came first.
+    fn decide(&mut self, before: &str, bytes: &[u8], last: bool) -> Result<(), ErrorKind> {
         let valid = match str::from_utf8(bytes) {
             Ok(_) => true,
             Err(error) => error.error_len().is_none() && !last,
         };
         if valid || Evidence::of(bytes).suggests_utf8() {
             self.basis = Basis::Settled;
-        } else {
-            self.inner = WINDOWS_1252.new_decoder_without_bom_handling();
-            self.basis = Basis::Fallback(Evidence::default());
+            return Ok(());
         }
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&before.as_bytes()[before.len().saturating_sub(16)..], false);
+        detector.feed(bytes, last);
+        let likely = detector.guess(None, Utf8Detection::Deny);
+        self.inner = WINDOWS_1252.new_decoder_without_bom_handling();
+        (self.basis, self.likely) = (Basis::Fallback(Evidence::default()), Some(likely));
+        if !bytes.contains(&0) && has_foreign_words(bytes, likely) {
+            return Err(ErrorKind::UnclearEncoding);
+        }
+        Ok(())
     }
 
     fn convert(
@@ -126,12 +154,23 @@ impl Decoder {
             match result {
                 DecoderResult::InputEmpty => return Ok(()),
                 DecoderResult::OutputFull => {}
+                DecoderResult::Malformed(..) if self.lenient => text.push(DAMAGE),
                 DecoderResult::Malformed(..) => {
                     return Err(ErrorKind::Undecodable(self.encoding().name()));
                 }
             }
         }
     }
+}
+
+/// Whether most of what is not ASCII makes words of another script in this encoding. On a few bytes
+/// a detector can be wrong, but a stray accent never gives such words.
+fn has_foreign_words(bytes: &[u8], encoding: &'static Encoding) -> bool {
+    let text = encoding.decode_without_bom_handling(bytes).0;
+    let shortest = if encoding.is_single_byte() { 3 } else { 2 };
+    let words = text.split(|c: char| c < '\u{370}' || !c.is_alphabetic());
+    let in_words: usize = words.map(|word| word.chars().count()).filter(|&n| n >= shortest).sum();
+    in_words * 2 > text.chars().filter(|c| !c.is_ascii()).count()
 }
 
 fn by_label(label: &str) -> Result<&'static Encoding, ErrorKind> {

@@ -2,14 +2,15 @@
 
 use std::fmt::{self, Write};
 
-use calamine::{DataRef, ExcelDateTime, Style};
+use calamine::{DataRef, ExcelDateTime};
+
+use super::format::Format;
 
 /// Excel's serial number for the day after 9999-12-31, its last date.
 const END_OF_DATES: f64 = 2_958_466.0;
 
-pub(super) fn write(value: &DataRef<'_>, style: Option<&Style>, out: &mut String) {
-    let format = style.and_then(|style| style.number_format.as_ref());
-    let format = format.map_or("", |format| format.format_code.as_str());
+/// Tells whether the text does justice to the cell's number format, `code`.
+pub(super) fn write(value: &DataRef<'_>, code: &str, out: &mut String) -> bool {
     // Writing to a string cannot fail.
     let _ = match value {
         DataRef::Empty => Ok(()),
@@ -19,19 +20,45 @@ pub(super) fn write(value: &DataRef<'_>, style: Option<&Style>, out: &mut String
         DataRef::Bool(true) => out.write_str("TRUE"),
         DataRef::Bool(false) => out.write_str("FALSE"),
         DataRef::Int(number) => write!(out, "{number}"),
-        DataRef::Float(number) => write_number(*number, format, out),
-        DataRef::DateTime(moment) => write_moment(moment, out),
+        DataRef::Float(number) => return write_formatted(*number, code, out),
+        DataRef::DateTime(moment) => return write_dated(moment, code, out),
         DataRef::Error(error) => write!(out, "{error}"),
     };
+    true
 }
 
-/// The shortest decimal that gives the stored number back. A format of zeros alone, as postcodes
-/// have, pads a whole number the way the sheet shows it.
-fn write_number(number: f64, format: &str, out: &mut String) -> fmt::Result {
-    let zeros = format.len() <= 64 && format.bytes().all(|byte| byte == b'0');
-    if zeros && number.fract() == 0.0 && (0.0..1e21).contains(&number) {
-        write!(out, "{:0width$}", number.abs(), width = format.len())
-    } else if number == 0.0 || (1e-7..1e21).contains(&number.abs()) {
+fn write_formatted(number: f64, code: &str, out: &mut String) -> bool {
+    let format = (code != "General").then(|| Format::new(code, number));
+    if let Some(shown) = format.as_ref().and_then(|format| format.identifier(number)) {
+        out.push_str(&shown);
+        return true;
+    }
+    let _ = write_number(number, out);
+    format.is_none_or(|format| format.is_general() || (code == "0" && number.fract() == 0.0))
+}
+
+/// Dates are always ISO 8601, since what a sheet shows of them depends on who opens it. So are
+/// times with seconds.
+fn write_dated(moment: &ExcelDateTime, code: &str, out: &mut String) -> bool {
+    let days = moment.as_f64();
+    let format = Format::new(code, days);
+    // The built-in dates of East Asia have no code, and come as `General`.
+    if code != "General" && format.is_general() {
+        return write_number(days, out).is_ok();
+    }
+    let millis = (0.0..END_OF_DATES).contains(&days).then(|| (days * 86_400_000.0).round() as u64);
+    let shown = millis.filter(|_| format.is_time()).and_then(|millis| format.time(millis));
+    let start = out.len();
+    match &shown {
+        Some(shown) if !format.shows_seconds() => out.push_str(shown),
+        _ => _ = write_moment(moment, out),
+    }
+    !format.is_time() || shown.is_some_and(|shown| shown == out[start..])
+}
+
+/// The shortest decimal that gives the stored number back.
+fn write_number(number: f64, out: &mut String) -> fmt::Result {
+    if number == 0.0 || (1e-7..1e21).contains(&number.abs()) {
         write!(out, "{number}")
     } else {
         write!(out, "{number:E}")
@@ -42,7 +69,7 @@ fn write_number(number: f64, format: &str, out: &mut String) -> fmt::Result {
 fn write_moment(moment: &ExcelDateTime, out: &mut String) -> fmt::Result {
     let days = moment.as_f64();
     if !(0.0..END_OF_DATES).contains(&days) {
-        return write_number(days, "", out);
+        return write_number(days, out);
     }
     if moment.is_duration() || days < 1.0 {
         return write_time((days * 86_400_000.0).round() as u64, out);

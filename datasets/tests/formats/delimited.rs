@@ -1,6 +1,6 @@
 use pir_datasets::{Format, KeyOptions, ReadOptions};
 
-use crate::{Dice, assert_has, file, gzip, options, read, read_with, refusal};
+use crate::{Dice, assert_has, file, gzip, options, read, read_as, read_with, refusal};
 
 const CLEAN: &str = "code,town,note\n001001,Agliè,NA\n002,None,1E5000\n003,Bra,\n";
 
@@ -38,7 +38,6 @@ fn titles_above_the_header_are_skipped_and_announced() {
         "\"Towns, by code\",,\n,,\n",
         "Towns, by code\n\n",
         "Report\nExported,2024-05-01\nBy,Ada\n\n",
-        "# made by hand, with care, in May, 2024\n",
     ] {
         assert_same_as_clean("t.csv", format!("{title}{CLEAN}"));
         assert_has(read("t.csv", format!("{title}{CLEAN}")).warnings(), "as a title");
@@ -102,7 +101,7 @@ fn ragged_rows_are_kept_whole_and_their_lines_given() {
 
 #[test]
 fn many_faulty_rows_make_one_short_warning() {
-    let table = read("t.csv", format!("a,b\n{}", ",x\n".repeat(5000)));
+    let table = read("t.csv", format!("a,b\n{}k,x\n", ",x\n".repeat(5000)));
     assert_has(table.warnings(), "the key is empty in 5000 rows (line 2, line 3,");
     assert!(table.warnings().len() < 200);
 }
@@ -124,13 +123,27 @@ fn an_unclosed_quote_is_reported_where_it_opened() {
 }
 
 #[test]
+fn bad_rows_are_skipped_on_request_and_their_lines_given() {
+    let quote = &b"code,name\nA,Awl\nB,\"Bit\nC,\"Clamp, small\"\nD,Dowel\n"[..];
+    let bytes =
+        "code,name\nA,Alène\nB,\0\nC,Étau\nD,Dé\n".bytes().map(|b| if b == 0 { 0xe8 } else { b });
+    let json = b"{\"code\":\"A\"}\n\n{\"code\":\"B\",\n{\"code\":\"C\"}\n{\"code\":\"D\"}\n";
+    for (name, content) in [("t.csv", quote), ("t.csv", &Vec::from_iter(bytes)), ("t.jsonl", json)]
+    {
+        assert_has(refusal(name, content), "--skip-bad-rows");
+        let table = read_as(name, content, |o| o.skip_bad_rows = true);
+        assert_eq!(table.keys, ["A", "C", "D"]);
+        assert_has(table.warnings(), "skipped 1 row (line 3)");
+    }
+}
+
+#[test]
 fn without_a_header_every_row_is_a_record() {
     let no_header = options(|o| o.no_header = true);
     let table =
         read_with(file("t.dat", "1,x,\n2,y,\n"), &no_header, &KeyOptions::default()).unwrap();
     assert_eq!(table.about.columns, ["1", "2"]);
     assert_eq!(table.rows, [["1", "x"], ["2", "y"]]);
-    assert_has(read("t.dat", "1,x\n2,y\n").warnings(), "add --no-header");
 }
 
 #[test]
@@ -150,6 +163,7 @@ fn a_file_without_records_is_an_error() {
         assert_eq!(refusal("t.csv", content), "t.csv: there are no records in it");
     }
     assert_has(refusal("t.csv", "a,b\n"), "a header and no records");
+    assert_has(refusal("t.csv", "a,b\n,x\n ,y\n"), "the key \"a\" is empty in every record");
 }
 
 /// The text is many windows long, so cells and line ends fall across their edges.

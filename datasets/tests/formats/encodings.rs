@@ -97,3 +97,24 @@ fn messages_escape_what_records_keep() {
         assert!(!message.contains(char::is_control), "{message:?}");
     }
 }
+
+#[test]
+fn a_few_words_in_another_script_do_not_pass_as_windows_1252() {
+    for (word, encoding) in [
+        ("東京タワー", encoding_rs::SHIFT_JIS),
+        ("アイス", encoding_rs::SHIFT_JIS),
+        ("서울특별시", encoding_rs::EUC_KR),
+        ("Москва", encoding_rs::WINDOWS_1251),
+    ] {
+        let text = format!("name,n\n{word},1\n");
+        let message = refusal("t.csv", encoding.encode(&text).0);
+        assert_has(message, &format!("--encoding; it looks like {}", encoding.name()));
+    }
+    for word in ["Agliè", "São João", "élève", "Größe", "5 €", "¿Qué?", "“½”", "Åäö", "Þórður"]
+    {
+        let text = format!("name,n\n{word},1\n");
+        assert_eq!(read("t.csv", encoding_rs::WINDOWS_1252.encode(&text).0).keys, [word]);
+    }
+    let czech = encoding_rs::WINDOWS_1250.encode("name,n\nPříliš žluťoučký kůň,1\n").0;
+    assert_has(read("t.csv", czech).warnings(), "--encoding windows-1250");
+}

@@ -9,7 +9,7 @@ fn a_list_drops_comments_and_padding() {
     assert_eq!(table.keys, ["a.example", "c.example", "C#", "Flat #4", "\"open"]);
     assert_eq!(table.lines, [3, 5, 6, 7, 8]);
     assert_eq!(table.about.columns, ["line"]);
-    assert_eq!(table.about.reading.to_string(), "a list, UTF-8, 3 # comments skipped");
+    assert_eq!(table.about.reading.to_string(), "a list, UTF-8, 3 comments skipped");
 }
 
 #[test]
@@ -36,4 +36,18 @@ fn keys_keep_their_order_repeats_and_hashes() {
     assert_eq!(read_keys(file("k", b"\xe8"), Some("windows-1250")).unwrap().keys, ["č"]);
     assert_has(&read_keys(file("k", b"Agli\xe8\n"), None).unwrap().warnings[0], "Windows-1252");
     assert_has(read_keys(file("k", "# none\n"), None).unwrap_err(), "no records");
+}
+
+#[test]
+fn a_header_among_the_keys_is_noticed() {
+    let warning = |content: &str, columns: &[&str]| {
+        let columns = Vec::from_iter(columns.iter().map(|&name| name.to_owned()));
+        read_keys(file("k", content), None).unwrap().header_warning(&columns)
+    };
+    assert_has(
+        warning("Town\nBra\n", &["town"]).unwrap(),
+        "\"Town\", is the name of the table's key",
+    );
+    assert!(warning("\"land\", town\nIT,Bra\n", &["land", "town"]).is_some());
+    assert!(warning("Bra\ntown\n", &["town"]).is_none() && warning("1\n", &[]).is_none());
 }

@@ -1,13 +1,20 @@
 //! Reads files through the public API, one module for each kind of file.
 
+mod archives;
+mod blocklists;
+mod comments;
 mod delimited;
 mod encodings;
+mod genotypes;
+mod headers;
 mod json;
 mod keys;
 mod limits;
 mod lists;
+mod market;
 mod matrices;
 mod polynomials;
+mod separators;
 mod sources;
 mod xlsx;
 
@@ -63,6 +70,11 @@ fn refusal(name: &str, content: impl AsRef<[u8]>) -> String {
     try_read(file(name, content)).unwrap_err().to_string()
 }
 
+#[track_caller]
+fn read_as(name: &str, content: impl AsRef<[u8]>, set: impl FnOnce(&mut ReadOptions)) -> Table {
+    read_with(file(name, content), &options(set), &KeyOptions::default()).unwrap()
+}
+
 fn options(set: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
     let mut options = ReadOptions::default();
     set(&mut options);
@@ -79,6 +91,15 @@ fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
     encoder.write_all(content.as_ref()).unwrap();
     encoder.finish().unwrap()
+}
+
+fn archive(parts: &[(impl AsRef<str>, impl AsRef<[u8]>)]) -> Vec<u8> {
+    let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, content) in parts {
+        zip.start_file(name.as_ref(), zip::write::SimpleFileOptions::default()).unwrap();
+        zip.write_all(content.as_ref()).unwrap();
+    }
+    zip.finish().unwrap().into_inner()
 }
 
 #[track_caller]

@@ -2,15 +2,22 @@ use pir_datasets::{
     Error, MatrixDescription, Number, OwnedNumber, ReadOptions, read_matrix, read_vector,
 };
 
-use crate::{assert_has, file};
+use crate::{assert_has, file, options};
 
 fn spell(number: Number<'_>) -> String {
     format!("{}{}e{}", if number.negative { "-" } else { "" }, number.digits, number.exponent)
 }
 
 pub(crate) fn matrix(content: impl AsRef<[u8]>) -> Result<(MatrixDescription, String), Error> {
+    matrix_as(content, |_| ())
+}
+
+pub(crate) fn matrix_as(
+    content: impl AsRef<[u8]>,
+    set: impl FnOnce(&mut ReadOptions),
+) -> Result<(MatrixDescription, String), Error> {
     let mut numbers = Vec::new();
-    let about = read_matrix(file("m", content), &ReadOptions::default(), 12, |_, number| {
+    let about = read_matrix(file("m", content), &options(set), 12, |_, number| {
         numbers.push(spell(number));
         Ok::<(), Error>(())
     })?;
@@ -62,6 +69,10 @@ fn every_layout_gives_the_same_numbers() {
         (",a,b,c\n7,1.5,-2,0\n8,4,5,60\n", "7 8", "a b c"),
         (",2020,2021,2022\nx,1.5,-2,0\ny,4,5,60\n", "x y", "2020 2021 2022"),
         (",0,1,2\n0,1.5,-2,0\n1,4,5,60\n", "0 1", "0 1 2"),
+        ("\"V1\" \"V2\" \"V3\"\n\"4\" 1.5 -2 0\n\"9\" 4 5 60\n", "4 9", "V1 V2 V3"),
+        ("\"a\" \"b\" \"c\"\n\"x 1\" 1.5 -2 0\n\"y\" 4 5 60\n", "x 1 y", "a b c"),
+        ("V1 V2 V3\n1 1.5 -2 0\n2 4 5 60\n", "1 2", "V1 V2 V3"),
+        ("# a,b,c\n1.5,-2,0\n// then, one, more\n4,5,60\n", "", ""),
     ] {
         let (about, numbers) = matrix(content).unwrap();
         assert_eq!(numbers, "15e-1 -2e0 e0 4e0 5e0 6e1", "{content}");
@@ -144,6 +155,10 @@ fn every_vector_layout_gives_column_order() {
         "e\u{301},-3\n a ,1\nb,2.5\n",
         "snp;count\nb;2,5\né;-3\na;1\n",
         "b,é,a\n2.5,-3,1\n",
+        ",0\n0,1\n1,2.5\n2,-3\n",
+        ",0\nb,2.5\na,1\né,-3\n",
+        "\"x\"\n\"1\" 1\n\"2\" 2.5\n\"3\" -3\n",
+        "\"x\"\n\"b\" 2.5\n\"a\" 1\n\"é\" -3\n",
     ] {
         assert_eq!(vector(content, true).unwrap(), "1e0 25e-1 -3e0", "{content}");
     }
@@ -157,6 +172,8 @@ fn faulty_vectors_name_the_place_and_cause() {
         ("one\n2\n3\n", "line 1, column 1: \"one\" is not a number"),
         ("1x\n2\n3\n4\n", "line 1, column 1: \"1x\" is not a number"),
         ("a,x\nb,2\né,3\n", "line 1, column 2: \"x\" is not a number"),
+        (",0\n0,1\n2,2\n1,3\n", "line 3: the index should be 1"),
+        ("0\n1\n2\n3\n", "add --header"),
         ("a,1\nb,2\n", "no value for \"é\""),
         ("a,1\nB,2\né,3\n", "line 2: the matrix has no column \"B\""),
         ("a,1\nb,2\na,3\n", "line 3: the label \"a\" occurs twice"),
@@ -172,4 +189,20 @@ fn a_first_row_of_years_gets_a_warning() {
     let warnings = |content| matrix(content).unwrap().0.warnings;
     assert_has(&warnings("name,2020,2021\na,1,2\n")[0], "line 1 is read as a row of numbers");
     assert!(warnings(",2020,2021\na,1,2\n").is_empty() && warnings("a,1,2\nb,3,4\n").is_empty());
+}
+
+#[test]
+fn a_first_row_that_counts_the_columns_is_settled_by_an_option() {
+    let content = "0,1,2\n1.5,2,3\n";
+    let (about, _) = matrix(content).unwrap();
+    assert_eq!(about.rows, 2);
+    assert_has(&about.warnings[0], "add --header");
+    let (about, numbers) = matrix_as(content, |o| o.header = true).unwrap();
+    assert_eq!(
+        (about.column_labels.unwrap().concat(), &numbers[..]),
+        ("012".into(), "15e-1 2e0 3e0")
+    );
+    assert!(matrix_as(content, |o| o.no_header = true).unwrap().0.warnings.is_empty());
+    let (about, _) = matrix_as("name,2020,2021\na,1,2\n", |o| o.header = true).unwrap();
+    assert_eq!((about.rows, about.columns), (1, 2));
 }

@@ -1,10 +1,7 @@
-use std::io::{Cursor, Write};
-
 use pir_datasets::KeyOptions;
-use zip::write::{SimpleFileOptions, ZipWriter};
 
 use crate::matrices::matrix;
-use crate::{assert_has, file, gzip, options, read, read_with, refusal};
+use crate::{archive, assert_has, file, gzip, options, read, read_with, refusal};
 
 const RELATIONSHIP: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 /// Styles 1 to 5: a date, a date and time, a time, a duration, and six digits.
@@ -12,18 +9,14 @@ const STYLES: &str = r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="
 <xf numFmtId="0"/><xf numFmtId="14"/><xf numFmtId="22"/><xf numFmtId="21"/><xf numFmtId="46"/><xf numFmtId="164"/>
 </cellXfs></styleSheet>"#;
 
-fn archive(parts: &[(String, String)]) -> Vec<u8> {
-    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, content) in parts {
-        zip.start_file(name, SimpleFileOptions::default()).unwrap();
-        zip.write_all(content.as_bytes()).unwrap();
-    }
-    zip.finish().unwrap().into_inner()
-}
-
 /// A workbook of named sheets, each given as its rows' XML, with one shared string. Every sheet
 /// declares the largest size there is.
 fn workbook(sheets: &[(&str, &str)], shared: &str) -> Vec<u8> {
+    workbook_with(sheets, shared, STYLES, "")
+}
+
+/// `settings` is XML that follows the list of sheets.
+fn workbook_with(sheets: &[(&str, &str)], shared: &str, styles: &str, settings: &str) -> Vec<u8> {
     let (mut parts, mut list, mut links) = (Vec::new(), String::new(), String::new());
     for (n, (name, rows)) in sheets.iter().enumerate() {
         let state = if *name == "Hidden" { "hidden" } else { "visible" };
@@ -44,11 +37,11 @@ fn workbook(sheets: &[(&str, &str)], shared: &str) -> Vec<u8> {
             ("_rels/.rels", format!("<Relationships>{root}</Relationships>")),
             (
                 "xl/workbook.xml",
-                format!(r#"<workbook xmlns:r="{RELATIONSHIP}"><sheets>{list}</sheets></workbook>"#),
+                format!(r#"<workbook xmlns:r="{RELATIONSHIP}"><sheets>{list}</sheets>{settings}</workbook>"#),
             ),
             ("xl/_rels/workbook.xml.rels", format!("<Relationships>{links}</Relationships>")),
             ("xl/sharedStrings.xml", format!("<sst><si><t>{shared}</t></si></sst>")),
-            ("xl/styles.xml", STYLES.to_owned()),
+            ("xl/styles.xml", styles.to_owned()),
         ]
         .map(|(name, content)| (name.to_owned(), content)),
     );
@@ -151,7 +144,7 @@ fn faulty_workbooks_are_refused() {
     assert_has(refusal("t.xlsx", with(&header)), "out of order");
     assert_has(refusal("t.xlsx", with(r#"<row><c t="s"><v>9</v></c></row>"#)), "damaged");
     assert_has(refusal("t.xlsx", &with("")[..200]), "damaged or cut short");
-    assert_has(refusal("t.zip", archive(&[("t.csv".into(), "a\nb\n".into())])), "unpack it");
+    assert_has(refusal("t.ods", archive(&[("mimetype", "a"), ("content.xml", "b")])), "save it as");
 }
 
 #[test]
@@ -165,4 +158,60 @@ fn a_small_workbook_cannot_unpack_without_bound() {
         refusal("t.xlsx", workbook(&[("S", &repeats)], &"x".repeat(200_000))),
         "it unpacks to more than",
     );
+}
+
+#[test]
+fn formulas_that_were_never_calculated_are_refused() {
+    let book = |results: [u8; 2], settings| {
+        let cells = results.map(|result| format!("<row><c><f>B1*2</f><v>{result}</v></c></row>"));
+        workbook_with(&[("S", &(row(1, 'A', &["key"]) + &cells.concat()))], "", STYLES, settings)
+    };
+    let pending = r#"<calcPr calcId="1" fullCalcOnLoad="1"/>"#;
+    let message = refusal("t.xlsx", book([0, 0], pending));
+    assert_has(message, "line 2, column 1: the formula has no stored result; open the workbook");
+    assert_has(read("t.xlsx", book([0, 0], "")).warnings(), "formulas give 0 in 2 rows");
+    assert_has(read("t.xlsx", book([4, 0], pending)).warnings(), "give 0 in 1 row (line 3)");
+    assert_eq!(read("t.xlsx", book([4, 0], "")).warnings(), "");
+    assert_eq!(read("t.xlsx", book([4, 6], pending)).warnings(), "");
+}
+
+#[test]
+fn a_format_gives_what_the_sheet_shows_or_the_plain_value_and_a_warning() {
+    let phone = r"[&lt;=9999999]###\-####;\(###\)\ ###\-####";
+    for (code, value, text, warns) in [
+        (r"00000\-0000", "12340056", "01234-0056", false),
+        ("00000;@", "42", "00042", false),
+        ("000-00-0000", "1234567890", "1234-56-7890", false),
+        ("&quot;ID &quot;0000", "7", "ID 0007", false),
+        ("[$-409][Red]000", "0", "000", false),
+        (phone, "5550123", "555-0123", false),
+        (phone, "2125550123", "(212) 555-0123", false),
+        ("h:mm", "0.37847222222222221", "9:05", false),
+        ("hh:mm;@", "0.37847222222222221", "09:05", false),
+        ("h:mm AM/PM", "0.75", "6:00 PM", false),
+        ("[h]:mm", "1.5", "36:00", false),
+        ("hh:mm:ss", "0.25", "06:00:00", false),
+        ("Standard", "45351", "45351", false),
+        ("Estándar", "0.5", "0.5", false),
+        ("G/標準", "45351", "45351", false),
+        ("@", "12", "12", false),
+        ("yyyy年m月d日", "45351", "2024-02-29", false),
+        ("h:mm", "45351.75", "2024-02-29T18:00:00", true),
+        ("h:mm", "0.50001157407407407", "12:00:01", true),
+        ("00000", "1.5", "1.5", true),
+        ("#,##0.00", "1234.5", "1234.5", true),
+        ("0%", "0.25", "0.25", true),
+    ] {
+        let styles = STYLES.replace("000000", code);
+        let rows = row(1, 'A', &["key"]) + &format!(r#"<row><c s="5"><v>{value}</v></c></row>"#);
+        let table = read("t.xlsx", workbook_with(&[("S", &rows)], "", &styles, ""));
+        assert_eq!(table.keys, [text], "{code}");
+        assert_eq!(table.warnings().contains("the plain value"), warns, "{code}");
+    }
+}
+
+#[test]
+fn a_workbook_in_an_archive_is_read() {
+    let rows = row(1, 'A', &["key"]) + &row(2, 'A', &["a"]);
+    assert_eq!(read("t.zip", archive(&[("t.xlsx", workbook(&[("S", &rows)], ""))])).keys, ["a"]);
 }

@@ -2,12 +2,15 @@
 
 mod numbers;
 
+use std::collections::HashSet;
 use std::fmt::{self, Display};
 
 use crypto_bigint::U256;
 use msvc_core::{Prime, Residue, Shape, Verified};
 pub(crate) use numbers::{DIGITS, Numbers};
-use pir_datasets::{Format, Input, MatrixDescription, OwnedNumber, Place, ReadOptions};
+use pir_datasets::{
+    Format, Input, KeyRule, MatrixDescription, OwnedNumber, Place, ReadOptions, Warning,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::dataset::Entries;
@@ -25,6 +28,8 @@ pub struct MatrixOptions {
     pub read: ReadOptions,
     /// Work on residues modulo q, rather than on numbers in fixed point.
     pub modular: bool,
+    /// Take the file's rows for the matrix's columns.
+    pub transpose: bool,
 }
 
 /// How a matrix's file was read.
@@ -55,11 +60,24 @@ struct FixedPoint {
 }
 
 pub(crate) fn read(input: Input, options: &MatrixOptions) -> Result<Dataset, Error> {
-    let mut numbers = Numbers::new(input.name(), options.modular);
-    let description =
+    let file = input.name().to_owned();
+    let mut numbers = Numbers::new(&file, options.modular);
+    let mut description =
         pir_datasets::read_matrix::<Error>(input, &options.read, ENTRIES, |place, number| {
             Ok(numbers.push(place, number)?)
         })?;
+    if options.transpose {
+        numbers.transpose(description.columns);
+        let MatrixDescription { rows, columns, row_labels, column_labels, .. } = &mut description;
+        std::mem::swap(rows, columns);
+        std::mem::swap(row_labels, column_labels);
+        let mut seen = HashSet::new();
+        let is_repeat =
+            |label: &&String| !seen.insert(KeyRule::default().normalize(label).into_owned());
+        if let Some(label) = column_labels.iter().flatten().find(is_repeat) {
+            return Err(Usage::RepeatedRowLabel { file, label: label.clone() }.into());
+        }
+    }
     let fixed_point = (!options.modular).then(|| FixedPoint {
         decimals: numbers.decimals(),
         row_bound: numbers.largest_sum(description.columns).to_le_bytes().into(),
@@ -136,6 +154,7 @@ fn place_point(integer: &str, decimals: usize) -> String {
 pub struct Vector {
     input: Input,
     options: ReadOptions,
+    missing_as_zero: bool,
 }
 
 impl Vector {
@@ -147,15 +166,27 @@ impl Vector {
         Self::from_file(Input::bytes("the vector", lines.into_bytes()), options)
     }
 
-    /// A file of one number a line, or of `label,value` rows in any order.
+    /// A file of one number a line, of `label,value` rows in any order, or of raw genotypes.
     pub fn from_file(input: Input, options: ReadOptions) -> Self {
-        Self { input, options }
+        Self { input, options, missing_as_zero: false }
+    }
+
+    /// Counts a label or a variant that the file lacks as 0. By default that is an error.
+    pub fn missing_as_zero(self, missing_as_zero: bool) -> Self {
+        Self { missing_as_zero, ..self }
     }
 
     pub(crate) fn read(self, len: usize, labels: Option<Vec<String>>) -> Result<ReadVector, Error> {
         let file = self.input.name().to_owned();
-        let numbers = pir_datasets::read_vector(self.input, &self.options, len, labels.as_deref())?;
-        Ok(ReadVector { file, numbers, labels })
+        let Self { input, options, missing_as_zero } = self;
+        let read = pir_datasets::read_vector_with(
+            input,
+            &options,
+            len,
+            labels.as_deref(),
+            missing_as_zero,
+        )?;
+        Ok(ReadVector { file, numbers: read.numbers, labels, warnings: read.warnings })
     }
 }
 
@@ -170,6 +201,7 @@ pub(crate) struct ReadVector {
     file: String,
     numbers: Vec<(Place, OwnedNumber)>,
     labels: Option<Vec<String>>,
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl ReadVector {

@@ -84,6 +84,15 @@ impl Numbers {
         Ok(())
     }
 
+    /// Turns rows of `columns` numbers into columns.
+    pub(super) fn transpose(&mut self, columns: usize) {
+        let mut turned = Zeroizing::new(Vec::with_capacity(self.cells.len()));
+        for column in 0..columns {
+            turned.extend(self.cells[column..].iter().step_by(columns));
+        }
+        self.cells = turned;
+    }
+
     /// Each number is stored times ten to this power.
     pub(super) fn decimals(&self) -> u16 {
         self.decimals as u16

@@ -47,6 +47,8 @@ pub struct TableSummary {
     pub heavy_key: Option<HeavyKey>,
     /// The key of the first record that has one.
     pub first_key: Option<String>,
+    /// The first few different keys, as a reader must type them.
+    pub first_keys: Vec<String>,
     /// The first few records.
     pub preview: Vec<Record>,
 }
@@ -82,7 +84,8 @@ pub(crate) fn read(input: Input, options: &TableOptions) -> Result<Dataset, Erro
     let hash_secret = Secret::generate();
     let hasher = KeyHasher::new(&hash_secret);
     let (mut encoder, mut arena, mut entries) = (Encoder::default(), Arena::default(), Vec::new());
-    let (mut weights, mut total, mut keyless, mut first_key) = (Weights::new(), 0, 0, None);
+    let (mut weights, mut total, mut keyless) = (Weights::new(), 0, 0);
+    let mut first_keys = Vec::<String>::new();
 
     let description = read_table::<Error>(input, &options.read, &options.key, |row| {
         let number = entries.len() as u64;
@@ -94,8 +97,9 @@ pub(crate) fn read(input: Input, options: &TableOptions) -> Result<Dataset, Erro
             key => hasher.hash(key.as_bytes()),
         };
         keyless += u64::from(row.key.is_empty());
-        if first_key.is_none() && !row.key.is_empty() {
-            first_key = Some(row.key.to_owned());
+        let is_new = |key: &str| !key.is_empty() && first_keys.iter().all(|seen| seen != key);
+        if first_keys.len() < PREVIEW_RECORDS && is_new(row.key) {
+            first_keys.push(row.key.to_owned());
         }
         total += len;
         if !weights.add(hash, len, &entries) {
@@ -127,7 +131,8 @@ pub(crate) fn read(input: Input, options: &TableOptions) -> Result<Dataset, Erro
         repeated_keys: columns.groups().filter(|group| group.len() > 1).count() as u64,
         encoded_bytes: total,
         heavy_key: with_field!(options.field, F => heavy_key::<F>(&columns, total, records)),
-        first_key,
+        first_key: first_keys.first().cloned(),
+        first_keys,
         preview,
     };
     let (composite, ignore_case) = (rule.composite(), rule.ignore_case());

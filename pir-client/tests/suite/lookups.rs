@@ -154,3 +154,16 @@ fn a_changed_key_and_a_key_of_too_few_parts_get_warnings() {
     assert_eq!(rig.run("get t Paris,France").stderr, "");
     assert_eq!(rig.run("status --json").json()[0]["tables"][0]["key"], json!(["town", "country"]));
 }
+
+#[test]
+fn the_summary_shows_keys_as_a_shell_takes_them_and_a_header_among_keys_is_noticed() {
+    let rig = Rig::new(4);
+    rig.write("t.tsv", "town, land\tn\nL'Aquila, IT\t1\nBra\t2\n");
+    let load = rig.run("load t.tsv --name t --format tsv");
+    assert!(load.stderr.contains(r"first keys   'L'\''Aquila, IT'  Bra"), "{load:?}");
+    for (keys, is_noticed) in [("Town, Land\nBra\n", true), ("Bra\ntown, land\n", false)] {
+        rig.write("keys", keys);
+        let get = rig.run("get t --keys-from keys");
+        assert_eq!(get.stderr.contains("name of the table's key"), is_noticed, "{get:?}");
+    }
+}

@@ -102,3 +102,15 @@ fn the_library_does_the_same() {
     }));
     assert_eq!(values.unwrap().unwrap(), ["-1.5", "-2.5"]);
 }
+
+#[test]
+fn a_transposed_file_gives_the_same_product() {
+    let rig = Rig::new(4);
+    rig.write("m.csv", ",p,q\na,1,2\nb,30,40\nc,0.5,-6\n");
+    rig.write("v.csv", "c,2\na,100\n");
+    rig.run("matrix load m.csv --name m --transpose").ok();
+    assert!(rig.run("matrix apply m v.csv").fails(2).contains("--missing-as-zero"));
+    assert_eq!(rig.run("matrix apply m v.csv --missing-as-zero").ok(), "p  101\nq  188\n");
+    rig.write("m.csv", "a,1,2\na,3,4\n");
+    assert!(rig.run("matrix load m.csv --name m --transpose").fails(2).contains("two rows"));
+}

@@ -222,7 +222,7 @@ pub(crate) struct Demo {
 
 #[derive(Args)]
 pub(crate) struct Load {
-    /// Delimited text, JSON, JSON Lines, xlsx or a list, gzipped or not; - is standard input
+    /// Delimited text, JSON, JSON Lines, xlsx, a list or a blocklist, packed or not; - is standard input
     pub(crate) file: PathBuf,
     #[command(flatten)]
     pub(crate) target: Target,
@@ -270,21 +270,33 @@ pub(crate) struct Table {
 #[derive(Args)]
 #[command(next_help_heading = "Reading the file (detected unless given)")]
 pub(crate) struct Reading {
-    /// csv, json, jsonl, xlsx or list
-    #[arg(long)]
-    format: Option<Format>,
+    /// csv, tsv, json, jsonl, xlsx, list, hosts or adblock; for a matrix, also pgs or mtx
+    #[arg(long, value_parser = format)]
+    format: Option<(Format, bool)>,
     /// Such as utf-8, utf-16le, latin1 or shift_jis
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
     /// One character, or `tab`
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<u8>,
-    /// A workbook's sheet, by name or by number from 1, or the JSON member with the records
+    /// Split each row only into this many cells; the last takes the rest of the line
+    #[arg(long = "columns", value_name = "N")]
+    most_columns: Option<usize>,
+    /// What starts a comment line; repeat for more, or '' for none [default: # ; ! //]
+    #[arg(long = "comment", value_name = "PREFIX", allow_hyphen_values = true)]
+    comments: Option<Vec<String>>,
+    /// A workbook's sheet, by name or by number from 1, a zip's file, or a JSON member
     #[arg(long)]
     sheet: Option<String>,
+    /// The first row names the columns
+    #[arg(long, conflicts_with = "no_header")]
+    header: bool,
     /// The first row is data
     #[arg(long)]
     no_header: bool,
+    /// Leave out a table's rows that cannot be read, and report their lines
+    #[arg(long)]
+    skip_bad_rows: bool,
 }
 
 #[derive(Args)]
@@ -314,13 +326,16 @@ pub(crate) enum MatrixCommand {
     /// Split a matrix into random shares, and load them onto the servers
     #[command(after_help = "Example:\n  pir matrix load weights.csv --name risk")]
     Load {
-        /// Numbers, with an optional header row and label column; - is standard input
+        /// Rows of numbers, a Matrix Market file or a PGS Catalog scoring file; - is standard input
         file: PathBuf,
         #[command(flatten)]
         target: Target,
         /// Work on whole numbers modulo q, not on decimals in fixed point
         #[arg(long)]
         modular: bool,
+        /// Take the file's rows for the matrix's columns
+        #[arg(long)]
+        transpose: bool,
         #[command(flatten)]
         reading: Reading,
     },
@@ -331,11 +346,14 @@ pub(crate) enum MatrixCommand {
     Apply {
         /// The matrix
         name: String,
-        /// One number a line, or label,value rows in any order; - is standard input
+        /// One number a line, label,value rows in any order, or raw genotypes; - is standard input
         file: PathBuf,
         /// Print one JSON object
         #[arg(long)]
         json: bool,
+        /// Count a label or a variant that the file lacks as 0
+        #[arg(long)]
+        missing_as_zero: bool,
         #[command(flatten)]
         reading: Reading,
     },
@@ -346,7 +364,7 @@ pub(crate) enum PolyCommand {
     /// Split a polynomial's coefficients into random shares, and load them onto the servers
     #[command(after_help = "Example:\n  echo '5*x^2*y - 3*y + 7' | pir poly load - --name f")]
     Load {
-        /// A sum of terms, with ^ or ** for powers; - is standard input
+        /// Sums and products, with ^ or ** for powers; - is standard input
         file: PathBuf,
         #[command(flatten)]
         target: Target,
@@ -392,11 +410,15 @@ impl Table {
 impl Reading {
     pub(crate) fn options(self) -> ReadOptions {
         let mut options = ReadOptions::default();
-        options.format = self.format;
+        options.format = self.format.map(|(format, _)| format);
+        options.prefer_tabs = self.format.is_some_and(|(_, tabs)| tabs);
         options.encoding = self.encoding;
         options.delimiter = self.delimiter;
         options.sheet = self.sheet;
-        options.no_header = self.no_header;
+        options.columns = self.most_columns;
+        options.comments = self.comments;
+        (options.header, options.no_header) = (self.header, self.no_header);
+        options.skip_bad_rows = self.skip_bad_rows;
         options
     }
 }
@@ -416,6 +438,12 @@ fn real_file(path: PathBuf) -> Result<PathBuf, &'static str> {
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().filter(|seconds| (0.001..=3600.0).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("expected seconds, from 0.001 to 3600")
+}
+
+/// The format, and whether its name calls for tabs.
+fn format(name: &str) -> Result<(Format, bool), pir_client::InputError> {
+    let has_tabs = ["tsv", "tab"].iter().any(|tabs| name.trim().eq_ignore_ascii_case(tabs));
+    Ok((name.parse()?, has_tabs))
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {

@@ -77,6 +77,7 @@ impl Context {
                 columns.len(),
                 pir_datasets::printable(&columns.join(","))
             )),
+            Event::Vector(warning) => terminal::warn(warning),
             Event::Waiting => {
                 progress.suspend(|| terminal::note("Waiting for another pir command on this home."))
             }

@@ -113,6 +113,8 @@ fn table_facts(table: &TableSummary, facts: &mut Grid) {
     facts.row(["read as", &description.reading.to_string()]);
     facts.row(["columns", &listed(&description.columns)]);
     facts.row(["key", &keys]);
+    let first_keys: Vec<_> = table.first_keys.iter().map(|key| as_typed(key)).collect();
+    facts.row(["first keys", &first_keys.join("  ")]);
     facts.row([
         "records",
         &format!("{} ({} encoded)", grouped(description.records), ByteSize(table.encoded_bytes)),
@@ -173,6 +175,16 @@ fn cost_facts(geometry: Geometry, facts: &mut Grid) {
         "each lookup",
         &format!("moves {traffic}, both ways over all {} servers", scheme.seats()),
     ]);
+}
+
+/// A key as one word of a shell's command line, cut to a length that a line can take.
+fn as_typed(key: &str) -> String {
+    let shown = format!("{key:.200}");
+    let cut = if shown.len() < key.len() { "…" } else { "" };
+    if shown.chars().all(|c| c.is_alphanumeric() || "%+,-./:=@_".contains(c)) {
+        return shown + cut;
+    }
+    format!("'{}'{cut}", shown.replace('\'', r"'\''"))
 }
 
 /// The first few names, each cut to a length that a line can take.

@@ -74,14 +74,15 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             admin::grant(&reader, &out, &tables, context).await
         }
         Command::Revoke { reader } => admin::revoke(&reader, context).await,
-        Command::Matrix(MatrixCommand::Load { file, target, modular, reading }) => {
+        Command::Matrix(MatrixCommand::Load { file, target, modular, transpose, reading }) => {
             let mut options = MatrixOptions::default();
-            (options.read, options.modular) = (reading.options(), modular);
+            options.read = reading.options();
+            (options.modular, options.transpose) = (modular, transpose);
             load::run(target, move || Dataset::matrix(input(file), &options), context).await
         }
-        Command::Matrix(MatrixCommand::Apply { name, file, json, reading }) => {
-            query::apply(&name, Vector::from_file(input(file), reading.options()), json, context)
-                .await
+        Command::Matrix(MatrixCommand::Apply { name, file, json, missing_as_zero, reading }) => {
+            let vector = Vector::from_file(input(file), reading.options());
+            query::apply(&name, vector.missing_as_zero(missing_as_zero), json, context).await
         }
         Command::Poly(PolyCommand::Load { file, target, encoding }) => {
             let mut options = PolynomialOptions::default();

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use futures_util::future::OptionFuture;
 use pir_client::{Record, Vector};
 use pir_datasets::printable;
 use serde_json::json;
@@ -15,13 +16,15 @@ pub(crate) async fn get(
     Get { name, mut keys, keys_from, encoding, json }: Get,
     context: &Context,
 ) -> Result<(), Failure> {
-    if let Some(file) = keys_from {
-        let list =
-            detached(move || pir_datasets::read_keys(input(file), encoding.as_deref())).await?;
-        list.warnings.iter().for_each(warn);
+    let read = |file| detached(move || pir_datasets::read_keys(input(file), encoding.as_deref()));
+    let list = OptionFuture::from(keys_from.map(read)).await.transpose()?;
+    list.iter().flat_map(|list| &list.warnings).for_each(warn);
+    let reader = context.reader().await?;
+    if let Some(list) = list {
+        list.header_warning(&reader.key_columns(&name).await?).iter().for_each(warn);
         keys.extend(list.keys);
     }
-    let found = context.reader().await?.get_many(&name, &keys).await?;
+    let found = reader.get_many(&name, &keys).await?;
     // Before printing, whose length would tell the servers something of the result.
     context.close().await;
     print_records(&keys, &found, json)
