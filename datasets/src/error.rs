@@ -2,25 +2,12 @@
 
 use std::{fmt, io};
 
+use pir_text::{Place, printable};
+
 use crate::limits::{
     FREELY_UNPACKED_BYTES, MAX_COLUMNS, MAX_DIGITS, MAX_RECORD_BYTES, MAX_UNPACK_RATIO,
 };
-use crate::printable::{counted, listed, printable, quoted};
-
-/// A position in a file. Both numbers start at 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
-    /// The line, or a sheet's row.
-    pub line: u64,
-    /// The cell of a matrix or vector, or the character of a polynomial.
-    pub column: usize,
-}
-
-impl fmt::Display for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "line {}, column {}", self.line, self.column)
-    }
-}
+use crate::phrase::{counted, listed, quoted};
 
 /// An input that cannot be read. It displays as one line, safe for a terminal, with the file,
 /// the place, the cause and the remedy.

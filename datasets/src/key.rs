@@ -1,9 +1,6 @@
-//! Which columns make a record's key, and the form in which keys are compared.
+//! Which columns make a record's key.
 
-use std::borrow::Cow;
-
-use caseless::Caseless;
-use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
+use pir_text::KeyRule;
 
 use crate::ErrorKind;
 
@@ -26,89 +23,21 @@ impl KeyOptions {
     }
 }
 
-/// The form in which keys are compared. Stored tables depend on it, so it must not change.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct KeyRule {
-    composite: bool,
-    ignore_case: bool,
-}
-
-impl KeyRule {
-    /// The rule for keys of one column or, if `composite`, of several.
-    pub const fn new(composite: bool, ignore_case: bool) -> Self {
-        Self { composite, ignore_case }
+/// The stored key of a record with these key cells; it is empty if they all are.
+pub(crate) fn join<'a>(
+    rule: KeyRule,
+    parts: impl Iterator<Item = &'a str> + Clone,
+    key: &mut String,
+) {
+    key.clear();
+    if parts.clone().all(crate::grid::is_blank) {
+        return;
     }
-
-    /// Whether a key has parts with commas between them.
-    pub const fn composite(self) -> bool {
-        self.composite
-    }
-
-    /// Whether case is folded.
-    pub const fn ignore_case(self) -> bool {
-        self.ignore_case
-    }
-
-    /// Trims white space, applies Unicode's full case folding if the rule says so, and composes
-    /// to NFC. A composite key is split at every comma and each part is treated so.
-    ///
-    /// ```
-    /// let rule = pir_datasets::KeyRule::new(true, true);
-    /// assert_eq!(rule.normalize(" Straße , Nº 1"), "strasse,nº 1");
-    /// ```
-    #[inline]
-    pub fn normalize(self, key: &str) -> Cow<'_, str> {
-        if !self.composite {
-            return self.normalize_part(key);
+    for (index, part) in parts.enumerate() {
+        if index > 0 {
+            key.push(',');
         }
-        let parts = key.split(',');
-        if parts.clone().all(|part| self.normalize_part(part) == part) {
-            return Cow::Borrowed(key);
-        }
-        Cow::Owned(parts.map(|part| self.normalize_part(part)).collect::<Vec<_>>().join(","))
-    }
-
-    #[inline]
-    fn normalize_part(self, part: &str) -> Cow<'_, str> {
-        let part = trim(part);
-        if part.is_ascii() {
-            if self.ignore_case && part.bytes().any(|byte| byte.is_ascii_uppercase()) {
-                return Cow::Owned(part.to_ascii_lowercase());
-            }
-            Cow::Borrowed(part)
-        } else if self.ignore_case {
-            // Folding can reorder against combining marks unless the text is decomposed first.
-            Cow::Owned(part.nfd().default_case_fold().nfc().collect())
-        } else if part.bytes().all(|byte| byte < 0xcc)
-            || is_nfc_quick(part.chars()) == IsNormalized::Yes
-        {
-            // Bytes below 0xCC spell only characters below U+0300, which NFC leaves alone.
-            Cow::Borrowed(part)
-        } else {
-            Cow::Owned(part.nfc().collect())
-        }
-    }
-
-    /// The stored key of a record with these key cells; it is empty if they all are.
-    pub(crate) fn join<'a>(self, parts: impl Iterator<Item = &'a str> + Clone, key: &mut String) {
-        key.clear();
-        if parts.clone().all(crate::grid::is_blank) {
-            return;
-        }
-        for (index, part) in parts.enumerate() {
-            if index > 0 {
-                key.push(',');
-            }
-            key.push_str(&self.normalize(part));
-        }
-    }
-}
-
-#[inline]
-fn trim(text: &str) -> &str {
-    match text.as_bytes() {
-        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
-        _ => text.trim(),
+        key.push_str(&rule.normalize(part));
     }
 }
 

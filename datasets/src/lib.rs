@@ -23,8 +23,8 @@ mod matrix;
 mod number;
 mod opening;
 mod options;
+mod phrase;
 mod polynomial;
-mod printable;
 mod reading;
 mod source;
 mod table;
@@ -33,24 +33,23 @@ mod unsplit;
 mod vector;
 mod xlsx;
 
-pub use error::{Error, ErrorKind, Place};
+pub use error::{Error, ErrorKind};
 pub use generate::{generated, generated_record};
 pub use grid::Cells;
 pub use input::{Input, sample};
 pub use key::KeyOptions;
 pub use matrix::MatrixDescription;
 pub use options::{Format, ReadOptions};
-pub use printable::printable;
+pub use pir_text::{Place, printable};
 pub use reading::{Reading, Warning};
 pub use table::{Description, Row, Value, read_table};
 #[doc(hidden)]
 pub use {
-    key::KeyRule,
     keys::{KeyList, read_keys},
     limits::MAX_RECORD_BYTES,
     matrix::read_matrix,
-    number::{Number, OwnedNumber},
+    number::OwnedNumber,
+    pir_text::{KeyRule, Number, printable_json},
     polynomial::{Term, read_polynomial},
-    printable::printable_json,
     vector::{Vector, read_vector, read_vector_with},
 };

@@ -2,19 +2,10 @@
 
 use std::str::FromStr;
 
+use pir_text::Number;
+
 use crate::limits::MAX_DIGITS;
 use crate::{Error, ErrorKind};
-
-/// The number ±`digits` × 10^`exponent`. Each value has one form, and zero is not negative.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Number<'a> {
-    /// Whether it is below zero.
-    pub negative: bool,
-    /// At most 10,000 ASCII digits, with no zero at either end. Zero has none.
-    pub digits: &'a str,
-    /// The power of ten, within ±10,000. It is 0 for zero.
-    pub exponent: i64,
-}
 
 /// A [`Number`] that owns its digits. It parses from text such as `-12`, `0.5` or `1.5e-3`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::Format;
-use crate::printable::{counted, listed, quoted};
+use crate::phrase::{counted, listed, quoted};
 
 /// What a reader gathers to tell the user.
 pub(crate) struct Notes {

@@ -3,8 +3,8 @@
 use std::marker::PhantomData;
 
 use rand::CryptoRng;
-use rayon::prelude::*;
 
+use crate::threads::*;
 use crate::{Covering, Error, Field, MatrixRef, SecretBytes, Shape};
 
 /// VK_F: a secret uniform r, and s_u = r·F_u for each share.
@@ -68,7 +68,7 @@ impl<F: Field> VerificationKey<F> {
         let verdicts = columns
             .zip(expected)
             .map(|(column, s)| F::are_elements(column) & F::dot(self.r(), column).equals(s.into()));
-        verdicts.reduce(|| true, |a, b| a & b)
+        verdicts.reduce_with(|a, b| a & b).unwrap_or(true)
     }
 
     pub(crate) fn shares(&self) -> usize {

@@ -10,6 +10,8 @@ mod matrix;
 pub mod polynomial;
 mod scheme;
 mod secret;
+mod shape;
+mod threads;
 mod vector;
 
 pub use covering::{Covering, Seat};
@@ -17,7 +19,8 @@ pub use error::{CoveringError, Error};
 pub use field::{Binary, Field, Modulus, Prime, Q256, Residue};
 pub use kernel::Backend;
 pub use key::{KeyBuilder, VerificationKey};
-pub use matrix::{Matrix, MatrixRef, Shape};
+pub use matrix::{Matrix, MatrixRef};
 pub use scheme::{Query, Shares, compute, compute_batch, key_gen, prob_gen, split, verify};
 pub use secret::SecretBytes;
+pub use shape::Shape;
 pub use vector::{Input, Verified};

@@ -5,16 +5,8 @@ use std::marker::PhantomData;
 
 use rand::CryptoRng;
 
-use crate::{Backend, Error, Field, Input, SecretBytes};
-
-/// The paper's m × d.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shape {
-    /// m: the length of an answer.
-    pub rows: usize,
-    /// d: the length of an input.
-    pub columns: usize,
-}
+use crate::vector::repack;
+use crate::{Backend, Error, Field, Input, SecretBytes, Shape};
 
 impl Shape {
     /// The size of a matrix, or of one share, of this shape.
@@ -28,12 +20,6 @@ impl Shape {
             Some(bytes) if isize::try_from(bytes).is_ok() => Ok(bytes),
             _ => Err(Error::TooLarge),
         }
-    }
-}
-
-impl fmt::Display for Shape {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} × {}", self.rows, self.columns)
     }
 }
 
@@ -238,17 +224,4 @@ impl<F: Field> fmt::Debug for MatrixRef<'_, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("MatrixRef").field("shape", &self.shape).finish_non_exhaustive()
     }
-}
-
-/// Cuts or zero-pads each run of `from` bytes to `to` bytes.
-pub(crate) fn repack(bytes: SecretBytes, from: usize, to: usize) -> SecretBytes {
-    if from == to {
-        return bytes;
-    }
-    let kept = from.min(to);
-    let mut packed = SecretBytes::zeroed(bytes.len() / from * to);
-    for (i, run) in bytes.chunks_exact(from).enumerate() {
-        packed[i * to..][..kept].copy_from_slice(&run[..kept]);
-    }
-    packed
 }

@@ -4,7 +4,6 @@ use std::marker::PhantomData;
 
 use rand::CryptoRng;
 
-use crate::matrix::repack;
 use crate::{Error, Field, SecretBytes};
 
 /// A secret input x, or a share of one.
@@ -109,4 +108,17 @@ impl<F: Field> Verified<F> {
     pub fn into_payload(self) -> SecretBytes {
         repack(self.bytes, F::ELEMENT_BYTES, F::PAYLOAD_BYTES)
     }
+}
+
+/// Cuts or zero-pads each run of `from` bytes to `to` bytes.
+pub(crate) fn repack(bytes: SecretBytes, from: usize, to: usize) -> SecretBytes {
+    if from == to {
+        return bytes;
+    }
+    let kept = from.min(to);
+    let mut packed = SecretBytes::zeroed(bytes.len() / from * to);
+    for (i, run) in bytes.chunks_exact(from).enumerate() {
+        packed[i * to..][..kept].copy_from_slice(&run[..kept]);
+    }
+    packed
 }

@@ -1,49 +1,19 @@
-//! A reader's credential: one line of text that outlives reloads and changes of servers.
+//! A reader's credential as a file.
 
 use std::path::Path;
 
-use data_encoding::BASE64;
-use pir_protocol::stored::{self, FileError, Problem, Stored};
-use pir_protocol::{Id, Identity, Secret, ServerAddress, TableName, codec};
-use serde::{Deserialize, Serialize};
+use pir_protocol::stored::Stored;
+use pir_protocol::{FileError, Id, Problem, TableName, disk};
+use pir_reader::{Contents, Usage};
 use zeroize::Zeroizing;
 
-use crate::{Error, Usage};
-
-/// Leaves the file under 4 KB however many servers there are. One live server is enough to
-/// learn the rest from a manifest.
-const SERVER_BYTES: usize = 2560;
+use crate::Error;
 
 /// All that a reader needs. Whoever has it can read the tables of its grant, so keep it secret.
 #[derive(Clone, Debug)]
-pub struct Credential(pub(crate) Contents);
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Contents {
-    name: TableName,
-    owner: Id,
-    pub(crate) secret: Secret,
-    pub(crate) servers: Vec<ServerAddress>,
-}
-
-impl Stored for Contents {
-    const KIND: &str = "credential";
-    const FORMAT: u32 = 1;
-}
+pub struct Credential(pub(crate) pir_reader::Credential);
 
 impl Credential {
-    pub(crate) fn new(
-        name: TableName,
-        owner: Id,
-        secret: Secret,
-        mut servers: Vec<ServerAddress>,
-    ) -> Self {
-        while codec::encode(&servers).len() > SERVER_BYTES {
-            servers.pop();
-        }
-        Self(Contents { name, owner, secret, servers })
-    }
-
     /// Reads the file that `pir grant` wrote.
     ///
     /// # Errors
@@ -54,7 +24,7 @@ impl Credential {
         if path.to_string_lossy().trim_start().starts_with("pir credential ") && !path.exists() {
             return Err(Usage::CredentialAsPath.into());
         }
-        let text = match stored::read(path, 64 << 10) {
+        let text = match disk::read(path, 64 << 10) {
             Ok(text) => Self::parse(&Zeroizing::new(text)),
             Err(FileError { problem: Problem::Io(error), .. })
                 if error.kind() == std::io::ErrorKind::FileTooLarge =>
@@ -75,23 +45,12 @@ impl Credential {
     }
 
     fn parse(text: &[u8]) -> Result<Self, Problem> {
-        let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text).trim_ascii_start();
-        let text = stored::after_first_line(text, Contents::KIND, Contents::FORMAT)?;
-        let mut digits = Zeroizing::new(text.to_vec());
-        digits.retain(|digit| !digit.is_ascii_whitespace());
-        let bytes = Zeroizing::new(BASE64.decode(&digits).map_err(|_| Problem::Damaged)?);
-        let contents = stored::from_bytes(&bytes);
-        contents.map(Self).map_err(|problem| match problem {
-            Problem::Extended => problem,
-            _ => Problem::Damaged,
-        })
+        pir_reader::Credential::parse(text).map(Self)
     }
 
     /// The text of its file.
     pub fn to_text(&self) -> Zeroizing<String> {
-        let digits = Zeroizing::new(BASE64.encode(&stored::to_bytes(&self.0)));
-        let start = format!("pir {} {} ", Contents::KIND, Contents::FORMAT);
-        Zeroizing::new([&start, &digits[..], "\n"].concat())
+        self.0.to_text()
     }
 
     /// Writes its file, with mode 0600.
@@ -100,18 +59,18 @@ impl Credential {
     /// If the write fails, or the file exists and is not a credential of the same reader's name.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
-        check_destination(path, self.0.owner, &self.0.name)?;
-        Ok(stored::write(path, self.to_text().as_bytes())?)
+        check_destination(path, self.0.0.owner, &self.0.0.name)?;
+        Ok(disk::write(path, self.to_text().as_bytes())?)
     }
 
     /// The name that the owner gave the reader.
     pub fn name(&self) -> &str {
-        self.0.name.as_str()
+        self.0.0.name.as_str()
     }
 
     /// The reader's public key, as servers see it.
     pub fn id(&self) -> Id {
-        Identity::new(self.0.secret.clone()).id()
+        self.0.identity().id()
     }
 }
 
@@ -124,7 +83,7 @@ pub(crate) fn check_destination(path: &Path, owner: Id, name: &TableName) -> Res
             None => Ok(()),
         };
     };
-    let is_same = |old: Credential| old.0.owner == owner && old.0.name == *name;
+    let is_same = |old: Credential| old.0.0.owner == owner && old.0.0.name == *name;
     if existing.is_file() && (existing.len() == 0 || Credential::read(path).is_ok_and(is_same)) {
         return Ok(());
     }
@@ -133,6 +92,8 @@ pub(crate) fn check_destination(path: &Path, owner: Id, name: &TableName) -> Res
 
 #[cfg(test)]
 mod tests {
+    use pir_protocol::{Identity, Secret, ServerAddress};
+
     use super::*;
 
     #[test]
@@ -140,9 +101,10 @@ mod tests {
         let id = Identity::new(Secret::generate()).id();
         let server = ServerAddress { id, at: format!("{}:4433", "h".repeat(253)).parse().unwrap() };
         let name = "n".repeat(64).parse().unwrap();
-        let credential = Credential::new(name, id, Secret::generate(), vec![server; 72]);
+        let credential =
+            Credential(pir_reader::Credential::new(name, id, Secret::generate(), vec![server; 72]));
         let text = credential.to_text();
-        assert!(text.len() < 4000 && credential.0.servers.len() >= 4);
+        assert!(text.len() < 4000 && credential.0.0.servers.len() >= 4);
 
         let edited = format!("\u{feff}\r\n{}\r\n {}\r\n", &text[..70], &text[70..]);
         assert_eq!(Credential::from_text(&edited).unwrap().id(), credential.id());

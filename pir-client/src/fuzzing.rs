@@ -3,10 +3,11 @@
 use msvc_core::{Field, Input, Matrix, Prime, Residue, Verified};
 use pir_protocol::Secret;
 use pir_protocol::stored::{self, Stored};
+use pir_reader::layout::Content;
+use pir_reader::manifest::Manifest;
+use pir_reader::{Contents, Operand};
 
-use crate::cache::ServersFile;
-use crate::credential::Contents;
-use crate::manifest::{Content, Manifest};
+use crate::host::ServersFile;
 use crate::owner::{DroppedFile, KeyFile, State};
 use crate::{
     Dataset, Error, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector, Version,
@@ -87,7 +88,7 @@ impl Layout {
     ) -> Result<Product, Error> {
         let Content::Matrix(layout) = &self.content else { panic!("not a matrix") };
         let vector = vector.read(self.geometry.shape().columns, layout.column_labels.clone())?;
-        let (input, decimals) = layout.encode(&vector)?;
+        let (input, decimals) = layout.encode(vector.name(), vector.numbers())?;
         Ok(layout.decode(&multiply(&input), decimals))
     }
 

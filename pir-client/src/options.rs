@@ -5,10 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pir_protocol::limits;
-use pir_protocol::stored::FileError;
-
-use crate::{ServerFault, Warning};
+use pir_datasets::Warning;
+use pir_protocol::{FileError, limits};
+use pir_reader::ServerFault;
 
 /// Settings for a [`Reader`](crate::Reader) or an [`Owner`](crate::Owner).
 #[derive(Clone)]
@@ -46,11 +45,6 @@ impl Options {
 
     pub(crate) fn tell(&self, event: Event) {
         (self.listener)(event);
-    }
-
-    /// How long to wait for a server that can be done without.
-    pub(crate) fn grace(&self) -> Duration {
-        self.timeout / 5
     }
 }
 

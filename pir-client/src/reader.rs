@@ -1,17 +1,12 @@
-//! The reader: lookups, matrix products and polynomial values, each private and verified.
+//! The reader on this machine: QUIC, a cache folder, and vectors from files.
 
 use std::fmt;
-use std::sync::Arc;
 
-use futures_util::future::join_all;
-use msvc_core::{Field, Input, SecretBytes, Verified};
-use pir_protocol::with_field;
+use pir_protocol::Id;
+use pir_reader::{Product, Record};
 
-use crate::error::parse_name;
-use crate::manifest::{Content, Manifest};
-use crate::net::{Call, Session, blocking};
-use crate::table::Target;
-use crate::{Credential, Error, Event, Options, Product, Record, Usage, Vector};
+use crate::host::{self, blocking};
+use crate::{Credential, Error, Event, Options, Vector};
 
 /// Asks the servers, and returns only what it has verified.
 ///
@@ -23,18 +18,22 @@ use crate::{Credential, Error, Event, Options, Product, Record, Usage, Vector};
 /// that answers truly, and [`Error::Usage`] for a name that is unknown or of another kind.
 #[derive(Clone)]
 pub struct Reader {
-    pub(crate) session: Arc<Session>,
+    pub(crate) inner: pir_reader::Reader,
+    pub(crate) id: Id,
+    pub(crate) options: Options,
 }
 
 impl Reader {
     /// The reader that `credential` was granted to.
     pub fn new(credential: Credential, options: Options) -> Self {
-        Self { session: Session::new(credential.0.secret, credential.0.servers, options) }
+        let identity = credential.0.identity();
+        let (id, (host, _)) = (identity.id(), host::new(identity, &options));
+        Self { inner: pir_reader::Reader::new(credential.0, host), id, options }
     }
 
     /// The records of `key`, in file order. None at all is a verified "no such key".
     pub async fn get(&self, table: &str, key: &str) -> Result<Vec<Record>, Error> {
-        Ok(self.get_many(table, &[key]).await?.pop().unwrap_or_default())
+        Ok(self.inner.get(table, key).await?)
     }
 
     /// The records of each key, all from one version of the table. Servers answer many keys in
@@ -44,80 +43,22 @@ impl Reader {
         table: &str,
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        let mut call = Call::start(&self.session, parse_name(table)?).await?;
-        'version: loop {
-            let manifest = call.manifest.clone();
-            let Content::Table(layout) = &manifest.outline.content else {
-                if call.refresh().await {
-                    continue;
-                }
-                return Err(call.wrong_kind());
-            };
-            if keys.is_empty() {
-                return Ok(Vec::new());
-            }
-            let geometry = manifest.outline.geometry;
-            let targets: Vec<_> = keys.iter().map(|key| layout.locate(key.as_ref())).collect();
-            let (mut targets, mut searches) = (targets.into_iter(), Vec::new());
-            loop {
-                let batch: Vec<_> = targets.by_ref().take(geometry.batch_queries()).collect();
-                let wanted: Vec<_> = batch.iter().map(|target| target.column).collect();
-                let columns =
-                    with_field!(geometry.field(), F => fetch::<F>(&mut call, &wanted).await?);
-                let Some(columns) = columns else { continue 'version };
-                let manifest = manifest.clone();
-                let search = move || search(&manifest, &batch, &columns);
-                if targets.len() == 0 {
-                    call.finish();
-                    if keys.iter().any(|key| layout.lacks_parts(key.as_ref())) {
-                        self.session.options.tell(Event::PartialKey(layout.key.clone()));
-                    }
-                    let (last, earlier) = (search(), join_all(searches).await);
-                    return Ok(earlier.into_iter().flatten().chain(last).collect());
-                }
-                // A search takes longer for some keys, so the next request must not wait for it.
-                searches.push(blocking(search));
-            }
-        }
+        Ok(self.inner.get_many(table, keys).await?)
     }
 
     /// The names of the columns that make a table's key; none if it is keyed by position.
     pub async fn key_columns(&self, table: &str) -> Result<Vec<String>, Error> {
-        let mut call = Call::start(&self.session, parse_name(table)?).await?;
-        loop {
-            if let Content::Table(layout) = &call.manifest.outline.content {
-                return Ok(layout.key.clone());
-            }
-            if !call.refresh().await {
-                return Err(call.wrong_kind());
-            }
-        }
+        Ok(self.inner.key_columns(table).await?)
     }
 
     /// The product of a matrix and `vector`, exactly.
     pub async fn apply(&self, matrix: &str, vector: Vector) -> Result<Product, Error> {
-        let mut call = Call::start_fresh(&self.session, parse_name(matrix)?).await?;
-        let first = call.manifest.clone();
-        let Content::Matrix(layout) = &first.outline.content else { return Err(call.wrong_kind()) };
-        let (len, labels) = (first.outline.geometry.shape().columns, layout.column_labels.clone());
-        let mut vector = blocking(move || vector.read(len, labels)).await?;
-        vector.warnings.drain(..).for_each(|said| self.session.options.tell(Event::Vector(said)));
-        loop {
-            let manifest = call.manifest.clone();
-            let layout = match &manifest.outline.content {
-                Content::Matrix(layout)
-                    if vector.fits(layout, manifest.outline.geometry.shape()) =>
-                {
-                    layout
-                }
-                _ => return Err(Usage::Changed(call.table).into()),
-            };
-            let (input, decimals) = layout.encode(&vector)?;
-            if let Some(products) = call.multiply(&[input]).await? {
-                call.finish();
-                return Ok(layout.decode(&products[0], decimals));
-            }
-        }
+        let read = |len, labels| async move {
+            let mut vector = blocking(move || vector.read(len, labels)).await?;
+            vector.warnings.drain(..).for_each(|said| self.options.tell(Event::Vector(said)));
+            Ok(vector)
+        };
+        self.inner.apply(matrix, read).await
     }
 
     /// The value of a polynomial modulo q, in decimal. `point` gives each variable a decimal integer.
@@ -126,47 +67,18 @@ impl Reader {
         polynomial: &str,
         point: &[(&str, &str)],
     ) -> Result<String, Error> {
-        let mut call = Call::start_fresh(&self.session, parse_name(polynomial)?).await?;
-        loop {
-            let manifest = call.manifest.clone();
-            let Content::Polynomial(layout) = &manifest.outline.content else {
-                return Err(call.wrong_kind());
-            };
-            let point = layout.point(point)?;
-            if let Some(products) = call.multiply(&[point.input()]).await? {
-                call.finish();
-                return Ok(point.value(&products[0]).to_string());
-            }
-        }
+        Ok(self.inner.evaluate(polynomial, point).await?)
     }
 
     /// Tells the servers that it is done. Call it before the process exits; until they notice,
     /// abandoned connections count against the reader's limit.
     pub async fn close(self) {
-        self.session.close().await;
+        self.inner.close().await;
     }
 }
 
 impl fmt::Debug for Reader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Reader").field("id", &self.session.identity.id()).finish_non_exhaustive()
+        f.debug_struct("Reader").field("id", &self.id).finish_non_exhaustive()
     }
-}
-
-/// The records of each target in its column.
-fn search(manifest: &Manifest, targets: &[Target], columns: &[SecretBytes]) -> Vec<Vec<Record>> {
-    let Content::Table(layout) = &manifest.outline.content else { unreachable!("it has targets") };
-    targets.iter().zip(columns).map(|(target, column)| layout.find(target, column)).collect()
-}
-
-/// Index PIR for each of these columns. Two that are the same still cost two queries.
-async fn fetch<F: Field>(
-    call: &mut Call<'_>,
-    columns: &[usize],
-) -> Result<Option<Vec<SecretBytes>>, Error> {
-    let len = call.manifest.outline.geometry.shape().columns;
-    let unit = |&column| Input::<F>::unit(len, column).expect("a layout has one boundary a column");
-    let inputs: Vec<_> = columns.iter().map(unit).collect();
-    let columns = call.multiply(&inputs).await?;
-    Ok(columns.map(|columns| columns.into_iter().map(Verified::into_payload).collect()))
 }

@@ -3,8 +3,13 @@
 mod address;
 #[doc(hidden)]
 pub mod codec;
+#[cfg(feature = "native")]
 mod congestion;
+#[cfg(feature = "native")]
+#[doc(hidden)]
+pub mod disk;
 mod error;
+#[cfg(feature = "native")]
 #[doc(hidden)]
 pub mod frame;
 mod geometry;
@@ -13,13 +18,16 @@ mod identity;
 pub mod limits;
 mod message;
 mod name;
+#[cfg(feature = "native")]
 #[doc(hidden)]
 pub mod pace;
+#[cfg(feature = "native")]
 #[doc(hidden)]
 pub mod quic;
 mod size;
 #[doc(hidden)]
 pub mod stored;
+#[cfg(feature = "native")]
 mod tls;
 
 pub use address::{HostPort, ServerAddress};

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
-use pir_protocol::stored::{self, FileError, Stored};
-use pir_protocol::{AccessList, Id, Refusal, Request, limits};
+use pir_protocol::stored::{FileError, Stored};
+use pir_protocol::{AccessList, Id, Refusal, Request, disk, limits};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
@@ -31,7 +31,7 @@ pub(crate) struct Access {
 impl Access {
     pub(crate) fn open(dir: &Path, owner: Id) -> Result<Self, FileError> {
         let path = dir.join("access");
-        let list = stored::load(&path)?.map(|AccessFile(list)| list).unwrap_or_default();
+        let list = disk::load(&path)?.map(|AccessFile(list)| list).unwrap_or_default();
         Ok(Self { owner, list: watch::Sender::new(list), path: Mutex::new(path) })
     }
 
@@ -79,7 +79,7 @@ impl Access {
             return Ok(());
         }
         let file = AccessFile(list);
-        stored::save(&path, &file).map_err(write_failed)?;
+        disk::save(&path, &file).map_err(write_failed)?;
         tracing::info!(
             readers = file.0.grants.len(),
             revoked = file.0.revoked.len(),

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pir_protocol::frame::Body;
-use pir_protocol::stored::{self, FileError};
-use pir_protocol::{Id, LinkError, Refusal, Report, Request, Response, TableName, Version, limits};
+use pir_protocol::stored::FileError;
+use pir_protocol::{
+    Id, LinkError, Refusal, Report, Request, Response, TableName, Version, disk, limits,
+};
 
 use crate::access::Access;
 use crate::admission::{Lease, Pool, Rate};
@@ -109,7 +111,7 @@ impl Honest {
         let len = fs::metadata(&path).map_err(|_| Refusal::NoManifest)?.len();
         let lease = self.lease(peer, 1, len as usize)?;
         let sealed =
-            on_disk(move || stored::read(&path, limits::MANIFEST_BYTES).map_err(damaged)).await?;
+            on_disk(move || disk::read(&path, limits::MANIFEST_BYTES).map_err(damaged)).await?;
         Ok(Reply::with_body(Response::Manifest(version), vec![sealed], lease))
     }
 

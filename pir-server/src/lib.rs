@@ -11,6 +11,7 @@ pub mod fuzzing;
 mod honest;
 mod metrics;
 mod scheduler;
+mod scrape;
 mod server;
 mod service;
 mod store;

@@ -15,10 +15,7 @@ use pir_protocol::{Id, Refusal};
 use tokio::sync::oneshot;
 
 use crate::metrics::Metrics;
-use crate::store::Holding;
-
-/// For each query of a request, its answer.
-pub(crate) type Answers = Result<Vec<Vec<u8>>, Refusal>;
+use crate::store::{Answers, Holding};
 
 #[derive(Debug)]
 pub(crate) struct Scheduler {

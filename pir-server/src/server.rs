@@ -6,14 +6,14 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use pir_protocol::quic::{self, Close};
-use pir_protocol::stored::{self, Stored};
-use pir_protocol::{Id, Identity, Secret, ServerAddress};
+use pir_protocol::stored::Stored;
+use pir_protocol::{Id, Identity, Secret, ServerAddress, disk};
 use quinn::Endpoint;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
 use crate::connection::Front;
-use crate::{Config, Error, Honest, Service, metrics};
+use crate::{Config, Error, Honest, Service, scrape};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// How long work in progress, and then the goodbyes, may hold up a stop.
@@ -47,9 +47,8 @@ impl Server {
     /// # Errors
     /// If the folder is in use, unreadable or someone else's, or an address is not free.
     pub async fn bind(config: Config) -> Result<Self, Error> {
-        stored::create_folder(&config.dir)?;
-        let lock =
-            stored::try_lock(&config.dir)?.ok_or_else(|| Error::Locked(config.dir.clone()))?;
+        disk::create_folder(&config.dir)?;
+        let lock = disk::try_lock(&config.dir)?.ok_or_else(|| Error::Locked(config.dir.clone()))?;
         let identity = identity(&config)?;
         let honest = Honest::open(&config)?;
 
@@ -105,7 +104,7 @@ impl Server {
         let scrapes = async {
             match &self.metrics {
                 Some(at) => {
-                    metrics::serve(at, || metrics::page(honest, front.open_connections())).await
+                    scrape::serve(at, || scrape::page(honest, front.open_connections())).await
                 }
                 None => std::future::pending().await,
             }
@@ -139,7 +138,7 @@ impl Server {
 
 fn identity(config: &Config) -> Result<Identity, Error> {
     let path = config.dir.join("identity");
-    let file = match stored::load::<IdentityFile>(&path)? {
+    let file = match disk::load::<IdentityFile>(&path)? {
         Some(file) => file,
         None => {
             // A new server would clear these as its own, or take over another's shares.
@@ -148,7 +147,7 @@ fn identity(config: &Config) -> Result<Identity, Error> {
                 return Err(Error::Occupied(path));
             }
             let file = IdentityFile { secret: Secret::generate(), owner: config.owner };
-            stored::save(&path, &file)?;
+            disk::save(&path, &file)?;
             file
         }
     };

@@ -3,7 +3,7 @@
 use unicode_normalization::UnicodeNormalization;
 
 use crate::limits::{MAX_DIGITS, MAX_NAME_BYTES};
-use crate::printable::quoted;
+use crate::phrase::quoted;
 use crate::text::{Text, line_end_len};
 use crate::{Error, ErrorKind, Place};
 

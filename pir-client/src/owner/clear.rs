@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use pir_protocol::{LinkError, Refusal, Report, Request, ServerAddress, TableName, Version};
+use pir_reader::link::Link;
 
 use super::Owner;
 use super::home::{Edit, Pending};
-use super::status::report;
-use crate::net::Link;
+use super::report::report;
 use crate::{Error, Event, Fault, ServerFault};
 
 /// How long to wait for servers that a command can do without.
@@ -64,7 +64,7 @@ impl Owner {
         let outcomes = self.clear_all(seated, edit, Wait::Briefly).await;
         let faults = self.clear_removed(edit, Wait::Briefly).await?;
         for fault in outcomes.into_iter().filter_map(Result::err).chain(faults) {
-            self.session.options.tell(Event::NotCleared(fault));
+            self.options.tell(Event::NotCleared(fault));
         }
         Ok(())
     }
@@ -77,13 +77,13 @@ impl Owner {
         wait: Wait,
     ) -> Vec<Result<Report, ServerFault>> {
         let patience = match wait {
-            Wait::Briefly => self.session.options.grace(),
+            Wait::Briefly => self.session.host.grace(),
             Wait::Fully => Duration::MAX,
         };
         let clearings = self.links(servers).into_iter().map(|link| async move {
-            let reached = tokio::time::timeout(patience, link.line()).await;
+            let reached = tokio::time::timeout(patience, link.connect()).await;
             let cleared = match reached.unwrap_or(Err(LinkError::Silent)) {
-                Ok(_) => clear(&link, edit).await,
+                Ok(()) => clear(&link, edit).await,
                 Err(error) => Err(error.into()),
             };
             cleared.map_err(|fault| link.blame(fault))

@@ -9,11 +9,14 @@ use futures_util::future::try_join_all;
 use msvc_core::{Field, KeyBuilder, Matrix, VerificationKey, split};
 use pir_protocol::pace::Line;
 use pir_protocol::{Geometry, LinkError, Request, Response, TableName, Version};
+use pir_reader::fresh_rng;
+use pir_reader::link::Link;
+use pir_reader::manifest::Outline;
 use tokio::sync::mpsc;
 
-use crate::manifest::Outline;
-use crate::net::{Exchange, Link, Session, blocking};
-use crate::{Error, Event, ServerFault, fresh_rng};
+use super::Owner;
+use crate::host::{Exchange, blocking};
+use crate::{Error, Event, ServerFault};
 
 /// Small enough to stay in cache from the split to the keys.
 const BLOCK_BYTES: usize = 1 << 20;
@@ -34,7 +37,7 @@ pub(super) fn block_columns(geometry: Geometry) -> usize {
 }
 
 pub(super) struct Dealer<'a> {
-    pub(super) session: &'a Session,
+    pub(super) owner: &'a Owner,
     pub(super) table: &'a TableName,
     pub(super) version: Version,
     pub(super) outline: &'a Outline,
@@ -59,8 +62,9 @@ impl Dealer<'_> {
         let seats = self.outline.seats.iter().enumerate();
         let servers =
             seats.flat_map(|(seat, servers)| servers.iter().map(move |server| (seat, server)));
-        let starts: Vec<_> =
-            servers.map(|(seat, server)| self.start(self.session.link(server), seat)).collect();
+        let starts: Vec<_> = servers
+            .map(|(seat, server)| self.start(self.owner.session.link(server), seat))
+            .collect();
         let mut uploads = try_join_all(starts).await?;
 
         let gauges: Vec<_> = uploads.iter().map(Upload::gauge).collect();
@@ -83,11 +87,11 @@ impl Dealer<'_> {
         loop {
             if let Ok(outcome) = tokio::time::timeout(PROGRESS_INTERVAL, &mut transfer).await {
                 outcome?;
-                self.session.options.tell(Event::Progress { done: total, total });
+                self.owner.options.tell(Event::Progress { done: total, total });
                 return Ok(());
             }
             let done = gauges.iter().map(|arrived| arrived()).fold(total, u64::min);
-            self.session.options.tell(Event::Progress { done, total });
+            self.owner.options.tell(Event::Progress { done, total });
         }
     }
 
@@ -95,8 +99,9 @@ impl Dealer<'_> {
         let (table, version, geometry) = (self.table.clone(), self.version, self.outline.geometry);
         let request =
             Request::Stage { table, version, geometry, seat, block: block_columns(geometry) };
-        let line = link.line().await.map_err(|error| link.blame(error))?;
-        let exchange = link.open(&request, geometry.seat_bytes(seat), link.disk_patience()).await;
+        let line = self.owner.quic.line(&link.address).await.map_err(|error| link.blame(error))?;
+        let patience = self.owner.options.timeout + link.disk_patience();
+        let exchange = Exchange::open(&line, &request, geometry.seat_bytes(seat), patience).await;
         let exchange = exchange.map_err(|error| link.blame(error))?;
         let shares = geometry.scheme().covering().seat(seat).matrix_shares();
         Ok(Upload { link, line, exchange, shares })

@@ -7,17 +7,17 @@ use std::time::UNIX_EPOCH;
 use futures_util::future::join_all;
 use msvc_core::{Field, KeyBuilder};
 use pir_protocol::{Grant, Id, Refusal, Scope, Secret, limits, with_field};
+use pir_reader::link::Link;
+use pir_reader::{Call, fresh_rng, parse_name};
 
 use super::clear::Wait;
 use super::home::ReaderEntry;
 use super::read_back::for_each_block;
+use super::report::{held_tables, report};
 use super::settle::publish;
-use super::status::report;
 use super::{Owner, require_none};
 use crate::credential::check_destination;
-use crate::error::parse_name;
-use crate::net::{Call, Link};
-use crate::{Credential, Error, Event, Fault, ServerFault, Usage, fresh_rng};
+use crate::{Credential, Error, Event, Fault, Options, ServerFault, Usage};
 
 impl Owner {
     /// Lets `reader` query `tables`, or with `None` every table, later ones included.
@@ -67,7 +67,7 @@ impl Owner {
 
         // A home from a back-up lacks later tables. A server could also make one up, so a
         // table that only servers know of counts once two hold it and its manifest has opened.
-        let mut unlisted = self.held_tables(&links).await;
+        let mut unlisted = held_tables(&links).await;
         unlisted.retain(|table, holders| *holders > 1 && !edit.state.tables.contains_key(table));
         let listed = edit
             .state
@@ -81,7 +81,7 @@ impl Owner {
             match Call::start_fresh(&self.session, table.clone()).await {
                 Ok(call) => self.add_manifest(call, &entry, &edit.state.roster()).await?,
                 Err(_) if unlisted.contains_key(table) => {}
-                Err(error) => return Err(error),
+                Err(error) => return Err(error.into()),
             }
         }
 
@@ -94,7 +94,7 @@ impl Owner {
         } else {
             self.clear_briefly(&mut edit, &[]).await?;
         }
-        Ok(Credential::new(name, self.id(), secret, roster))
+        Ok(Credential(pir_reader::Credential::new(name, self.id(), secret, roster)))
     }
 
     /// As [`grant`](Self::grant) and [`Credential::write`], but it checks the path first.
@@ -115,8 +115,7 @@ impl Owner {
         roster: &[pir_protocol::ServerAddress],
     ) -> Result<(), Error> {
         let outline = &call.manifest.outline;
-        let sealed =
-            with_field!(outline.geometry.field(), F => seal_for::<F>(&call, &reader.secret).await?);
+        let sealed = with_field!(outline.geometry.field(), F => seal_for::<F>(&call, &reader.secret, &self.options).await?);
         let holders = self.links(
             roster.iter().filter(|listed| outline.servers().any(|held| held.id == listed.id)),
         );
@@ -134,7 +133,7 @@ impl Owner {
         if faults.len() == holders.len() && !faults.is_empty() || !faults.iter().all(is_lost) {
             return Err(Error::from_faults(faults));
         }
-        faults.into_iter().for_each(|fault| self.session.options.tell(Event::Bypassed(fault)));
+        faults.into_iter().for_each(|fault| self.options.tell(Event::Bypassed(fault)));
         call.finish();
         Ok(())
     }
@@ -155,17 +154,21 @@ async fn is_shut_out(reader: Id, links: &[Arc<Link>]) -> bool {
 }
 
 /// A manifest for `reader`, with a fresh r and the s_u that belong to it.
-async fn seal_for<F: Field>(call: &Call<'_>, reader: &Secret) -> Result<Vec<u8>, Error> {
+async fn seal_for<F: Field>(
+    call: &Call<'_>,
+    reader: &Secret,
+    options: &Options,
+) -> Result<Vec<u8>, Error> {
     const FITS: &str = "the blocks are those of the manifest's own shape";
     let (outline, geometry) = (&call.manifest.outline, call.manifest.outline.geometry);
     let mut key =
         KeyBuilder::<F>::new(geometry.scheme().covering(), geometry.shape(), &mut fresh_rng())
             .expect(FITS);
-    let is_whole = for_each_block(call, |block| {
+    let is_whole = for_each_block(call, options, |block| {
         block.shares().enumerate().for_each(|(u, share)| key.absorb(u, share).expect(FITS));
     });
     if !is_whole.await {
-        return Err(call.failure());
+        return Err(call.failure().into());
     }
     Ok(outline.seal(
         key.finish().expect(FITS).as_bytes(),

@@ -6,13 +6,17 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 
 use pir_protocol::stored::{self, FileError, Stored};
-use pir_protocol::{AccessList, Grant, Id, Identity, Secret, ServerAddress, TableName, Version};
+use pir_protocol::{
+    AccessList, Grant, Id, Identity, Secret, ServerAddress, TableName, Version, disk,
+};
+use pir_reader::fresh_rng;
+use pir_reader::limits::REPLICAS;
+use pir_reader::manifest::Outline;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::manifest::Outline;
-use crate::net::blocking;
-use crate::{Error, Event, Kind, Options, Scheme, Usage, fresh_rng};
+use crate::host::blocking;
+use crate::{Error, Event, Kind, Options, Scheme, Usage};
 
 const LOCK_POLL: Duration = Duration::from_millis(25);
 /// Twenty minutes, which is longer than most loads.
@@ -123,7 +127,7 @@ impl State {
     /// Every server, each seat's first before any replica.
     pub(super) fn roster(&self) -> Vec<ServerAddress> {
         let rank = |rank: usize| self.seats.iter().filter_map(move |seat| seat.get(rank)).cloned();
-        (0..super::REPLICAS).flat_map(rank).collect()
+        (0..REPLICAS).flat_map(rank).collect()
     }
 
     /// Every server with its seat, from 1.
@@ -184,9 +188,9 @@ impl Home {
             if path.exists() {
                 return Ok(());
             }
-            stored::create_folder(folder)?;
-            match stored::try_lock(folder)? {
-                Some(_lock) if !path.exists() => stored::save(&path, &KeyFile(Secret::generate()))?,
+            disk::create_folder(folder)?;
+            match disk::try_lock(folder)? {
+                Some(_lock) if !path.exists() => disk::save(&path, &KeyFile(Secret::generate()))?,
                 _ => std::thread::sleep(LOCK_POLL),
             }
         }
@@ -194,14 +198,14 @@ impl Home {
     }
 
     pub(super) fn open(folder: PathBuf) -> Result<(Self, Secret), Error> {
-        match stored::load(&folder.join("owner"))? {
+        match disk::load(&folder.join("owner"))? {
             Some(KeyFile(secret)) => Ok((Self(folder), secret)),
             None => Err(Usage::NoOwner(folder).into()),
         }
     }
 
     pub(super) fn state(&self) -> Result<State, FileError> {
-        Ok(stored::load(&self.0.join("state"))?.unwrap_or_default())
+        Ok(disk::load(&self.0.join("state"))?.unwrap_or_default())
     }
 
     pub(super) async fn edit(&self, options: &Options) -> Result<Edit, Error> {
@@ -218,8 +222,8 @@ impl Home {
     }
 
     pub(super) fn try_edit(&self) -> Result<Option<Edit>, FileError> {
-        let Some(lock) = stored::try_lock(&self.0)? else { return Ok(None) };
-        let DroppedFile(dropped) = stored::load(&self.0.join("dropped"))?.unwrap_or_default();
+        let Some(lock) = disk::try_lock(&self.0)? else { return Ok(None) };
+        let DroppedFile(dropped) = disk::load(&self.0.join("dropped"))?.unwrap_or_default();
         Ok(Some(Edit { state: self.state()?, dropped, folder: self.0.clone(), _lock: lock }))
     }
 
@@ -244,6 +248,6 @@ impl Edit {
 
     async fn write(&self, name: &str, value: &(impl Stored + Sync)) -> Result<(), FileError> {
         let (path, bytes) = (self.folder.join(name), stored::to_bytes(value));
-        blocking(move || stored::write(&path, &bytes)).await
+        blocking(move || disk::write(&path, &bytes)).await
     }
 }

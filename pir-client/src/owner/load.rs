@@ -7,19 +7,20 @@ use std::sync::Arc;
 use futures_util::StreamExt;
 use futures_util::future::{join_all, try_join_all};
 use msvc_core::{Field, Matrix};
-use pir_protocol::stored::{self, FileError};
-use pir_protocol::{Identity, Request, Secret, TableName, Version, with_field};
+use pir_protocol::stored::FileError;
+use pir_protocol::{Identity, Request, Secret, TableName, Version, disk, with_field};
+use pir_reader::link::Link;
+use pir_reader::manifest::{Manifest, Outline};
+use pir_reader::{Call, parse_name};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
 use super::clear::Wait;
 use super::deal::{Dealer, block_ranges};
 use super::home::{Edit, Live, Pending};
-use super::status::report;
+use super::report::{held_tables, report};
 use super::{Owner, broadcast, read_back, require_none};
-use crate::error::parse_name;
-use crate::manifest::{Manifest, Outline};
-use crate::net::{Call, Link, blocking};
+use crate::host::blocking;
 use crate::{Dataset, Error, Fault, Geometry, Scheme, Usage};
 
 /// A version that every one of its servers has on disk.
@@ -81,7 +82,7 @@ impl Owner {
                 let sender = sender;
                 let mut blocks = read_back::blocks::<F>(&call);
                 while let Some(block) = blocks.next().await {
-                    let Some(block) = block else { return Err(call.failure()) };
+                    let Some(block) = block else { return Err(call.failure().into()) };
                     if sender.send(block.sum()).await.is_err() {
                         break;
                     }
@@ -107,7 +108,7 @@ impl Owner {
         let is_known = entry.live.is_some() || entry.pending.is_some();
         if !is_known && !edit.dropped.contains_key(&table) {
             let all = [&links[..], &self.links(&edit.state.retired)].concat();
-            if !self.held_tables(&all).await.contains_key(&table) {
+            if !held_tables(&all).await.contains_key(&table) {
                 return Err(Usage::NoSuchTable(table).into());
             }
         }
@@ -148,8 +149,8 @@ impl Owner {
 
         let granted = edit.state.readers.values().filter(|reader| reader.grant.scope.covers(table));
         let mut readers: Vec<Secret> = granted.map(|reader| reader.secret.clone()).collect();
-        readers.push(self.session.identity.secret().clone());
-        let dealer = Dealer { session: &self.session, table, version, outline: &outline };
+        readers.push(self.identity.secret().clone());
+        let dealer = Dealer { owner: self, table, version, outline: &outline };
         // `feed` comes first: when it fails the blocks run out, and that is not the cause.
         let staged = async {
             let ((), keys) = tokio::try_join!(biased; feed, dealer.stage(blocks, readers.len()))?;
@@ -163,11 +164,11 @@ impl Owner {
         let (geometry, live) = (outline.geometry, Live::new(version, &outline));
         let (journal, name) = (self.home.journal(table), table.clone());
         blocking(move || {
-            stored::remove_folder(&journal)?;
-            stored::create_folder(&journal)?;
+            disk::remove_folder(&journal)?;
+            disk::create_folder(&journal)?;
             for (reader, key) in readers.into_iter().zip(keys) {
                 let sealed = outline.seal(key.as_bytes(), &reader, &name, version);
-                stored::write(&journal.join(Identity::new(reader).id().to_string()), &sealed)?;
+                disk::write(&journal.join(Identity::new(reader).id().to_string()), &sealed)?;
             }
             Ok::<_, FileError>(())
         })
@@ -222,7 +223,7 @@ impl Owner {
     ) -> Error {
         links.retain(|link| error.faults().iter().all(|blamed| blamed.server != link.address));
         let discard = Request::Discard { table: table.clone(), version };
-        let _ = timeout(self.session.options.grace(), broadcast(&links, &discard, &[])).await;
+        let _ = timeout(self.session.host.grace(), broadcast(&links, &discard, &[])).await;
         error
     }
 }

@@ -6,6 +6,7 @@ mod grant;
 mod home;
 mod load;
 mod read_back;
+mod report;
 mod revoke;
 mod servers;
 mod settle;
@@ -20,12 +21,13 @@ use futures_util::future::join_all;
 pub(crate) use home::{DroppedFile, KeyFile, State};
 use home::{Edit, Home, Pending};
 pub use load::Loaded;
-use pir_protocol::{Id, Request, ServerAddress};
+use pir_protocol::{Id, Identity, Request, ServerAddress};
+use pir_reader::link::Link;
+use pir_reader::{Floor, Session};
 pub use revoke::Revocation;
-pub(crate) use servers::{REPLICAS, SEATS};
 pub use status::{Disagreement, ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};
 
-use crate::net::{Floor, Link, Session};
+use crate::host::{self, Quic};
 use crate::{Error, Options, Reader, ServerFault};
 
 /// Loads tables, and decides who holds them and who reads them.
@@ -40,7 +42,10 @@ use crate::{Error, Options, Reader, ServerFault};
 #[derive(Clone)]
 pub struct Owner {
     home: Home,
+    identity: Identity,
+    options: Options,
     session: Arc<Session>,
+    quic: Arc<Quic>,
 }
 
 impl Owner {
@@ -55,20 +60,24 @@ impl Owner {
     pub fn open(home: impl Into<PathBuf>, mut options: Options) -> Result<Self, Error> {
         let (home, secret) = Home::open(home.into())?;
         options.cache.get_or_insert_with(|| home.cache_folder());
-        let owner = Self { home, session: Session::new(secret, Vec::new(), options) };
+        let identity = Identity::new(secret.clone());
+        let (host, quic) = host::new(identity.clone(), &options);
+        let owner =
+            Self { home, identity, options, session: Session::new(secret, Vec::new(), host), quic };
         owner.heed(&owner.home.state()?);
         Ok(owner)
     }
 
     /// The public key to start each server with.
     pub fn id(&self) -> Id {
-        self.session.identity.id()
+        self.identity.id()
     }
 
     /// The owner as a reader of all its tables.
     pub async fn reader(&self) -> Result<Reader, Error> {
         self.settle_if_idle().await?;
-        Ok(Reader { session: self.session.clone() })
+        let inner = pir_reader::Reader { session: self.session.clone() };
+        Ok(Reader { inner, id: self.id(), options: self.options.clone() })
     }
 
     /// As [`Reader::close`].
@@ -78,7 +87,7 @@ impl Owner {
 
     /// Takes the home for a change.
     async fn edit(&self) -> Result<Edit, Error> {
-        let edit = self.home.edit(&self.session.options).await?;
+        let edit = self.home.edit(&self.options).await?;
         self.heed(&edit.state);
         Ok(edit)
     }
@@ -97,7 +106,7 @@ impl Owner {
     /// Connects to all servers at once, removed ones too, so that the dead cost one time-out.
     async fn dial_all(&self, state: &home::State) {
         let links = self.links(state.roster().iter().chain(&state.retired));
-        join_all(links.iter().map(|link| link.line())).await;
+        join_all(links.iter().map(|link| link.connect())).await;
     }
 
     fn links<'a>(&self, servers: impl IntoIterator<Item = &'a ServerAddress>) -> Vec<Arc<Link>> {

@@ -7,13 +7,13 @@ use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream};
 use msvc_core::{Field, Matrix, MatrixRef, SecretBytes, Shape};
 use pir_protocol::{LinkError, Request, Response, ServerAddress, limits, with_field};
+use pir_reader::layout::Content;
+use pir_reader::link::Link;
+use pir_reader::{Call, parse_name};
 
 use super::Owner;
 use super::deal::{block_columns, block_ranges};
-use crate::error::parse_name;
-use crate::manifest::Content;
-use crate::net::{Call, Link};
-use crate::{Error, Event, Fault, Records};
+use crate::{Error, Event, Fault, Options, Records};
 
 const CHECKED: &str = "the shares were checked against this shape";
 
@@ -26,13 +26,13 @@ impl Owner {
         loop {
             let manifest = call.manifest.clone();
             let Content::Table(layout) = &manifest.outline.content else {
-                return Err(call.wrong_kind());
+                return Err(call.wrong_kind().into());
             };
             let mut records = Records::new(layout);
             let geometry = manifest.outline.geometry;
             let is_whole = with_field!(geometry.field(), F => {
                 let each = |block: Block<F>| records.push(block.sum().into_payload(), block.shape.columns);
-                for_each_block(&call, each).await
+                for_each_block(&call, &self.options, each).await
             });
             if is_whole {
                 call.finish();
@@ -65,6 +65,7 @@ impl<F: Field> Block<F> {
 /// Hands over every block in order, with progress, and tells whether all could be had.
 pub(super) async fn for_each_block<F: Field>(
     call: &Call<'_>,
+    options: &Options,
     mut each: impl FnMut(Block<F>),
 ) -> bool {
     let (mut done, total) = (0, call.manifest.outline.geometry.share_bytes());
@@ -73,7 +74,7 @@ pub(super) async fn for_each_block<F: Field>(
         let Some(block) = block else { return false };
         done += block.shares[0].len() as u64;
         each(block);
-        call.session.options.tell(Event::Progress { done, total });
+        options.tell(Event::Progress { done, total });
     }
     true
 }
@@ -131,8 +132,11 @@ async fn read_share<F: Field>(
     else {
         return Err(LinkError::Malformed.into());
     };
-    let bytes =
-        SecretBytes::from(body.read_all(shape.rows * shape.columns * F::ELEMENT_BYTES).await?);
+    let len = body.remaining();
+    if len > (shape.rows * shape.columns * F::ELEMENT_BYTES) as u64 {
+        return Err(LinkError::Malformed.into());
+    }
+    let bytes = SecretBytes::from(body.read(len as usize).await?);
     match MatrixRef::stored(shape, &bytes) {
         Ok(columns) if call.manifest.key::<F>().matches_share(share, first, columns) => Ok(bytes),
         _ => Err(Fault::WrongShare),

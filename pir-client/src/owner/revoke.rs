@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use pir_protocol::{Id, Report, TableName, limits};
+use pir_reader::link::Link;
 
 use super::clear::Wait;
 use super::home::{Edit, Live, ReaderEntry, State};
-use super::status::report;
+use super::report::report;
 use super::{Owner, require_none};
-use crate::net::Link;
 use crate::{Error, ServerFault, Usage};
 
 /// How far a revocation has got.

@@ -4,17 +4,13 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use pir_protocol::{Request, ServerAddress};
+use pir_reader::limits::{REPLICAS, SEATS};
+use pir_reader::link::Link;
 
 use super::clear::Wait;
 use super::home::State;
 use super::{Owner, broadcast, require_none};
-use crate::net::Link;
 use crate::{Error, Scheme, Usage};
-
-/// As many as the largest scheme has.
-pub(crate) const SEATS: usize = 9;
-/// The most servers in one seat.
-pub(crate) const REPLICAS: usize = 8;
 
 impl Owner {
     /// The servers of each seat, from seat 1 on. A freed seat has none.
@@ -102,7 +98,7 @@ impl Owner {
     /// Makes sure that each server is there and takes the owner's key, changing nothing.
     pub(super) async fn reach(&self, links: &[Arc<Link>]) -> Result<(), Error> {
         let probes = links.iter().map(|link| async move {
-            super::status::report(link).await.err().map(|fault| link.blame(fault))
+            super::report::report(link).await.err().map(|fault| link.blame(fault))
         });
         require_none(join_all(probes).await.into_iter().flatten().collect(), Error::from_faults)
     }

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use pir_protocol::stored::{self, FileError, Problem};
-use pir_protocol::{Id, Refusal, Request, TableName, Version, limits};
+use pir_protocol::stored::{FileError, Problem};
+use pir_protocol::{Id, Refusal, Request, TableName, Version, disk, limits};
+use pir_reader::link::Link;
 
 use super::home::{Edit, Pending};
 use super::{Owner, broadcast, require_none};
-use crate::net::{Link, blocking};
+use crate::host::blocking;
 use crate::{Error, Event, Fault, ServerFault, Usage};
 
 impl Owner {
@@ -42,7 +43,7 @@ impl Owner {
         self.heed(&edit.state);
         faults.sort_by_key(|blamed| blamed.server.id);
         faults.dedup_by_key(|blamed| blamed.server.id);
-        faults.into_iter().for_each(|fault| self.session.options.tell(Event::Bypassed(fault)));
+        faults.into_iter().for_each(|fault| self.options.tell(Event::Bypassed(fault)));
         Ok(())
     }
 
@@ -106,7 +107,7 @@ impl Owner {
         if faults.iter().all(is_final) {
             edit.state.table(table).pending = None;
             edit.save().await?;
-            stored::remove_folder(&self.home.journal(table))?;
+            disk::remove_folder(&self.home.journal(table))?;
         }
         Ok(faults)
     }
@@ -121,9 +122,9 @@ impl Owner {
         let journal = self.home.journal(table);
         let manifests = blocking(move || {
             let read = |(reader, path): (Id, std::path::PathBuf)| {
-                Ok((reader, Bytes::from(stored::read(&path, limits::MANIFEST_BYTES)?)))
+                Ok((reader, Bytes::from(disk::read(&path, limits::MANIFEST_BYTES)?)))
             };
-            stored::list(&journal, |name| name.parse().ok())?
+            disk::list(&journal, |name| name.parse().ok())?
                 .into_iter()
                 .map(read)
                 .collect::<Result<Vec<_>, FileError>>()
@@ -147,7 +148,7 @@ impl Owner {
         let entry = edit.state.table(table);
         (entry.live, entry.pending) = (None, None);
         edit.save().await?;
-        stored::remove_folder(&self.home.journal(table))?;
+        disk::remove_folder(&self.home.journal(table))?;
         Ok(Usage::LoadLost(table.clone()))
     }
 }

@@ -2,22 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use pir_protocol::{
-    Id, LinkError, Report, Request, Response, Scope, ServerAddress, TableName, Version,
-};
+use pir_protocol::{Id, Report, Scope, ServerAddress, TableName, Version};
+use pir_reader::layout::Content;
+use pir_reader::{Seen, parse_name};
 
 use super::Owner;
 use super::clear::Wait;
 use super::home::{Live, State};
-use crate::cache::Seen;
-use crate::error::parse_name;
-use crate::manifest::Content;
-use crate::net::Link;
-use crate::{Error, Fault, Kind, Scheme, ServerFault};
+use super::report::report;
+use crate::{Error, Kind, Scheme, ServerFault};
 
 /// The state of a deployment. What servers say of themselves here is not verified.
 #[derive(Clone, Debug)]
@@ -290,25 +286,6 @@ impl Owner {
             Err(fault) => (Vec::new(), Some(link.blame(fault))),
         };
         RemovedServer { address: server.clone(), fault, tables }
-    }
-
-    /// The tables that any of `links` says it holds, and how many say so.
-    pub(super) async fn held_tables(&self, links: &[Arc<Link>]) -> BTreeMap<TableName, usize> {
-        let reports = join_all(links.iter().map(|link| report(link))).await;
-        let mut held = BTreeMap::new();
-        for table in reports.into_iter().flatten().flat_map(|report| report.tables.into_keys()) {
-            *held.entry(table).or_default() += 1;
-        }
-        held
-    }
-}
-
-pub(super) async fn report(link: &Link) -> Result<Report, Fault> {
-    match link.ask(&Request::Status, &[], Duration::ZERO).await? {
-        (Response::Status(report), _) if report.tables.len() <= pir_protocol::limits::TABLES => {
-            Ok(report)
-        }
-        _ => Err(LinkError::Malformed.into()),
     }
 }
 

@@ -166,3 +166,13 @@ fn the_benchmark_runs_every_part() {
     );
     assert_eq!(files(&rig.path("plots")).len(), 4);
 }
+
+#[test]
+fn the_quick_benchmark_says_how_long_it_takes_and_compares_with_plain_pir() {
+    let quick = Rig::new(0).run("bench --quick --size 64KiB --lookups 3");
+    assert!(quick.stderr.starts_with("This takes about a minute"), "{quick:?}");
+    assert!(
+        quick.ok().contains("verified ÷ plain PIR") && !quick.stdout.contains("prime"),
+        "{quick:?}"
+    );
+}

@@ -3,6 +3,7 @@
 //! Run it with `cargo test --workspace`, which also builds `pir-server`.
 
 mod access;
+mod architecture;
 mod bad_input;
 mod blame;
 mod command_line;

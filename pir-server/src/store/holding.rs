@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use msvc_core::{Backend, Field, Input, MatrixRef, compute_batch};
-use pir_protocol::stored::{self, FileError, Problem, Stored};
-use pir_protocol::{Geometry, Id, Refusal, with_field};
+use pir_protocol::stored::{FileError, Problem, Stored};
+use pir_protocol::{Geometry, Id, Refusal, disk, with_field};
 use serde::{Deserialize, Serialize};
 
 use super::mapped::{MappedFile, View};
-use crate::scheduler::Answers;
+
+/// For each query of a request, its answer.
+pub(crate) type Answers = Result<Vec<Vec<u8>>, Refusal>;
 
 /// The file `seat`, whose format also covers the raw shares beside it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -53,7 +55,7 @@ impl Holding {
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
         let path = folder.join(SeatFile::NAME);
         let damaged = || FileError::at(&path)(Problem::Damaged);
-        let file: SeatFile = stored::load(&path)?.ok_or_else(damaged)?;
+        let file: SeatFile = disk::load(&path)?.ok_or_else(damaged)?;
         let mut shares = Vec::new();
         for &share in file.shares().ok_or_else(damaged)? {
             let mapped = MappedFile::open(share_path(folder, share), file.geometry.share_bytes())?;

@@ -20,11 +20,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 use std::{fs, io};
 
-pub(crate) use holding::{Holding, SeatFile};
+pub(crate) use holding::{Answers, Holding, SeatFile};
 use parking_lot::{Mutex, RwLock};
 use pir_protocol::frame::Body;
-use pir_protocol::stored::{self, FileError};
-use pir_protocol::{Id, Refusal, TableName, TableReport, Version, limits};
+use pir_protocol::stored::FileError;
+use pir_protocol::{Id, Refusal, TableName, TableReport, Version, disk, limits};
 pub(crate) use table::CurrentFile;
 use table::{Slot, State, Table};
 use tempfile::TempDir;
@@ -56,9 +56,9 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn open(dir: &Path, max_bytes: u64) -> Result<Self, FileError> {
-        stored::remove_folder(&dir.join("incoming"))?;
+        disk::remove_folder(&dir.join("incoming"))?;
         let mut tables = BTreeMap::new();
-        for (name, folder) in stored::list(&dir.join("tables"), TableName::from_file_name)? {
+        for (name, folder) in disk::list(&dir.join("tables"), TableName::from_file_name)? {
             let table = Table::open(&folder)?;
             if !table.versions.is_empty() {
                 tables.insert(name, table);
@@ -139,10 +139,10 @@ impl Store {
         self.check_new(name, version)?;
         let (parent, folder) = (self.table_folder(name), self.version_folder(name, version));
         let attempt = || {
-            stored::create_folder(&parent)?;
-            stored::remove_folder(&folder)?;
+            disk::create_folder(&parent)?;
+            disk::remove_folder(&folder)?;
             fs::rename(staged.path(), &folder).map_err(FileError::at(&folder))?;
-            stored::sync_folder(&parent)?;
+            disk::sync_folder(&parent)?;
             Slot::open(&folder)
         };
         let slot = attempt().map_err(write_failed)?;
@@ -168,7 +168,7 @@ impl Store {
         let _changing = self.changing.lock();
         let path = self.holding(name, version)?.manifest_path(reader);
         let replaced = fs::metadata(&path).map_or(0, |old| old.len());
-        stored::write(&path, sealed).map_err(write_failed)?;
+        disk::write(&path, sealed).map_err(write_failed)?;
         let mut tables = self.tables.write();
         if let Some(slot) = tables.get_mut(name).and_then(|table| table.versions.get_mut(&version))
         {
@@ -186,7 +186,7 @@ impl Store {
             previous => previous,
         };
         let path = self.table_folder(name).join(CurrentFile::NAME);
-        stored::save(&path, &CurrentFile(version)).map_err(write_failed)?;
+        disk::save(&path, &CurrentFile(version)).map_err(write_failed)?;
         self.tables.write().entry(name.clone()).and_modify(|table| {
             (table.current, table.published) = (Some(version), Instant::now());
         });
@@ -280,7 +280,7 @@ fn erase(path: &Path) -> Result<(), Refusal> {
     let deleted = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
     unless_missing(deleted.map_err(FileError::at(path)))?;
     // Also if it was gone already: an earlier attempt may have failed just here.
-    unless_missing(path.parent().map_or(Ok(()), stored::sync_folder))
+    unless_missing(path.parent().map_or(Ok(()), disk::sync_folder))
 }
 
 /// Deletes all that is in a folder.
@@ -321,7 +321,7 @@ mod tests {
             let share = vec![1; geometry.share_bytes() as usize];
             fs::write(holding::share_path(staged.path(), 0), share).unwrap();
             let seat = SeatFile { geometry, seat: 0 };
-            stored::save(&staged.path().join(SeatFile::NAME), &seat).unwrap();
+            disk::save(&staged.path().join(SeatFile::NAME), &seat).unwrap();
             store.install(&name, version, staged).unwrap();
             store.publish(&name, version).unwrap();
             store.holding(&name, version).unwrap()

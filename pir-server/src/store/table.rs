@@ -6,8 +6,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pir_protocol::stored::{self, FileError, Stored};
-use pir_protocol::{Refusal, TableReport, Version};
+use pir_protocol::stored::{FileError, Stored};
+use pir_protocol::{Refusal, TableReport, Version, disk};
 use serde::{Deserialize, Serialize};
 
 use super::Holding;
@@ -51,10 +51,10 @@ pub(super) enum State {
 
 impl Table {
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
-        let current = unless_damaged(stored::load(&folder.join(CurrentFile::NAME)))?.flatten();
+        let current = unless_damaged(disk::load(&folder.join(CurrentFile::NAME)))?.flatten();
         let mut table =
             Self { current: current.map(|CurrentFile(version)| version), ..Self::default() };
-        for (version, folder) in stored::list(folder, |name| name.parse().ok())? {
+        for (version, folder) in disk::list(folder, |name| name.parse().ok())? {
             table.versions.insert(Version(version), Slot::open(&folder)?);
         }
         Ok(table)
@@ -117,7 +117,7 @@ impl Slot {
     pub(super) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0 };
 
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
-        let files = unless_damaged(stored::list(folder, |_| Some(())))?.unwrap_or_default();
+        let files = unless_damaged(disk::list(folder, |_| Some(())))?.unwrap_or_default();
         if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
             return Ok(Self::DISCARDED);
         }

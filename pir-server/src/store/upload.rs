@@ -7,8 +7,8 @@ use std::sync::mpsc::sync_channel;
 
 use msvc_core::{Field, MatrixRef, Shape};
 use pir_protocol::frame::Body;
-use pir_protocol::stored::{self, FileError};
-use pir_protocol::{Refusal, with_field};
+use pir_protocol::stored::FileError;
+use pir_protocol::{Refusal, disk, with_field};
 use tempfile::TempDir;
 use tokio::sync::mpsc;
 
@@ -68,10 +68,10 @@ fn write(
     mut pieces: mpsc::Receiver<Piece>,
 ) -> Result<TempDir, Refusal> {
     let failed = |error: io::Error| write_failed(FileError::at(incoming)(error));
-    stored::create_folder(incoming).map_err(write_failed)?;
+    disk::create_folder(incoming).map_err(write_failed)?;
     let folder = tempfile::tempdir_in(incoming).map_err(failed)?;
     let create =
-        |&share| stored::private_file().create_new(true).open(share_path(folder.path(), share));
+        |&share| disk::private_file().create_new(true).open(share_path(folder.path(), share));
     let files = shares.iter().map(create).collect::<io::Result<Vec<_>>>().map_err(failed)?;
     let sync = || files.iter().try_for_each(File::sync_all);
 
@@ -98,7 +98,7 @@ fn write(
         writers.into_iter().try_for_each(PageWriter::finish).map_err(failed)?;
         syncer.join().map_err(|_| Refusal::WriteFailed)?.and_then(|()| sync()).map_err(failed)
     })?;
-    stored::save(&folder.path().join(SeatFile::NAME), &seat).map_err(write_failed)?;
+    disk::save(&folder.path().join(SeatFile::NAME), &seat).map_err(write_failed)?;
     Ok(folder)
 }
 

@@ -1,4 +1,6 @@
 //! Exact sums of products on 52-bit digits, eight at a time, by AVX-512 IFMA.
+//!
+//! The 50 multiply-adds for eight entries bound its speed, and not memory.
 
 use std::arch::x86_64::*;
 

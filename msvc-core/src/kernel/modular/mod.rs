@@ -7,12 +7,12 @@ mod scalar;
 use std::ops::Range;
 
 use crypto_bigint::U256;
-use rayon::prelude::*;
 
 use super::Backend;
 #[cfg(target_arch = "x86_64")]
 use super::Isa;
 use crate::Shape;
+use crate::threads::*;
 
 type Element = [u8; 32];
 
@@ -63,7 +63,7 @@ pub(crate) fn multiply(
     const BAND_ROWS: usize = 4096;
 
     let (matrix, input) = (matrix.as_chunks().0, input.as_chunks::<32>().0);
-    let width = shape.columns.div_ceil(rayon::current_num_threads()).max(64);
+    let width = shape.columns.div_ceil(current_num_threads()).max(64);
     let bands = output.as_chunks_mut::<32>().0.par_chunks_mut(BAND_ROWS).enumerate();
     bands.for_each(|(band, output)| {
         let rows = band * BAND_ROWS..band * BAND_ROWS + output.len();

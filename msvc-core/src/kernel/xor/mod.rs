@@ -9,9 +9,8 @@ mod tables;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use rayon::prelude::*;
-
 use super::{Backend, Isa};
+use crate::threads::*;
 use lanes::{BLOCK, Block};
 
 /// The most queries in one pass, which keeps a part's sums within the L2 cache.
@@ -60,7 +59,7 @@ fn parts(matrix: &[u8], height: usize, queries: usize) -> Vec<Part<'_>> {
     let (blocks, columns) = (height.div_ceil(BLOCK), matrix.len() / height);
     let band = blocks.div_ceil(height.div_ceil(BAND_BYTES.min(SUM_BYTES / queries)));
     // Spare parts let a thread that is ahead help, if they are large beside their sums to merge.
-    let (threads, bytes) = (rayon::current_num_threads(), band * BLOCK * columns);
+    let (threads, bytes) = (current_num_threads(), band * BLOCK * columns);
     let most = if threads > 1 { 8 * threads } else { 1 };
     let wanted = (bytes / (queries * LEAST_PART_BYTES / 2)).clamp(threads, most);
     let splits = wanted.min(bytes.div_ceil(LEAST_PART_BYTES));

@@ -1,7 +1,6 @@
 //! The command line, whose doc comments are its help.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
@@ -9,6 +8,7 @@ use pir_client::{FieldKind, Format, Input, ReadOptions, Scheme, ServerAddress, T
 use pir_datasets::printable;
 
 use crate::bench;
+use crate::context::Global;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -29,33 +29,6 @@ pub(crate) struct Arguments {
     pub(crate) command: Command,
     #[command(flatten)]
     pub(crate) global: Global,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Global options")]
-pub(crate) struct Global {
-    /// Folder for keys and caches [default: the platform's data folder]
-    #[arg(long, global = true, env = "PIR_HOME", hide_env_values = true, value_name = "DIR")]
-    pub(crate) home: Option<PathBuf>,
-    /// Act as this reader, not as the owner
-    #[arg(
-        long,
-        global = true,
-        env = "PIR_CREDENTIAL",
-        hide_env_values = true,
-        value_name = "FILE"
-    )]
-    pub(crate) credential: Option<PathBuf>,
-    /// How long a server may be silent
-    #[arg(
-        long,
-        global = true,
-        env = "PIR_TIMEOUT",
-        hide_env_values = true,
-        value_name = "SECONDS"
-    )]
-    #[arg(default_value = "5", value_parser = seconds)]
-    pub(crate) timeout: Duration,
 }
 
 #[derive(Subcommand)]
@@ -144,8 +117,8 @@ pub(crate) enum Command {
     Poly(PolyCommand),
     /// Measure against plain PIR and a direct fetch, over real QUIC
     #[command(
-        after_help = "Examples:\n  pir bench --size 64MiB --scheme four --field binary    a first look\n  \
-        pir bench --plots plots                                everything; tens of minutes"
+        after_help = "Examples:\n  pir bench --quick          against plain PIR, in about a minute\n  \
+        pir bench --plots plots    everything, in a quarter of an hour or more"
     )]
     Bench(bench::Arguments),
     /// Print a completion script
@@ -433,11 +406,6 @@ fn real_file(path: PathBuf) -> Result<PathBuf, &'static str> {
     } else {
         Ok(path)
     }
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|seconds| (0.001..=3600.0).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or("expected seconds, from 0.001 to 3600")
 }
 
 /// The format, and whether its name calls for tabs.

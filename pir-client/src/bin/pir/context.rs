@@ -3,13 +3,45 @@
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use pir_client::{Credential, Event, Options, Owner, Reader};
 use tempfile::TempDir;
 
-use crate::arguments::Global;
 use crate::failure::Failure;
 use crate::terminal::{self, Progress};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Global options")]
+pub(crate) struct Global {
+    /// Folder for keys and caches [default: the platform's data folder]
+    #[arg(long, global = true, env = "PIR_HOME", hide_env_values = true, value_name = "DIR")]
+    home: Option<PathBuf>,
+    /// Act as this reader, not as the owner
+    #[arg(
+        long,
+        global = true,
+        env = "PIR_CREDENTIAL",
+        hide_env_values = true,
+        value_name = "FILE"
+    )]
+    credential: Option<PathBuf>,
+    /// How long a server may be silent
+    #[arg(
+        long,
+        global = true,
+        env = "PIR_TIMEOUT",
+        hide_env_values = true,
+        value_name = "SECONDS"
+    )]
+    #[arg(default_value = "5", value_parser = seconds)]
+    timeout: Duration,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.001..=3600.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected seconds, from 0.001 to 3600")
+}
 
 pub(crate) struct Context {
     global: Global,

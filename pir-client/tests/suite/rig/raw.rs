@@ -6,7 +6,9 @@ use std::time::Duration;
 use pir_client::ServerAddress;
 use pir_protocol::pace::{Line, Pace};
 use pir_protocol::stored::{self, Stored};
-use pir_protocol::{Id, Identity, LinkError, Request, Response, Secret, TableName, frame, quic};
+use pir_protocol::{
+    Id, Identity, LinkError, Request, Response, Secret, TableName, disk, frame, quic,
+};
 use quinn::{RecvStream, SendStream};
 
 use super::{Node, RUNTIME, Rig};
@@ -59,7 +61,7 @@ impl Node {
     /// Stops the server, and listens in its place with its key.
     pub(crate) fn take_over(&mut self) -> quinn::Endpoint {
         self.kill();
-        let IdentityFile(secret, _) = stored::load(&self.dir.join("identity")).unwrap().unwrap();
+        let IdentityFile(secret, _) = disk::load(&self.dir.join("identity")).unwrap().unwrap();
         let _entered = RUNTIME.enter();
         let at = self.address.at.to_string().parse().unwrap();
         quic::listen(at, &Identity::new(secret), |_| true).unwrap()

@@ -1,6 +1,6 @@
 //! A poor link between clients and servers, made of UDP relays on loopback, so it needs no root.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -80,9 +80,9 @@ impl Wire {
             let (up, down) = (lane(), lane());
             let (mut backs, mut buffer) = (HashMap::new(), [0; 2048]);
             while let Ok((len, client)) = front.recv_from(&mut buffer).await {
-                if !backs.contains_key(&client) {
+                if let Entry::Vacant(place) = backs.entry(client) {
                     let back = Arc::new(UdpSocket::bind("127.0.0.1:0").await.unwrap());
-                    backs.insert(client, back.clone());
+                    place.insert(back.clone());
                     let (state, front, down) = (state.clone(), front.clone(), down.clone());
                     tokio::spawn(async move {
                         let mut buffer = [0; 2048];

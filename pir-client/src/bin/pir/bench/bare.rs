@@ -5,6 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -15,13 +16,12 @@ use memmap2::Mmap;
 use msvc_core::{Backend, Binary, Input, MatrixRef, Shape};
 use parking_lot::RwLock;
 use pir_protocol::pace::Line;
-use pir_protocol::{Identity, Secret, ServerAddress, frame, limits, quic};
+use pir_protocol::{Id, Identity, Secret, ServerAddress, frame, limits, quic};
 use quinn::{RecvStream, SendStream};
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Runtime;
 
-use super::child::{Process, Settings};
 use super::probe::Probe;
 use super::table::Table;
 use super::timing::since;
@@ -50,8 +50,12 @@ struct Server {
     probe: Probe,
 }
 
-pub(super) fn serve(settings: Settings, probe: Probe) -> Result<ServerAddress, Failure> {
-    let Settings { dir: path, owner, threads, .. } = settings;
+pub(super) fn serve(
+    path: PathBuf,
+    owner: Id,
+    threads: NonZeroUsize,
+    probe: Probe,
+) -> Result<ServerAddress, Failure> {
     let failed = Failure::system("start a server");
     let identity = Identity::new(Secret::generate());
     let endpoint = quic::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| peer == owner)
@@ -178,12 +182,11 @@ pub(super) struct Client {
 impl Client {
     /// Lays out `table`'s records in order, in a matrix of this shape.
     pub(super) async fn new(
-        servers: &[Process],
+        servers: Vec<ServerAddress>,
         identity: Identity,
         shape: Shape,
         table: &Table,
     ) -> Result<Self, Failure> {
-        let servers: Vec<_> = servers.iter().map(|server| server.address.clone()).collect();
         let (table, record_bytes) = (table.clone(), table.record_bytes);
         let matrix = detached(move || {
             let mut matrix = vec![0; 16 * shape.rows * shape.columns];

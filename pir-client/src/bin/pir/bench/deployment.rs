@@ -10,7 +10,7 @@ use pir_client::{FieldKind, Options, Owner, Scheme};
 use tempfile::TempDir;
 use tokio::task::JoinSet;
 
-use super::child::{Process, this_program};
+use super::process::{Process, this_program};
 use super::relay;
 use super::table::Table;
 use super::timing::{memory, since};

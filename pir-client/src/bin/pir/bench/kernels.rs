@@ -11,8 +11,7 @@ use rayon::ThreadPool;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::check;
-use super::timing::{Contender, take_turns, timed};
+use super::timing::{Contender, check, take_turns, timed};
 use crate::failure::Failure;
 
 pub(super) const BATCH: usize = 64;

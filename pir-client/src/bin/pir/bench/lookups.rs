@@ -5,8 +5,8 @@ use std::path::Path;
 use pir_client::{FieldKind, Scheme};
 use pir_protocol::{ByteSize, Identity, Secret};
 
-use super::child::Process;
 use super::deployment::Deployment;
+use super::process::Process;
 use super::row::{Against, Row};
 use super::table::Table;
 use super::timing::median;
@@ -15,7 +15,7 @@ use super::{Arguments, bare, relay};
 use crate::context::{Context, detached};
 use crate::failure::Failure;
 
-/// The loads that a target is judged by. Other rows have one.
+/// The loads that a ratio is taken from. Other rows have one.
 const LOAD_ROUNDS: usize = 3;
 
 /// Adds each row to `rows` as soon as it is measured, so that a failure loses no earlier one.
@@ -61,7 +61,8 @@ impl Run<'_> {
         let (identity, threads) = (Identity::new(Secret::generate()), self.arguments.threads);
         let mut servers =
             Process::start_all("bare", 4, folder.path(), identity.id(), threads).await?;
-        let bare = bare::Client::new(&servers, identity, geometry.shape(), &self.table).await?;
+        let addresses = servers.iter().map(|server| server.address.clone()).collect();
+        let bare = bare::Client::new(addresses, identity, geometry.shape(), &self.table).await?;
 
         let row = self.row(Row::DIRECT, bare.store(1).await?);
         let direct = Contender { row, client: Client::Direct(&bare), servers: &mut servers[..1] };

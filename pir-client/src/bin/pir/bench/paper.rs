@@ -8,9 +8,8 @@ use msvc_core::{
 use rand::SeedableRng;
 use serde::Serialize;
 
-use super::check;
 use super::kernels::{fastest, pool, readers};
-use super::timing::{Contender, take_turns, timed};
+use super::timing::{Contender, check, take_turns, timed};
 use crate::failure::Failure;
 
 const ROUNDS: usize = 9;

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::kernels::Kernels;
 use super::plot::Chart;
+use super::ratios::Ratio;
 use super::row::Row;
-use super::targets::{Goal, Target};
 use super::{Arguments, paper};
 use crate::terminal::{Grid, grouped};
 
@@ -19,7 +19,7 @@ const LEGEND: &str = "\
 #[derive(Serialize)]
 pub(super) struct Report {
     format: u32,
-    /// Whether the run reached its end. Only then are there targets.
+    /// Whether the run reached its end. Only then are there ratios.
     pub(super) complete: bool,
     cores: usize,
     backend: &'static str,
@@ -28,7 +28,8 @@ pub(super) struct Report {
     pub(super) lookups: Vec<Row>,
     pub(super) kernels: Option<Kernels>,
     pub(super) paper: Vec<paper::Row>,
-    pub(super) targets: Vec<Target>,
+    #[serde(rename = "targets")]
+    pub(super) ratios: Vec<Ratio>,
 }
 
 impl Report {
@@ -43,7 +44,7 @@ impl Report {
             lookups: Vec::new(),
             kernels: None,
             paper: Vec::new(),
-            targets: Vec::new(),
+            ratios: Vec::new(),
         }
     }
 
@@ -75,10 +76,7 @@ impl Report {
             add("The paper's experiment: F·x modulo its 256-bit q".into(), paper_grid(&self.paper));
         }
         if self.complete {
-            add(
-                "Targets, which are set for 1 GiB and m = d = 3000".into(),
-                target_grid(&self.targets),
-            );
+            add("In short, at the largest size".into(), ratio_grid(&self.ratios));
         }
         sections
     }
@@ -196,17 +194,9 @@ fn paper_grid(rows: &[paper::Row]) -> Grid {
     grid
 }
 
-fn target_grid(targets: &[Target]) -> Grid {
+fn ratio_grid(ratios: &[Ratio]) -> Grid {
     let mut grid = Grid::default();
-    for Target { what, measured, goal, met } in targets {
-        let goal = match goal {
-            Goal::AtMost(limit) => format!("≤ {limit}"),
-            Goal::AtLeast(limit) => format!("≥ {limit}"),
-            Goal::Report => String::new(),
-        };
-        let verdict = met.map_or("", |met| if met { "met" } else { "MISSED" });
-        grid.row([what.as_str(), &figure(*measured), &goal, verdict]);
-    }
+    ratios.iter().for_each(|ratio| grid.row([&ratio.what, &figure(ratio.measured)]));
     grid
 }
 

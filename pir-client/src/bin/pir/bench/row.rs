@@ -24,7 +24,7 @@ pub(super) struct Row {
     pub(super) load_ms: f64,
     pub(super) owner_peak_bytes: Option<u64>,
     pub(super) server_peak_bytes: Option<u64>,
-    /// For the default scheme and field, what the targets need.
+    /// For the default scheme and field, what the ratios need.
     pub(super) against: Option<Against>,
 }
 

@@ -39,6 +39,11 @@ pub(super) fn median(samples: &[f64]) -> f64 {
     percentile(samples, 0.5)
 }
 
+/// Stops the run at a wrong answer, whose time would mean nothing.
+pub(super) fn check(is_right: bool) -> Result<(), Failure> {
+    if is_right { Ok(()) } else { Err(Failure::Broken("the benchmark got a wrong answer")) }
+}
+
 /// Does something once, checks its result, and gives its time.
 pub(super) type Contender<'a> = Box<dyn FnMut() -> Result<f64, Failure> + 'a>;
 

@@ -7,11 +7,11 @@ use pir_protocol::limits;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::child::Process;
+use super::bare;
+use super::process::Process;
 use super::row::Row;
 use super::table::Table;
-use super::timing::{median, percentile, processor_time, since};
-use super::{bare, check};
+use super::timing::{check, median, percentile, processor_time, since};
 use crate::failure::Failure;
 
 /// How long each contender's lookups may take for one figure.

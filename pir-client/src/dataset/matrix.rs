@@ -1,0 +1,62 @@
+//! From a file to a matrix of exact numbers.
+
+use std::collections::HashSet;
+
+use pir_datasets::{Input, KeyRule, MatrixDescription, ReadOptions};
+use pir_reader::Usage;
+use pir_reader::layout::matrix::Layout;
+use pir_reader::layout::numbers::Numbers;
+use pir_reader::limits::ENTRIES;
+
+use crate::Error;
+
+/// How to read a matrix.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct MatrixOptions {
+    /// Overrides for what is otherwise detected.
+    pub read: ReadOptions,
+    /// Work on residues modulo q, rather than on numbers in fixed point.
+    pub modular: bool,
+    /// Take the file's rows for the matrix's columns.
+    pub transpose: bool,
+}
+
+/// How a matrix's file was read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MatrixSummary {
+    /// The format, the shape and the labels.
+    pub description: MatrixDescription,
+    /// The decimal places of the fixed point; `None` for residues.
+    pub decimals: Option<u16>,
+}
+
+pub(super) fn read(
+    input: Input,
+    options: &MatrixOptions,
+) -> Result<(Layout, Numbers, MatrixSummary), Error> {
+    let file = input.name().to_owned();
+    let mut numbers = Numbers::new(&file, options.modular);
+    let mut description =
+        pir_datasets::read_matrix::<Error>(input, &options.read, ENTRIES, |place, number| {
+            Ok(numbers.push(place, number)?)
+        })?;
+    if options.transpose {
+        numbers.transpose(description.columns);
+        let MatrixDescription { rows, columns, row_labels, column_labels, .. } = &mut description;
+        std::mem::swap(rows, columns);
+        std::mem::swap(row_labels, column_labels);
+        let mut seen = HashSet::new();
+        let is_repeat =
+            |label: &&String| !seen.insert(KeyRule::default().normalize(label).into_owned());
+        if let Some(label) = column_labels.iter().flatten().find(is_repeat) {
+            return Err(Usage::RepeatedRowLabel { file, label: label.clone() }.into());
+        }
+    }
+    let (row_labels, column_labels) =
+        (description.row_labels.clone(), description.column_labels.clone());
+    let layout = Layout::new(&numbers, description.columns, row_labels, column_labels);
+    let decimals = numbers.decimals();
+    Ok((layout, numbers, MatrixSummary { description, decimals }))
+}

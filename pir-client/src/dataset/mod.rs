@@ -1,0 +1,140 @@
+//! A file that has been read and laid out as a matrix, ready to load.
+
+mod arena;
+mod columns;
+mod matrix;
+mod polynomial;
+mod table;
+
+use std::fmt;
+use std::ops::Range;
+
+pub use matrix::{MatrixOptions, MatrixSummary};
+use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
+use pir_datasets::Input;
+use pir_protocol::{FieldKind, Geometry, Scheme};
+use pir_reader::Usage;
+use pir_reader::layout::Content;
+use pir_reader::layout::numbers::Numbers;
+pub use polynomial::{PolynomialOptions, PolynomialSummary};
+pub use table::{HeavyKey, TableOptions, TableSummary};
+
+use crate::Error;
+
+/// A table, a matrix or a polynomial, in memory. Making one blocks, and needs no server.
+pub struct Dataset {
+    field: FieldKind,
+    pub(crate) shape: Shape,
+    pub(crate) content: Content,
+    entries: Entries,
+    summary: Summary,
+}
+
+/// The entries, each kind in the form that takes the least memory.
+enum Entries {
+    Table(columns::Columns),
+    Matrix(Numbers),
+    Polynomial(Matrix<Prime>),
+}
+
+impl Dataset {
+    /// Reads records, and lays them out by key.
+    ///
+    /// # Errors
+    /// If the file is unreadable, malformed or past a limit.
+    pub fn table(input: Input, options: &TableOptions) -> Result<Self, Error> {
+        let (layout, columns, summary) = table::read(input, options)?;
+        Ok(Self {
+            field: options.field,
+            shape: columns.shape(),
+            content: Content::Table(layout),
+            entries: Entries::Table(columns),
+            summary: Summary::Table(summary),
+        })
+    }
+
+    /// Reads a matrix of numbers, with an optional header row and label column.
+    ///
+    /// # Errors
+    /// As for [`table`](Self::table).
+    pub fn matrix(input: Input, options: &MatrixOptions) -> Result<Self, Error> {
+        let (layout, numbers, summary) = matrix::read(input, options)?;
+        Ok(Self {
+            field: FieldKind::Prime,
+            shape: Shape { rows: summary.description.rows, columns: summary.description.columns },
+            content: Content::Matrix(layout),
+            entries: Entries::Matrix(numbers),
+            summary: Summary::Matrix(summary),
+        })
+    }
+
+    /// Reads a polynomial such as `5*x^2*y - 3*y + 7`.
+    ///
+    /// # Errors
+    /// As for [`table`](Self::table).
+    pub fn polynomial(input: Input, options: &PolynomialOptions) -> Result<Self, Error> {
+        let (layout, coefficients, summary) = polynomial::read(input, options)?;
+        Ok(Self {
+            field: FieldKind::Prime,
+            shape: coefficients.shape(),
+            content: Content::Polynomial(layout),
+            entries: Entries::Polynomial(coefficients),
+            summary: Summary::Polynomial(summary),
+        })
+    }
+
+    /// How the file was read, and what it holds.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The sizes that it would have on the servers and on the wire.
+    ///
+    /// # Errors
+    /// If they are past the protocol's limits.
+    pub fn geometry(&self, scheme: Scheme) -> Result<Geometry, Error> {
+        Ok(Geometry::new(scheme, self.field, self.shape).map_err(Usage::TooLarge)?)
+    }
+
+    /// Some of the columns, in the dataset's own field.
+    pub(crate) fn block<F: Field>(&self, columns: Range<usize>) -> Matrix<F> {
+        let shape = Shape { rows: self.shape.rows, columns: columns.len() };
+        let height = shape.rows * F::ELEMENT_BYTES;
+        let block = match &self.entries {
+            Entries::Table(table) => Matrix::from_payload(shape, table.payload(columns)),
+            Entries::Matrix(numbers) => copy(shape, &numbers.elements(self.shape, columns)),
+            Entries::Polynomial(matrix) => {
+                copy(shape, &matrix.as_bytes()[columns.start * height..columns.end * height])
+            }
+        };
+        block.expect("a dataset's entries fit its own field and shape")
+    }
+}
+
+fn copy<F: Field>(shape: Shape, elements: &[u8]) -> Result<Matrix<F>, msvc_core::Error> {
+    let mut matrix = Matrix::zero(shape)?;
+    matrix.add(MatrixRef::stored(shape, elements)?)?;
+    Ok(matrix)
+}
+
+impl fmt::Debug for Dataset {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Dataset");
+        fields
+            .field("kind", &self.content.kind())
+            .field("shape", &self.shape)
+            .finish_non_exhaustive()
+    }
+}
+
+/// How a file was read, and what it holds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Summary {
+    /// Of [`Dataset::table`].
+    Table(TableSummary),
+    /// Of [`Dataset::matrix`].
+    Matrix(MatrixSummary),
+    /// Of [`Dataset::polynomial`].
+    Polynomial(PolynomialSummary),
+}

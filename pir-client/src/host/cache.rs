@@ -1,0 +1,88 @@
+//! A reader's cache as a folder.
+//!
+//! A manifest stays sealed, in `READER_ID/tables/NAME/VERSION`. The name alone tells the version,
+//! so neither a damaged file nor two racing processes can lower it. An empty file
+//! `VERSION.confirmed` says that every seat has since been asked for a newer one.
+
+use std::path::PathBuf;
+
+use pir_protocol::stored::Stored;
+use pir_protocol::{FileError, ServerAddress, TableName, Version, disk, limits};
+use pir_reader::{Cache, Kept};
+use serde::{Deserialize, Serialize};
+
+use crate::{Event, Options};
+
+const LEARNED_SERVERS: usize = 128;
+const CONFIRMED: &str = "confirmed";
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ServersFile(Vec<ServerAddress>);
+
+impl Stored for ServersFile {
+    const KIND: &str = "servers";
+    const FORMAT: u32 = 1;
+}
+
+pub(super) struct Folder {
+    pub(super) root: PathBuf,
+    pub(super) options: Options,
+}
+
+impl Cache for Folder {
+    fn load(&self, table: &TableName) -> Option<Kept> {
+        let files = self.files(table).map_err(|error| self.options.tell(Event::CacheFailed(error)));
+        let (version, path) = files.ok()?.into_iter().max()?;
+        let sealed = disk::read(&path, limits::MANIFEST_BYTES).unwrap_or_default();
+        Some(Kept { version, sealed, is_confirmed: path.with_extension(CONFIRMED).exists() })
+    }
+
+    fn save(&self, table: &TableName, version: Version, sealed: &[u8], servers: &[ServerAddress]) {
+        if let Err(error) = self.write(table, version, sealed).and_then(|()| self.learn(servers)) {
+            self.options.tell(Event::CacheFailed(error));
+        }
+    }
+
+    fn confirm(&self, table: &TableName, version: Version) {
+        let path = self.table_folder(table).join(format!("{version}.{CONFIRMED}"));
+        // Without the note, the next process only has to ask again.
+        let _ = disk::private_file().create(true).open(path);
+    }
+
+    fn servers(&self) -> Vec<ServerAddress> {
+        let file = disk::load(&self.root.join("servers")).ok().flatten();
+        file.map(|ServersFile(servers)| servers).unwrap_or_default()
+    }
+}
+
+impl Folder {
+    fn write(&self, table: &TableName, version: Version, sealed: &[u8]) -> Result<(), FileError> {
+        let folder = self.table_folder(table);
+        disk::create_folder(&folder)?;
+        disk::write(&folder.join(version.to_string()), sealed)?;
+        for (_, path) in self.files(table)?.iter().filter(|(old, _)| *old < version) {
+            // Another process may have removed it first.
+            let _ = std::fs::remove_file(path.with_extension(CONFIRMED));
+            let _ = std::fs::remove_file(path);
+        }
+        Ok(())
+    }
+
+    fn learn(&self, named: &[ServerAddress]) -> Result<(), FileError> {
+        let mut learned = self.servers();
+        if named.iter().all(|server| learned.contains(server)) {
+            return Ok(());
+        }
+        learned.retain(|old| named.iter().all(|new| new.id != old.id));
+        let servers = named.iter().cloned().chain(learned).take(LEARNED_SERVERS).collect();
+        disk::save(&self.root.join("servers"), &ServersFile(servers))
+    }
+
+    fn files(&self, table: &TableName) -> Result<Vec<(Version, PathBuf)>, FileError> {
+        disk::list(&self.table_folder(table), |name| name.parse().ok().map(Version))
+    }
+
+    fn table_folder(&self, table: &TableName) -> PathBuf {
+        self.root.join("tables").join(table.to_file_name())
+    }
+}

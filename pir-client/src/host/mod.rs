@@ -1,0 +1,60 @@
+//! This machine as a reader's host: QUIC on its sockets, Tokio's clock and threads, and a folder.
+
+mod cache;
+mod exchange;
+mod quic;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+#[cfg(fuzzing)]
+pub(crate) use cache::ServersFile;
+pub(crate) use exchange::Exchange;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use pir_protocol::Identity;
+use pir_reader::{Cache, Host, Notice, Runtime};
+pub(crate) use quic::Quic;
+use tokio::time::Instant;
+
+use crate::{Event, Options};
+
+/// The host, and its transport, on which an owner also streams shares.
+pub(crate) fn new(identity: Identity, options: &Options) -> (Host, Arc<Quic>) {
+    let cache = options.cache.as_ref().map(|root| {
+        let (root, options) = (root.join(identity.id().to_string()), options.clone());
+        Arc::new(cache::Folder { root, options }) as Arc<dyn Cache>
+    });
+    let (quic, told) = (Arc::new(Quic::new(identity, options.timeout)), options.clone());
+    let listener = Arc::new(move |notice| match notice {
+        Notice::Bypassed(fault) => told.tell(Event::Bypassed(fault)),
+        Notice::PartialKey(columns) => told.tell(Event::PartialKey(columns)),
+    });
+    let runtime = Arc::new(Tokio { start: Instant::now() });
+    (Host { transport: quic.clone(), runtime, cache, timeout: options.timeout, listener }, quic)
+}
+
+/// Starts disk or processor work off the async threads, at once.
+pub(crate) fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> impl Future<Output = T> {
+    pir_reader::aside(&Tokio { start: Instant::now() }, work)
+}
+
+struct Tokio {
+    start: Instant,
+}
+
+impl Runtime for Tokio {
+    fn now(&self) -> Duration {
+        self.start.elapsed()
+    }
+
+    fn sleep_until(&self, deadline: Duration) -> BoxFuture<'static, ()> {
+        tokio::time::sleep_until(self.start + deadline).boxed()
+    }
+
+    fn run_aside(&self, work: Box<dyn FnOnce() + Send>) {
+        tokio::task::spawn_blocking(work);
+    }
+}

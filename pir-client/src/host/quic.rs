@@ -1,0 +1,106 @@
+//! A QUIC connection to each server, made when it is needed.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::{BoxFuture, Shared};
+use futures_util::{FutureExt, TryFutureExt};
+use parking_lot::Mutex;
+use pir_protocol::pace::{Line, Uplink};
+use pir_protocol::quic::{self, Close};
+use pir_protocol::{Identity, LinkError, Request, ServerAddress, frame};
+use pir_reader::{Body, Fault, Reply, Transport};
+use tokio::time::Instant;
+
+use super::exchange::Exchange;
+
+/// A failure to connect stands this long, so that the steps of one command wait for it once.
+const FAILURE_STANDS: Duration = Duration::from_secs(1);
+
+type Attempt = Shared<BoxFuture<'static, (Result<Arc<Line>, LinkError>, Instant)>>;
+
+pub(crate) struct Quic {
+    identity: Identity,
+    timeout: Duration,
+    uplink: Arc<Uplink>,
+    attempts: Mutex<HashMap<ServerAddress, Attempt>>,
+}
+
+impl Transport for Quic {
+    fn connect<'a>(&'a self, server: &'a ServerAddress) -> BoxFuture<'a, Result<(), LinkError>> {
+        self.line(server).map_ok(drop).boxed()
+    }
+
+    fn ask<'a>(
+        &'a self,
+        server: &'a ServerAddress,
+        request: &'a Request,
+        body: &'a [Bytes],
+        work: Duration,
+    ) -> BoxFuture<'a, Result<Reply, Fault>> {
+        Box::pin(async move {
+            let len = body.iter().map(|part| part.len() as u64).sum();
+            let line = self.line(server).await?;
+            let mut exchange = Exchange::open(&line, request, len, self.timeout + work).await?;
+            exchange.write(body.to_vec()).await?;
+            let (response, body) = exchange.finish(Duration::ZERO).await?;
+            Ok((response, Box::new(Stream(body)) as Box<dyn Body>))
+        })
+    }
+
+    fn close(&self) {
+        for (_, attempt) in self.attempts.lock().drain() {
+            if let Some((Ok(line), _)) = attempt.now_or_never() {
+                Close::Done.apply(&line.connection);
+            }
+        }
+    }
+}
+
+impl Quic {
+    pub(super) fn new(identity: Identity, timeout: Duration) -> Self {
+        Self { identity, timeout, uplink: Arc::default(), attempts: Mutex::default() }
+    }
+
+    /// The open connection, or a new one. Callers share a handshake, which outlives their wait.
+    pub(crate) async fn line(&self, server: &ServerAddress) -> Result<Arc<Line>, LinkError> {
+        let stands = |attempt: &&Attempt| match (*attempt).clone().now_or_never() {
+            Some((Ok(line), _)) => line.connection.close_reason().is_none(),
+            Some((Err(_), ended)) => ended.elapsed() <= FAILURE_STANDS,
+            None => true,
+        };
+        let attempt = {
+            let mut attempts = self.attempts.lock();
+            attempts.get(server).filter(stands).cloned().unwrap_or_else(|| {
+                let attempt = self.dial(server.clone());
+                attempts.insert(server.clone(), attempt.clone());
+                attempt
+            })
+        };
+        attempt.await.0
+    }
+
+    fn dial(&self, server: ServerAddress) -> Attempt {
+        let (identity, timeout, uplink) =
+            (self.identity.clone(), self.timeout, self.uplink.clone());
+        let task = tokio::spawn(async move {
+            let connection = quic::connect(&server, &identity, timeout).await;
+            (connection.map(|connection| Line::new(connection, Some(uplink))), Instant::now())
+        });
+        task.map(|ended| ended.unwrap_or((Err(LinkError::Lost), Instant::now()))).boxed().shared()
+    }
+}
+
+struct Stream(frame::Body);
+
+impl Body for Stream {
+    fn remaining(&self) -> u64 {
+        self.0.remaining()
+    }
+
+    fn read(&mut self, len: usize) -> BoxFuture<'_, Result<Vec<u8>, LinkError>> {
+        self.0.read(len).boxed()
+    }
+}

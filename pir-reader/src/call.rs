@@ -1,0 +1,225 @@
+//! One job on one table: which version it is on, which servers it uses, and who has failed it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
+use parking_lot::Mutex;
+use pir_protocol::{LinkError, ServerAddress, TableName};
+
+use crate::discover::conclude;
+use crate::link::Link;
+use crate::manifest::Manifest;
+use crate::proof::{Claim, Proof};
+use crate::{Error, Fault, Notice, ServerFault, Session, Usage};
+
+/// One more server than may collude under any scheme.
+pub(crate) const WITNESSES: usize = 3;
+
+#[doc(hidden)]
+pub struct Call<'a> {
+    pub session: &'a Session,
+    pub table: TableName,
+    pub manifest: Arc<Manifest>,
+    /// Whether a whole round has shown the version to be the newest. From then on the call
+    /// stays on it while it exists, so that all its results are of one version.
+    pub(crate) is_fresh: bool,
+    /// Servers that are not asked again for this version.
+    excluded: Mutex<Vec<ServerFault>>,
+    /// Servers that were done without, and may still be turned to.
+    passed_over: Mutex<Vec<ServerFault>>,
+}
+
+impl<'a> Call<'a> {
+    pub async fn start(session: &'a Session, table: TableName) -> Result<Self, Error> {
+        let manifest = session.manifest(&table).await?;
+        let (excluded, passed_over) = Default::default();
+        Ok(Self { session, table, manifest, is_fresh: false, excluded, passed_over })
+    }
+
+    /// For jobs that act on the manifest before they query, and so must not start from a stale one.
+    pub async fn start_fresh(session: &'a Session, table: TableName) -> Result<Self, Error> {
+        let mut call = Self::start(session, table).await?;
+        while call.refresh().await {}
+        Ok(call)
+    }
+
+    /// Warns of each server that the job had to do without.
+    pub fn finish(self) {
+        let mut faults = [self.excluded.into_inner(), self.passed_over.into_inner()].concat();
+        faults.sort_by_key(|blamed| blamed.server.id);
+        faults.dedup_by_key(|blamed| blamed.server.id);
+        faults.into_iter().for_each(|fault| self.session.host.tell(Notice::Bypassed(fault)));
+    }
+
+    pub fn wrong_kind(&self) -> Error {
+        Usage::WrongKind { name: self.table.clone(), found: self.manifest.outline.content.kind() }
+            .into()
+    }
+
+    /// Asks the version's servers for a newer one, and tells whether the call moved to it.
+    pub async fn refresh(&mut self) -> bool {
+        let ((), claims) = self.poll_during(self.spares(&[]), async {}).await;
+        self.follow(claims).await
+    }
+
+    /// When the version cannot be served: moves to a newer one, or gives the error.
+    pub async fn recover(&mut self) -> Result<(), Error> {
+        let own = self.links(self.manifest.outline.servers());
+        // If most of its servers fail it, the table may have left them, and the others must be heard.
+        let has_left = own.len() * 2 <= self.manifest.outline.servers().count();
+        let outsiders = self.outsiders().await;
+        let heard = self.hear(&outsiders, if has_left { WITNESSES } else { 0 });
+        let (more, mut claims) = self.poll_during(own, heard).await;
+        claims.extend(more);
+        if self.follow(claims).await {
+            return Ok(());
+        }
+        Err(self.failure())
+    }
+
+    /// The servers that the reader knows of, and that the version is not on.
+    pub(crate) async fn outsiders(&self) -> Vec<Arc<Link>> {
+        let is_own = |link: &Link| self.manifest.outline.servers().any(|own| *own == link.address);
+        let mut links = self.session.known_links().await;
+        links.retain(|link| !is_own(link) && !self.is_excluded(link));
+        links
+    }
+
+    /// Asks `links` for their current version. It waits in full until `least` have answered, and
+    /// then only a little for the rest.
+    pub(crate) async fn hear(&self, links: &[Arc<Link>], least: usize) -> Vec<Claim> {
+        let host = &self.session.host;
+        let mut polls = FuturesUnordered::new();
+        for link in links {
+            polls.push(async move { (link.current(&self.table).await, link.clone()) });
+        }
+        let (mut claims, mut answers, mut deadline) = (Vec::new(), 0, None);
+        loop {
+            let next = if answers < least {
+                polls.next().await
+            } else {
+                let end = deadline.get_or_insert_with(|| host.after(host.grace()));
+                host.before(*end, polls.next()).await.flatten()
+            };
+            let Some((current, link)) = next else { return claims };
+            answers += usize::from(!matches!(current, Err(Fault::Link(_))));
+            claims.extend(current.map(|current| (current, link)));
+        }
+    }
+
+    /// The error that names every server that has failed this version.
+    pub fn failure(&self) -> Error {
+        let servers: Vec<_> = self.manifest.outline.servers().map(|server| server.id).collect();
+        let place = |blamed: &ServerFault| servers.iter().position(|&id| id == blamed.server.id);
+        let mut faults = self.excluded.lock().clone();
+        // A refusal is worth telling; a server that was merely not waited for is not.
+        faults.extend(
+            self.passed_over.lock().drain(..).filter(|b| matches!(b.fault, Fault::Refused(_))),
+        );
+        faults.retain(|blamed| place(blamed).is_some());
+        faults.sort_by_key(place);
+        faults.dedup_by_key(|blamed| blamed.server.id);
+        conclude(&self.table, faults, servers.len())
+    }
+
+    /// Moves to the newest version that a server can prove. One that cannot is excluded, so
+    /// that its word is never silently passed by.
+    pub(crate) async fn follow(&mut self, mut claims: Vec<Claim>) -> bool {
+        claims.retain(|(claimed, _)| *claimed > self.manifest.version);
+        let Proof { manifest, failed } = self.session.prove(&self.table, claims).await;
+        failed.into_iter().for_each(|(link, fault)| self.exclude(&link, fault));
+        let Some(manifest) = manifest else { return false };
+        (self.manifest, self.is_fresh) = (manifest, false);
+        let passed_over = self.passed_over.get_mut();
+        passed_over.append(self.excluded.get_mut());
+        let servers = || self.manifest.outline.servers();
+        passed_over.retain(|b| b.fault.is_lie() || servers().any(|server| *server == b.server));
+        true
+    }
+
+    /// Runs `work`, and meanwhile asks `links` for their current version. They get a little
+    /// longer than the work takes.
+    pub(crate) async fn poll_during<T>(
+        &self,
+        links: Vec<Arc<Link>>,
+        work: impl Future<Output = T>,
+    ) -> (T, Vec<Claim>) {
+        let (done, is_done) = tokio::sync::oneshot::channel::<()>();
+        let work = work.inspect(move |_| drop(done));
+        let too_late = async {
+            let _ = is_done.await;
+            self.session.host.sleep(self.session.host.grace()).await;
+        };
+        let too_late = too_late.shared();
+        let polls = links.into_iter().map(|link| {
+            let too_late = too_late.clone();
+            async move {
+                let current = tokio::select! {
+                    current = link.current(&self.table) => current,
+                    () = too_late => Err(LinkError::Silent.into()),
+                };
+                let current =
+                    current.map_err(|fault| self.passed_over.lock().push(link.blame(fault)));
+                Some((current.ok()?, link))
+            }
+        });
+        let (result, claims) = tokio::join!(work, join_all(polls));
+        (result, claims.into_iter().flatten().collect())
+    }
+
+    /// The version's servers in good standing, other than `chosen`.
+    pub(crate) fn spares(&self, chosen: &[Arc<Link>]) -> Vec<Arc<Link>> {
+        let mut links = self.links(self.manifest.outline.servers());
+        links.retain(|link| {
+            !link.is_doubted() && !chosen.iter().any(|used| Arc::ptr_eq(used, link))
+        });
+        links
+    }
+
+    /// The first of `servers` that connects, not waiting long for one when a later one has.
+    pub async fn pick(&self, servers: &[ServerAddress]) -> Option<Arc<Link>> {
+        let (host, mut links) = (&self.session.host, self.links(servers.iter()));
+        links.sort_by_cached_key(|link| link.is_doubted());
+        let mut attempts: FuturesUnordered<_> = (0..links.len())
+            .map(|rank| links[rank].connect().map(move |made| (rank, made)))
+            .collect();
+        let mut waiting: Vec<usize> = (0..links.len()).collect();
+        let mut best: Option<(usize, Duration)> = None;
+        while let Some(&first) = waiting.first() {
+            let next = match best {
+                Some((rank, _)) if rank < first => break,
+                Some((_, deadline)) => host.before(deadline, attempts.next()).await.flatten(),
+                None => attempts.next().await,
+            };
+            let Some((rank, made)) = next else { break };
+            waiting.retain(|&other| other != rank);
+            match (made, best) {
+                (Err(error), _) => self.exclude(&links[rank], error.into()),
+                (Ok(()), Some((other, deadline))) => best = Some((rank.min(other), deadline)),
+                (Ok(()), None) => best = Some((rank, host.after(host.grace()))),
+            }
+        }
+        let (best, _) = best?;
+        let slow = waiting.iter().filter(|&&rank| rank < best);
+        self.passed_over.lock().extend(slow.map(|&rank| links[rank].blame(LinkError::Silent)));
+        Some(links[best].clone())
+    }
+
+    pub fn exclude(&self, link: &Link, fault: Fault) {
+        self.excluded.lock().push(link.blame(fault));
+    }
+
+    pub(crate) fn is_excluded(&self, link: &Link) -> bool {
+        self.excluded.lock().iter().any(|blamed| blamed.server == link.address)
+    }
+
+    fn links<'s>(&self, servers: impl Iterator<Item = &'s ServerAddress>) -> Vec<Arc<Link>> {
+        servers
+            .map(|server| self.session.link(server))
+            .filter(|link| !self.is_excluded(link))
+            .collect()
+    }
+}

@@ -1,0 +1,33 @@
+//! Why a reader has no result, sorted by whose fault it is.
+
+use crate::{ServerFault, Usage};
+
+/// Why a call gave no result. Its text is safe to print on a terminal.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// What was asked cannot be done.
+    #[error(transparent)]
+    Usage(#[from] Usage),
+    /// At least one of these servers lied, and no other could take its place.
+    #[error(
+        "verification failed, so there is no result{}\n\
+         The owner can mend a damaged share with `pir reshare`, and should replace a server that lies again.",
+        ServerFault::lines(.0)
+    )]
+    Lied(Vec<ServerFault>),
+    /// These servers are unreachable or refused, and no other could take their place.
+    #[error("{}", match &.0[..] {
+        [only] => only.to_string(),
+        all => format!("{} servers are unreachable or refused{}", all.len(), ServerFault::lines(all)),
+    })]
+    Unavailable(Vec<ServerFault>),
+}
+
+impl From<Vec<ServerFault>> for Error {
+    fn from(faults: Vec<ServerFault>) -> Self {
+        if faults.iter().any(|blamed| blamed.fault.is_lie()) {
+            return Self::Lied(faults);
+        }
+        Self::Unavailable(faults)
+    }
+}

@@ -1,0 +1,30 @@
+//! What the entries of a stored matrix mean, whoever builds it or reads it.
+
+pub mod encoding;
+pub mod matrix;
+pub mod numbers;
+pub mod polynomial;
+pub mod record;
+pub mod table;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Kind;
+
+/// What the matrix's entries mean.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Content {
+    Table(table::Layout),
+    Matrix(matrix::Layout),
+    Polynomial(polynomial::Layout),
+}
+
+impl Content {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Table(_) => Kind::Table,
+            Self::Matrix(_) => Kind::Matrix,
+            Self::Polynomial(_) => Kind::Polynomial,
+        }
+    }
+}

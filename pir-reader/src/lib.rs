@@ -1,0 +1,58 @@
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+
+// What a stored table is. Each module imports only from those above it.
+mod kind;
+#[doc(hidden)]
+pub mod limits;
+mod random;
+
+mod fault;
+mod usage;
+
+mod error;
+#[doc(hidden)]
+pub mod layout;
+
+mod credential;
+#[doc(hidden)]
+pub mod manifest;
+
+// How one is read.
+mod host;
+
+#[doc(hidden)]
+pub mod link;
+mod memory;
+
+mod session;
+
+mod proof;
+
+mod discover;
+
+mod call;
+
+mod query;
+
+mod reader;
+
+pub use credential::Credential;
+pub use error::Error;
+pub use fault::{Fault, ServerFault};
+pub use host::{Body, Cache, Host, Kept, Notice, Reply, Runtime, Transport};
+pub use kind::Kind;
+pub use layout::matrix::Product;
+pub use layout::record::Record;
+pub use reader::{Operand, Reader};
+pub use usage::Usage;
+#[doc(hidden)]
+pub use {
+    call::Call,
+    credential::Contents,
+    host::aside,
+    memory::Seen,
+    random::fresh_rng,
+    session::{Floor, Session},
+    usage::parse_name,
+};

@@ -1,0 +1,201 @@
+//! ProbGen, one request to each seat, and Verify: the whole of a lookup's traffic.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::{join, join_all};
+use msvc_core::{Field, Input, Query, SecretBytes, Verified, prob_gen, verify};
+use pir_protocol::{FieldKind, Geometry, LinkError, Refusal, Request, Response, Scheme, Version};
+
+use crate::call::WITNESSES;
+use crate::link::{Link, Retry};
+use crate::{Call, Error, Fault, fresh_rng};
+
+/// The slowest scan that is waited for: that of a cold disk, for a share and a few queries.
+const SLOWEST_SCAN_BYTES_PER_SECOND: f64 = 100e6;
+
+struct Answer {
+    products: SecretBytes,
+    current: Option<Version>,
+}
+
+impl Call<'_> {
+    /// F·x for each input, verified. `None` means that the call has moved to a newer version,
+    /// for which the caller must make its inputs again.
+    ///
+    /// Nothing here branches on an input, so neither what is sent nor whether it fails does.
+    pub(crate) async fn multiply<F: Field>(
+        &mut self,
+        inputs: &[Input<F>],
+    ) -> Result<Option<Vec<Verified<F>>>, Error> {
+        let manifest = self.manifest.clone();
+        let covering = manifest.outline.geometry.scheme().covering();
+        let mut retry = Retry::new(&self.session.host);
+        loop {
+            let picks =
+                join_all(manifest.outline.seats.iter().map(|servers| self.pick(servers))).await;
+            let Some(chosen) = picks.into_iter().collect::<Option<Vec<_>>>() else {
+                return self.recover().await.map(|()| None);
+            };
+            if !manifest.is_confirmed() {
+                if self.confirm(&chosen).await {
+                    return Ok(None);
+                }
+                continue;
+            }
+            let mut rng = fresh_rng();
+            let queries: Vec<_> =
+                inputs.iter().map(|input| prob_gen(covering, input, &mut rng)).collect();
+            let asks = chosen.iter().enumerate().map(|(seat, link)| self.ask(link, seat, &queries));
+            let spares = if self.is_fresh { Vec::new() } else { self.spares(&chosen) };
+            let (answers, mut claims) = self.poll_during(spares, join_all(asks)).await;
+
+            for (answer, link) in answers.iter().zip(&chosen) {
+                let claimed = match answer {
+                    Ok(Answer { current, .. }) => current.filter(|_| !self.is_fresh),
+                    Err(Fault::Refused(Refusal::OtherVersion { current })) => Some(*current),
+                    Err(_) => None,
+                };
+                claims.extend(claimed.map(|claimed| (claimed, link.clone())));
+            }
+            let products = self.verify_all(queries, &answers, &chosen);
+            if self.follow(claims).await {
+                return Ok(None);
+            }
+            if products.is_some() && !chosen.iter().any(|link| self.is_excluded(link)) {
+                self.is_fresh = true;
+                return Ok(products);
+            }
+
+            let mut is_passing = false;
+            for (answer, link) in answers.iter().zip(&chosen) {
+                match answer {
+                    Err(fault) if retry.allows(*fault) => is_passing = true,
+                    Err(fault) => self.exclude(link, *fault),
+                    Ok(_) => {}
+                }
+            }
+            if is_passing {
+                retry.pause().await;
+            }
+        }
+    }
+
+    /// Hears from every seat before the first query on a manifest, and tells whether the call has
+    /// moved to a newer version. Servers that the owner no longer trusts together could otherwise
+    /// hand out the manifest of an earlier scheme, and read the key from their shares of it.
+    ///
+    /// Unless it moves, it either confirms the manifest or excludes a server.
+    async fn confirm(&mut self, chosen: &[Arc<Link>]) -> bool {
+        let asks = join_all(chosen.iter().map(|link| link.current(&self.table)));
+        // The manifest's other servers may be old ones that never heard of the reload. A reader who
+        // knows of enough servers for the strongest scheme therefore asks the rest too.
+        let mut outsiders = self.outsiders().await;
+        let seats = Scheme::Nine.seats();
+        if chosen.len() == seats
+            || self.manifest.outline.servers().count() + outsiders.len() < seats
+        {
+            outsiders.clear();
+        }
+        let asks = join(asks, self.hear(&outsiders, WITNESSES));
+        let ((answers, more), mut claims) = self.poll_during(self.spares(chosen), asks).await;
+        claims.extend(more);
+        let heard: Vec<_> = answers.into_iter().zip(chosen).collect();
+        claims.extend(heard.iter().filter_map(|(said, link)| Some((said.ok()?, (*link).clone()))));
+        if self.follow(claims).await {
+            return true;
+        }
+        // A server that has yet to publish its first version has nothing newer, but neither has
+        // one that was told to drop the table, so it is no witness.
+        let has_witnesses = heard.iter().filter(|(said, _)| said.is_ok()).count() >= WITNESSES;
+        for (said, link) in heard {
+            match said {
+                Err(Fault::Refused(Refusal::NoSuchTable)) if has_witnesses => {}
+                Err(fault) => self.exclude(link, fault),
+                Ok(_) => {}
+            }
+        }
+        if !chosen.iter().any(|link| self.is_excluded(link)) {
+            self.session.confirm(&self.table, self.manifest.clone()).await;
+        }
+        false
+    }
+
+    async fn ask<F: Field>(
+        &self,
+        link: &Link,
+        seat: usize,
+        queries: &[Query<F>],
+    ) -> Result<Answer, Fault> {
+        let (geometry, version) = (self.manifest.outline.geometry, self.manifest.version);
+        let count = queries.len();
+        let shares: Vec<&[u8]> =
+            queries.iter().flat_map(|query| query.for_seat(seat)).map(Input::as_bytes).collect();
+        let body = [Bytes::from_owner(SecretBytes::from(shares.concat()))];
+        let request = Request::Query { table: self.table.clone(), version, count };
+
+        let (current, mut body) =
+            match link.ask_once(&request, &body, scan_time(geometry, seat, count)).await {
+                Ok((Response::Answer { current }, body)) => (current, body),
+                Ok(_) => return Err(LinkError::Malformed.into()),
+                Err(fault) => return Err(self.explain(fault)),
+            };
+        let len = count * geometry.answer_bytes(seat);
+        if body.remaining() != len as u64 {
+            return Err(Fault::WrongAnswer);
+        }
+        Ok(Answer { products: body.read(len).await?.into(), current })
+    }
+
+    /// A version is on all its servers before its manifest exists, and one that was told to remove
+    /// it since says so. Hence none of them can honestly claim never to have had it.
+    pub fn explain(&self, fault: Fault) -> Fault {
+        let known = self.manifest.version;
+        match fault {
+            Fault::Refused(Refusal::OtherVersion { current }) if current < known => {
+                Fault::Replay { offered: current, known }
+            }
+            fault => fault,
+        }
+    }
+
+    /// Checks every answer to every query, and excludes each server with one that is wrong.
+    fn verify_all<F: Field>(
+        &self,
+        queries: Vec<Query<F>>,
+        answers: &[Result<Answer, Fault>],
+        chosen: &[Arc<Link>],
+    ) -> Option<Vec<Verified<F>>> {
+        let geometry = self.manifest.outline.geometry;
+        let mut is_wrong = vec![false; answers.len()];
+        let mut products = Vec::new();
+        for (index, query) in queries.into_iter().enumerate() {
+            let mut parts: Vec<&[u8]> = Vec::new();
+            for (seat, answer) in answers.iter().enumerate() {
+                let len = geometry.answer_bytes(seat);
+                parts.push(
+                    answer.as_ref().map_or(&[], |answer| &answer.products[index * len..][..len]),
+                );
+            }
+            match verify(self.manifest.key(), query, &parts) {
+                Ok(product) => products.push(product),
+                Err(msvc_core::Error::Rejected { seats }) => {
+                    seats.iter().for_each(|&seat| is_wrong[seat] = true)
+                }
+                Err(error) => unreachable!("the key and the query come from one manifest: {error}"),
+            }
+        }
+        for seat in (0..answers.len()).filter(|&seat| is_wrong[seat] && answers[seat].is_ok()) {
+            self.exclude(&chosen[seat], Fault::WrongAnswer);
+        }
+        (!is_wrong.contains(&true)).then_some(products)
+    }
+}
+
+fn scan_time(geometry: Geometry, seat: usize, queries: usize) -> Duration {
+    // Binary queries share a pass. Prime ones do not, though each is quicker than a cold disk.
+    let per_scan = if geometry.field() == FieldKind::Binary { 16 } else { 4 };
+    let bytes = geometry.seat_bytes(seat) as f64 * queries.div_ceil(per_scan) as f64;
+    Duration::from_secs_f64(bytes / SLOWEST_SCAN_BYTES_PER_SECOND)
+}

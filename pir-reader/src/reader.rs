@@ -1,0 +1,199 @@
+//! The reader: lookups, matrix products and polynomial values, each private and verified.
+
+use std::fmt;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use msvc_core::{Field, Input, SecretBytes, Verified};
+use pir_protocol::with_field;
+use pir_text::{Number, Place};
+
+use crate::layout::Content;
+use crate::layout::table::Target;
+use crate::manifest::Manifest;
+use crate::{
+    Call, Credential, Error, Host, Notice, Product, Record, Session, Usage, aside, parse_name,
+};
+
+/// The numbers of a vector, in the order of a matrix's columns.
+pub trait Operand {
+    /// What a message calls it.
+    fn name(&self) -> &str;
+
+    /// Each number, with the place that a message gives for it.
+    fn numbers(&self) -> impl ExactSizeIterator<Item = (Place, Number<'_>)>;
+}
+
+/// Asks the servers, and returns only what it has verified.
+///
+/// Clones share their manifests and their host.
+///
+/// # Errors
+/// Each method gives [`Error::Lied`] or [`Error::Unavailable`] when some seat has no server
+/// that answers truly, and [`Error::Usage`] for a name that is unknown or of another kind.
+#[derive(Clone)]
+pub struct Reader {
+    #[doc(hidden)]
+    pub session: Arc<Session>,
+}
+
+impl Reader {
+    /// The reader that `credential` was granted to.
+    pub fn new(credential: Credential, host: Host) -> Self {
+        Self { session: Session::new(credential.0.secret, credential.0.servers, host) }
+    }
+
+    /// The records of `key`, in file order. None at all is a verified "no such key".
+    pub async fn get(&self, table: &str, key: &str) -> Result<Vec<Record>, Error> {
+        Ok(self.get_many(table, &[key]).await?.pop().unwrap_or_default())
+    }
+
+    /// The records of each key, all from one version of the table. Servers answer many keys in
+    /// one pass, and learn only how many there are.
+    pub async fn get_many(
+        &self,
+        table: &str,
+        keys: &[impl AsRef<str> + Sync],
+    ) -> Result<Vec<Vec<Record>>, Error> {
+        let mut call = Call::start(&self.session, parse_name(table)?).await?;
+        'version: loop {
+            let manifest = call.manifest.clone();
+            let Content::Table(layout) = &manifest.outline.content else {
+                if call.refresh().await {
+                    continue;
+                }
+                return Err(call.wrong_kind());
+            };
+            if keys.is_empty() {
+                return Ok(Vec::new());
+            }
+            let geometry = manifest.outline.geometry;
+            let targets: Vec<_> = keys.iter().map(|key| layout.locate(key.as_ref())).collect();
+            let (mut targets, mut searches) = (targets.into_iter(), Vec::new());
+            loop {
+                let batch: Vec<_> = targets.by_ref().take(geometry.batch_queries()).collect();
+                let wanted: Vec<_> = batch.iter().map(|target| target.column).collect();
+                let columns =
+                    with_field!(geometry.field(), F => fetch::<F>(&mut call, &wanted).await?);
+                let Some(columns) = columns else { continue 'version };
+                let manifest = manifest.clone();
+                let search = move || search(&manifest, &batch, &columns);
+                if targets.len() == 0 {
+                    call.finish();
+                    if keys.iter().any(|key| layout.lacks_parts(key.as_ref())) {
+                        self.session.host.tell(Notice::PartialKey(layout.key.clone()));
+                    }
+                    let (last, earlier) = (search(), join_all(searches).await);
+                    return Ok(earlier.into_iter().flatten().chain(last).collect());
+                }
+                // A search takes longer for some keys, so the next request must not wait for it.
+                searches.push(aside(&*self.session.host.runtime, search));
+            }
+        }
+    }
+
+    /// The names of the columns that make a table's key; none if it is keyed by position.
+    pub async fn key_columns(&self, table: &str) -> Result<Vec<String>, Error> {
+        let mut call = Call::start(&self.session, parse_name(table)?).await?;
+        loop {
+            if let Content::Table(layout) = &call.manifest.outline.content {
+                return Ok(layout.key.clone());
+            }
+            if !call.refresh().await {
+                return Err(call.wrong_kind());
+            }
+        }
+    }
+
+    /// The product of a matrix and a vector, exactly. `read` is given the number of the matrix's
+    /// columns and any labels of theirs, and makes the vector.
+    pub async fn apply<V: Operand, E: From<Error>, R: Future<Output = Result<V, E>>>(
+        &self,
+        matrix: &str,
+        read: impl FnOnce(usize, Option<Vec<String>>) -> R,
+    ) -> Result<Product, E> {
+        let call =
+            Call::start_fresh(&self.session, parse_name(matrix).map_err(Error::from)?).await?;
+        let first = call.manifest.clone();
+        let Content::Matrix(layout) = &first.outline.content else {
+            return Err(call.wrong_kind().into());
+        };
+        let labels = &layout.column_labels;
+        let vector = read(first.outline.geometry.shape().columns, labels.clone()).await?;
+        Ok(Self::multiply(call, vector, labels).await?)
+    }
+
+    async fn multiply(
+        mut call: Call<'_>,
+        vector: impl Operand,
+        labels: &Option<Vec<String>>,
+    ) -> Result<Product, Error> {
+        loop {
+            let manifest = call.manifest.clone();
+            let layout = match &manifest.outline.content {
+                Content::Matrix(layout)
+                    if layout.column_labels == *labels
+                        && vector.numbers().len() == manifest.outline.geometry.shape().columns =>
+                {
+                    layout
+                }
+                _ => return Err(Usage::Changed(call.table).into()),
+            };
+            let (input, decimals) = layout.encode(vector.name(), vector.numbers())?;
+            if let Some(products) = call.multiply(&[input]).await? {
+                call.finish();
+                return Ok(layout.decode(&products[0], decimals));
+            }
+        }
+    }
+
+    /// The value of a polynomial modulo q, in decimal. `point` gives each variable a decimal integer.
+    pub async fn evaluate(
+        &self,
+        polynomial: &str,
+        point: &[(&str, &str)],
+    ) -> Result<String, Error> {
+        let mut call = Call::start_fresh(&self.session, parse_name(polynomial)?).await?;
+        loop {
+            let manifest = call.manifest.clone();
+            let Content::Polynomial(layout) = &manifest.outline.content else {
+                return Err(call.wrong_kind());
+            };
+            let point = layout.point(point)?;
+            if let Some(products) = call.multiply(&[point.input()]).await? {
+                call.finish();
+                return Ok(point.value(&products[0]).to_string());
+            }
+        }
+    }
+
+    /// Tells the servers that it is done. Call it before the process exits; until they notice,
+    /// abandoned connections count against the reader's limit.
+    pub async fn close(self) {
+        self.session.close().await;
+    }
+}
+
+impl fmt::Debug for Reader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reader").finish_non_exhaustive()
+    }
+}
+
+/// The records of each target in its column.
+fn search(manifest: &Manifest, targets: &[Target], columns: &[SecretBytes]) -> Vec<Vec<Record>> {
+    let Content::Table(layout) = &manifest.outline.content else { unreachable!("it has targets") };
+    targets.iter().zip(columns).map(|(target, column)| layout.find(target, column)).collect()
+}
+
+/// Index PIR for each of these columns. Two that are the same still cost two queries.
+async fn fetch<F: Field>(
+    call: &mut Call<'_>,
+    columns: &[usize],
+) -> Result<Option<Vec<SecretBytes>>, Error> {
+    let len = call.manifest.outline.geometry.shape().columns;
+    let unit = |&column| Input::<F>::unit(len, column).expect("a layout has one boundary a column");
+    let inputs: Vec<_> = columns.iter().map(unit).collect();
+    let columns = call.multiply(&inputs).await?;
+    Ok(columns.map(|columns| columns.into_iter().map(Verified::into_payload).collect()))
+}

@@ -1,0 +1,127 @@
+//! One party's links and manifests.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use pir_protocol::{Id, Secret, ServerAddress, TableName, Version};
+
+use crate::link::Link;
+use crate::manifest::Manifest;
+use crate::memory::Memory;
+use crate::{Fault, Host, Seen, aside};
+
+#[doc(hidden)]
+pub struct Session {
+    pub host: Host,
+    directory: Mutex<Directory>,
+    /// For the owner, the version of each table that its home knows to be published.
+    floors: Mutex<HashMap<TableName, Floor>>,
+    links: Mutex<HashMap<ServerAddress, Arc<Link>>>,
+    pub(crate) memory: Arc<Memory>,
+}
+
+/// A version that is known to be published, and the servers that were given it.
+#[derive(Clone, Default)]
+#[doc(hidden)]
+pub struct Floor {
+    pub version: Version,
+    pub holders: Vec<Id>,
+}
+
+/// Where to ask for a first manifest.
+#[derive(Clone)]
+enum Directory {
+    /// A credential's servers, which later manifests add to and correct.
+    Granted(Vec<ServerAddress>),
+    /// The owner's own list, which is newer than any manifest.
+    Roster(Vec<ServerAddress>),
+}
+
+impl Session {
+    pub fn new(secret: Secret, servers: Vec<ServerAddress>, host: Host) -> Arc<Self> {
+        let memory = Arc::new(Memory::new(secret, host.cache.clone()));
+        let directory = Mutex::new(Directory::Granted(servers));
+        let (floors, links) = Default::default();
+        Arc::new(Self { host, directory, floors, links, memory })
+    }
+
+    pub(crate) fn floor(&self, table: &TableName) -> Floor {
+        self.floors.lock().get(table).cloned().unwrap_or_default()
+    }
+
+    /// Takes in what the owner's home says, which outranks any server and any cache.
+    pub fn set_home(&self, roster: Vec<ServerAddress>, floors: HashMap<TableName, Floor>) {
+        *self.directory.lock() = Directory::Roster(roster);
+        *self.floors.lock() = floors;
+    }
+
+    pub fn link(&self, server: &ServerAddress) -> Arc<Link> {
+        let listed = match &*self.directory.lock() {
+            Directory::Roster(roster) => {
+                roster.iter().find(|listed| listed.id == server.id).cloned()
+            }
+            Directory::Granted(_) => None,
+        };
+        let mut links = self.links.lock();
+        let link = links
+            .entry(listed.unwrap_or_else(|| server.clone()))
+            .or_insert_with_key(|server| Arc::new(Link::new(server.clone(), self.host.clone())));
+        link.clone()
+    }
+
+    /// Every server that might know of a table, once each.
+    pub(crate) async fn known_links(&self) -> Vec<Arc<Link>> {
+        let directory = self.directory.lock().clone();
+        let servers = match directory {
+            Directory::Roster(servers) => servers,
+            Directory::Granted(servers) => {
+                [servers, self.with_memory(Memory::servers).await].concat()
+            }
+        };
+        let firsts =
+            servers.iter().enumerate().filter(|&(at, server)| !servers[..at].contains(server));
+        firsts.map(|(_, server)| self.link(server)).collect()
+    }
+
+    /// What is known of a table without asking a server.
+    pub async fn seen(&self, table: &TableName) -> Seen {
+        if let Some(manifest) = self.memory.newest(table) {
+            return Seen::Manifest(manifest);
+        }
+        let table = table.clone();
+        self.with_memory(move |memory| memory.load(&table)).await
+    }
+
+    /// Opens a sealed manifest and caches it. Returns the newest one now known.
+    pub async fn accept(
+        &self,
+        table: &TableName,
+        version: Version,
+        sealed: impl AsRef<[u8]> + Send + 'static,
+    ) -> Result<Arc<Manifest>, Fault> {
+        let table = table.clone();
+        self.with_memory(move |memory| memory.accept(&table, version, sealed.as_ref())).await
+    }
+
+    /// Notes that every seat has been asked for a version newer than `manifest`.
+    pub(crate) async fn confirm(&self, table: &TableName, manifest: Arc<Manifest>) {
+        let table = table.clone();
+        self.with_memory(move |memory| memory.confirm(&table, &manifest)).await;
+    }
+
+    pub async fn close(&self) {
+        self.host.transport.close();
+        // Lets the transport send the goodbyes. One that is lost costs the server an idle place.
+        self.host.sleep(Duration::from_millis(1)).await;
+    }
+
+    async fn with_memory<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Memory) -> T + Send + 'static,
+    ) -> T {
+        let memory = self.memory.clone();
+        aside(&*self.host.runtime, move || work(&memory)).await
+    }
+}

@@ -1,0 +1,136 @@
+//! Requests that cannot be met. Callers match on one list, so the owner's are here too.
+
+use std::path::PathBuf;
+
+use pir_protocol::{ByteSize, InvalidValue, Scheme, ServerAddress, TableName, limits};
+use pir_text::{Place, printable};
+
+use crate::{Kind, limits as stored};
+
+/// A request that cannot be met as it stands. No part of it was done.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message says what its variant and fields are")]
+pub enum Usage {
+    #[error("{0:?} has no owner yet; run `pir init`, or pass --credential to act as a reader")]
+    NoOwner(PathBuf),
+    #[error("another pir command has held {0:?} for too long; wait for it, or stop it")]
+    HomeLocked(PathBuf),
+    #[error("`{}` cannot be used: {}", printable(.0), InvalidValue::Name)]
+    BadName(String),
+    #[error("the servers have nothing named `{0}`; the owner's `pir status` lists what they have")]
+    NoSuchTable(TableName),
+    #[error("`{name}` is a {found}, which this command does not read; use `{}`", .found.command())]
+    #[non_exhaustive]
+    WrongKind { name: TableName, found: Kind },
+    #[error("`{0}` was loaded again during the call; try again")]
+    Changed(TableName),
+    #[error(
+        "an interrupted load of `{0}` cannot be finished, as the home's journal is damaged; \
+         load it again, or keep what the servers have with `pir reshare {0}`"
+    )]
+    LoadLost(TableName),
+    #[error("that is a credential's text, where the name of its file is expected; save it to one")]
+    CredentialAsPath,
+
+    #[error("there are no servers; add them with `pir server add SERVER_ID@HOST:PORT`")]
+    NoServers,
+    #[error(
+        "scheme {scheme} needs a server in each of seats 1 to {}, and seat {seat} has none; \
+         add one with `pir server add`", .scheme.seats()
+    )]
+    EmptySeat { scheme: Scheme, seat: usize },
+    #[error(
+        "server {at} ({id:.8}) would be there twice, and no server may hold two seats; \
+         if it has moved, first run `pir server remove {id:.8}`", at = .0.at, id = .0.id
+    )]
+    RepeatedServer(ServerAddress),
+    #[error("another server was added at {}; first run `pir server remove {}`", .0.at, .0.id)]
+    AddressTaken(ServerAddress),
+    #[error("nobody can connect to {}; put the server's own host and port after the @", .0.at)]
+    NotAnAddress(ServerAddress),
+    #[error(
+        "there are seats 1 to {}, of {} servers each; choose one that has room with --seat",
+        stored::SEATS,
+        stored::REPLICAS
+    )]
+    NoSeat,
+    #[error("`{}` is not exactly one of the servers; `pir server list` gives their IDs", printable(.0))]
+    NoSuchServer(String),
+    #[error("no reader is named `{}`; `pir status` lists them", printable(.0))]
+    NoSuchReader(String),
+    #[error(
+        "there may be {} readers, each with all tables or up to {} by name, and {} revoked ones",
+        limits::READERS,
+        limits::GRANTED_TABLES,
+        limits::REVOKED
+    )]
+    TooManyGrants,
+    #[error("{0:?} exists and is not this reader's credential; choose another file")]
+    WouldOverwrite(PathBuf),
+
+    #[error(
+        "{}, line {line}: the records of key `{:.80}` pass the limit of {} for one key; \
+         choose a key that fewer records share", printable(.file), printable(.key), ByteSize(stored::KEY_BYTES)
+    )]
+    KeyTooHeavy { file: String, line: u64, key: String },
+    #[error("{}, line {line}: a table may take {}; split it", printable(.file), ByteSize(stored::TABLE_BYTES))]
+    TableTooLarge { file: String, line: u64 },
+    #[error("it is too large to load: {0}")]
+    TooLarge(InvalidValue),
+    #[error("its names and labels pass the manifest's limit of {} MiB", limits::MANIFEST_BYTES >> 20)]
+    ManifestTooLarge,
+
+    #[error("{}, {place}: modular arithmetic takes whole numbers only", printable(.file))]
+    #[non_exhaustive]
+    NotWhole { file: String, place: Place },
+    #[error(
+        "{}, {place}: with the other numbers, this one needs more than {} digits in fixed point \
+         and could wrap around q; round or rescale them, or use --modular",
+        printable(.file), stored::DIGITS
+    )]
+    #[non_exhaustive]
+    TooManyDigits { file: String, place: Place },
+    #[error(
+        "{}: the product could wrap around q, as it may need more than {} digits in fixed point; \
+         round or rescale the numbers, or load the matrix with --modular",
+        printable(.file), stored::DIGITS
+    )]
+    #[non_exhaustive]
+    CouldWrap { file: String },
+
+    #[error("{}, {place}: this term divides by zero modulo q", printable(.file))]
+    DividesByZero { file: String, place: Place },
+    #[error(
+        "{}, {place}: with this term the polynomial passes the limit of {} matrix entries, \
+         {} on a side, {} terms or {} variables; lower its degrees",
+        printable(.file), stored::ENTRIES, limits::VECTOR_BYTES / 32, stored::TERMS, stored::VARIABLES
+    )]
+    PolynomialTooLarge { file: String, place: Place },
+    #[error("there is no variable `{}`; the variables are {:.200}", printable(.name), printable(&.known.join(", ")))]
+    #[non_exhaustive]
+    UnknownVariable { name: String, known: Vec<String> },
+    #[error("variable `{0}` has no value; add {0}=VALUE", printable(.variable))]
+    #[non_exhaustive]
+    MissingVariable { variable: String },
+    #[error("variable `{}` is given twice", printable(.0))]
+    RepeatedVariable(String),
+    #[error("the value of variable `{}` is not a decimal integer", printable(.0))]
+    NotAnInteger(String),
+
+    #[error(
+        "`{}` is not exactly one of the removed servers; `pir status` lists them, \
+         and one that has a seat needs `pir server remove` first", printable(.0)
+    )]
+    NoSuchRemovedServer(String),
+    #[error(
+        "{}: two rows have the label `{:.80}`, so they cannot become columns; rename one",
+        printable(.file), printable(.label)
+    )]
+    RepeatedRowLabel { file: String, label: String },
+}
+
+/// Checks a name that a caller gave.
+pub fn parse_name(name: &str) -> Result<TableName, Usage> {
+    name.parse().map_err(|_| Usage::BadName(name.to_owned()))
+}

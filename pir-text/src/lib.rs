@@ -1,0 +1,10 @@
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+
+mod key;
+mod number;
+mod printable;
+
+pub use key::KeyRule;
+pub use number::{Number, Place};
+pub use printable::{printable, printable_json};

@@ -1,0 +1,75 @@
+//! Sets up ChalametPIR and this system on the same records, and lets their lookups take turns.
+
+mod chalamet;
+mod figures;
+mod ours;
+mod timed;
+
+use anyhow::{Context, Result, ensure};
+use pir_datasets::generated_record;
+use pir_protocol::ByteSize;
+
+use crate::chalamet::Chalamet;
+use crate::figures::{Figures, Report};
+use crate::ours::Ours;
+
+const RECORD_BYTES: usize = 256;
+const USUAL_SIZE: ByteSize = ByteSize(64 << 20);
+/// These take the page faults of a freshly mapped share, and are not counted.
+const WARM_UP_TURNS: usize = 4;
+/// Odd, so that the median is a time that was measured.
+const TURNS: usize = 21;
+
+/// A key and its value.
+type Record = (String, String);
+
+fn main() -> Result<()> {
+    let size = size()?;
+    let is_pinned = pin_to_one_core()?;
+    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
+    let count = size.0 / RECORD_BYTES as u64;
+    let records: Vec<_> =
+        (0..count).map(|index| generated_record(index, RECORD_BYTES, 0)).collect();
+
+    eprintln!("Setting up this system");
+    let (ours, our_set_up) = Ours::set_up(&records)?;
+    eprintln!("Setting up ChalametPIR, which can take half an hour at {USUAL_SIZE}");
+    let (mut peer, peer_set_up) = Chalamet::set_up(&records)?;
+
+    eprintln!("Looking up keys in turn");
+    let (mut our_lookups, mut peer_lookups) = (Vec::new(), Vec::new());
+    for turn in 0..WARM_UP_TURNS + TURNS {
+        let record = &records[turn * records.len() / (WARM_UP_TURNS + TURNS)];
+        peer_lookups.push(peer.look_up(record)?);
+        our_lookups.push(ours.look_up(record)?);
+    }
+
+    let peer = Figures::new(peer_set_up, &peer_lookups[WARM_UP_TURNS..]);
+    let ours = Figures::new(our_set_up, &our_lookups[WARM_UP_TURNS..]);
+    print!("{}", Report { size, is_pinned, peer, ours });
+    Ok(())
+}
+
+fn size() -> Result<ByteSize> {
+    const USAGE: &str =
+        "usage: pir-peer [SIZE], where SIZE is at least 64KiB; the default is 64MiB";
+    let mut arguments = std::env::args().skip(1);
+    let size = arguments.next().map_or(Ok(USUAL_SIZE), |size| size.parse()).context(USAGE)?;
+    ensure!(arguments.next().is_none() && size.0 >= 64 << 10, USAGE);
+    Ok(size)
+}
+
+/// A load shares, sends and writes on threads of their own. They inherit this one's core, so
+/// together they get no more of the machine than ChalametPIR's one thread does.
+#[cfg(target_os = "linux")]
+fn pin_to_one_core() -> Result<bool> {
+    let mut cores = rustix::thread::CpuSet::new();
+    cores.set(rustix::thread::sched_getcpu());
+    rustix::thread::sched_setaffinity(None, &cores)?;
+    Ok(true)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn pin_to_one_core() -> Result<bool> {
+    Ok(false)
+}
