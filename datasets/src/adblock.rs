@@ -19,12 +19,14 @@ const WHOLE: [&str; 4] = ["all", "important", "document", "doc"];
 const KINDS: &str = "third-party 3p first-party 1p strict3p strict1p popup popunder script image \
     stylesheet css object xmlhttprequest xhr subdocument frame ping beacon websocket webrtc font \
     media other network match-case";
+/// A rule that answers with one of these blocks its domain.
+const NOWHERE: &str = "0.0.0.0 :: 127.0.0.1 NXDOMAIN REFUSED ad-block.dns.adguard.com";
 /// Alone on a line, `banner.gif` is a pattern for addresses, not a domain.
 const FILE_TYPES: &str = "asp aspx cgi css gif htm html jpeg jpg js json mp4 php png svg swf webp";
 
 pub(crate) fn fits(opening: &Opening<'_>) -> bool {
     let is_rule = |line: &str| match line.trim_start_matches("@@").strip_prefix("||") {
-        Some(rest) => rest.split_once(['^', '/', '$']).is_some_and(|(host, _)| is_host(host)),
+        Some(rest) => rest.split(['^', '/', '$']).next().is_some_and(is_host),
         None => line.split_once("##").is_some_and(|(sites, _)| sites.split(',').all(is_domain)),
     };
     let has_title = opening.banner().any(|line| line.starts_with("! Title:"));
@@ -153,7 +155,10 @@ fn has_word(words: &str, word: &str) -> bool {
 
 fn blocks_domain(options: &str) -> bool {
     each(options).map(|option| option.trim_start_matches('~')).all(|option| {
-        WHOLE.contains(&option) || has_word(KINDS, option) || option.starts_with("reason=")
+        WHOLE.contains(&option)
+            || has_word(KINDS, option)
+            || option.starts_with("reason=")
+            || option.strip_prefix("dnsrewrite=").is_some_and(|to| has_word(NOWHERE, to))
     })
 }
 

@@ -25,6 +25,8 @@ pub(crate) struct Delimited<'a> {
     feed: &'a mut Feed,
     judge: Judge,
     caption: Option<Caption>,
+    /// The banner ended at a row, which is often a header with a mark, such as `#CHROM`.
+    is_at_row: bool,
 }
 
 impl<'a> Delimited<'a> {
@@ -41,7 +43,8 @@ impl<'a> Delimited<'a> {
             }
             is_first = false;
         });
-        Self { feed, judge, caption }
+        let is_at_row = !feed.comments.marks.given && feed.text.rest().starts_with('#');
+        Self { feed, judge, caption, is_at_row }
     }
 }
 
@@ -49,7 +52,9 @@ impl Grid for Delimited<'_> {
     fn read(&mut self, record: &mut Record) -> Result<bool, Error> {
         let Feed { text, comments, bad_rows, .. } = &mut *self.feed;
         loop {
-            comments.skip(text, |marked, position| self.judge.verdict(marked, position))?;
+            if !std::mem::take(&mut self.is_at_row) {
+                comments.skip(text, |marked, position| self.judge.verdict(marked, position))?;
+            }
             let Some(quote) = read_row(text, &self.judge.dialect, record)? else {
                 return Ok(record.len() > 0);
             };

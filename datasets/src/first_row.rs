@@ -1,11 +1,25 @@
 //! Tells a header from a record, by comparing a row with the rows below it.
 
-use crate::grid::Record;
+use crate::grid::{Record, is_blank};
 use crate::kind::Kind;
 
 /// Names so common that they settle a doubt.
-const USUAL_NAMES: [&str; 10] =
-    ["id", "key", "name", "code", "country", "year", "date", "item", "label", "type"];
+const USUAL_NAMES: [&str; 14] = [
+    "id",
+    "key",
+    "name",
+    "code",
+    "country",
+    "year",
+    "date",
+    "item",
+    "label",
+    "type",
+    "description",
+    "domain",
+    "host",
+    "value",
+];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum FirstRow {
@@ -14,7 +28,7 @@ pub(crate) enum FirstRow {
     DoubtfulHeader,
     /// Words above words.
     Unclear,
-    /// Only its numbers are like those below it, and numbers can name columns.
+    /// Only its numbers or codes are like those below it, and those can name columns too.
     DoubtfulRecord,
     Record,
 }
@@ -36,16 +50,33 @@ impl FirstRow {
             return Self::Record;
         }
         if alike().next().is_none() {
-            return if names > 0 { Self::Header } else { Self::Unclear };
+            let recurs = |column| {
+                let is_same = |other: &&Record| {
+                    other.cell(column) == row.cell(column) && other.text != row.text
+                };
+                !is_blank(row.cell(column))
+                    && below.iter().filter(is_same).count() * 2 > below.len().max(2)
+            };
+            return match names {
+                0 if (0..votes.len()).any(recurs) => Self::DoubtfulHeader,
+                0 => Self::Unclear,
+                _ => Self::Header,
+            };
         }
         if is_series(row, below) || (names > 0 && !(key_is_alike && alike().count() > names)) {
             return Self::DoubtfulHeader;
         }
-        if key_is_alike {
-            return Self::Record;
-        }
-        let corner = row.cell(0).trim().to_ascii_lowercase();
-        if USUAL_NAMES.contains(&corner.as_str()) || alike().all(|k| matches!(k, Kind::Code(_))) {
+        // `S1` and `host.name` can be names as well as values.
+        let could_be_names = alike().all(|kind| matches!(kind, Kind::Code(_) | Kind::Domain));
+        let is_usual = |name: &str| USUAL_NAMES.contains(&&*name.trim().to_ascii_lowercase());
+        let has_usual_name =
+            || row.cells().iter().any(|cell| cell.rsplit('.').next().is_some_and(is_usual));
+        let only_codes = alike().all(|kind| matches!(kind, Kind::Code(_)));
+        if could_be_names && has_usual_name() {
+            Self::DoubtfulHeader
+        } else if key_is_alike {
+            if only_codes { Self::DoubtfulRecord } else { Self::Record }
+        } else if is_usual(row.cell(0)) || only_codes {
             Self::DoubtfulHeader
         } else if alike().all(|kind| kind == Kind::Number) {
             Self::DoubtfulRecord
@@ -80,12 +111,18 @@ impl<'a> Vote<'a> {
             **kind == top || (kind.is_identifier() && top.is_identifier() && top != Kind::Domain)
         };
         let alike = kinds.iter().filter(is_alike).count();
+        // `00:00:00` above `00:00:0C` is no time, and `0010` above `001A` no number.
+        let shape =
+            |cell: &str| cell.starts_with(|c: char| c.is_ascii_digit()).then_some(cell.len());
+        let has_shape = |other: &Record| shape(other.cell(column)) == shape(row.cell(column));
+        let is_code = shape(row.cell(column)) > Some(3) && below.iter().all(has_shape);
         match top {
             _ if kinds.is_empty() => Self::None,
             // This is how pandas leaves the name of its index out.
             Kind::Missing if column == 0 && kinds.len() == below.len() => Self::Name,
             Kind::Missing => Self::None,
             _ if top.is_typed() && alike * 3 >= kinds.len() => Self::Alike(top),
+            _ if top.is_typed() && is_code && typed == kinds.len() => Self::Alike(Kind::Code("")),
             Kind::Text if typed * 5 >= kinds.len() * 4 => Self::Name,
             _ if alike == 0 && typed == kinds.len() && top != Kind::Number => Self::Name,
             _ => Self::None,

@@ -115,6 +115,7 @@ fn take_row(
         FirstRow::Unclear | FirstRow::DoubtfulHeader if notes.reading.keyed => (false, None),
         FirstRow::Unclear => (true, None),
         FirstRow::DoubtfulHeader => (true, Some(Concern::DoubtfulHeader(top.line))),
+        FirstRow::DoubtfulRecord if notes.reading.keyed => (false, None),
         FirstRow::DoubtfulRecord => (false, Some(Concern::DoubtfulRecord(top.line))),
         FirstRow::Record => (false, None),
     };

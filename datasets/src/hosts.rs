@@ -122,7 +122,7 @@ impl Grid for Hosts<'_> {
             }
             record.clear();
             record.line = self.number;
-            record.push(name);
+            record.push(name.strip_suffix('.').unwrap_or(name));
             record.push(self.line[..self.address_end].trim_start());
             return Ok(true);
         }

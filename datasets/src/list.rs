@@ -52,14 +52,19 @@ impl Grid for List<'_> {
 /// comment all the same; another mark does only if the banner has shown it to.
 fn verdict(marked: &Marked<'_>, position: Position, typed: bool) -> Verdict {
     match (marked.form, position) {
-        (Form::Attached, Position::Unannounced) if typed && marked.mark == "//" => {
-            Verdict::DoubtfulComment
+        // Names such as `john.doe` pass for domains, so `!admin` may be an item among them.
+        (Form::Attached, Position::Unannounced | Position::Banner)
+            if typed && marked.mark != "#" && !marked.text.contains(' ') =>
+        {
+            Verdict::Row
         }
         _ if typed => Verdict::Comment,
         (Form::Spaced, Position::Unannounced) => Verdict::DoubtfulComment,
-        (Form::Spaced, _) | (Form::Ruled, Position::BelowSameMark) => Verdict::Comment,
-        (Form::Ruled, Position::Banner) if marked.line.len() > 16 => Verdict::Comment,
-        (Form::Attached, Position::BelowSameMark) => Verdict::DoubtfulComment,
+        (Form::Spaced, _) => Verdict::Comment,
+        (Form::Ruled, Position::Banner | Position::BelowSameMark) if marked.line.len() > 16 => {
+            Verdict::Comment
+        }
+        (_, Position::BelowSameMark) => Verdict::DoubtfulComment,
         _ if marked.mark == "#" => Verdict::DoubtfulComment,
         _ => Verdict::Row,
     }

@@ -216,7 +216,7 @@ impl fmt::Display for Warning {
             ),
             Concern::DoubtfulRecord(line) => write!(
                 f,
-                "line {line} is read as a record, since it has numbers like those below it; if it is the header, add --header"
+                "line {line} is read as a record, since it has values like those below it; if it is the header, add --header"
             ),
             Concern::UnnamedColumns(names) => write!(
                 f,

@@ -155,8 +155,12 @@ fn read_rows<E>(
         if sink.skips(record.line, &record.text) {
             continue;
         }
-        if key_columns.first() == Some(&0) && !means_lines {
-            unsplit.look(record.cell(0).trim_ascii(), record.line, record.len() == 1);
+        if let Some(&column) = key_columns.first().filter(|_| !means_lines) {
+            // The last cell after a code is the rest of its line.
+            let is_line = record.len() == 1 || (notes.reading.keyed && column + 1 == record.len());
+            if column == 0 || is_line {
+                unsplit.look(record.cell(column).trim_ascii(), record.line, is_line);
+            }
         }
         if record.len() != width {
             if record.len() > width || sheet {

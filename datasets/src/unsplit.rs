@@ -60,7 +60,9 @@ fn is_surely_more(key: &str) -> bool {
         || key.starts_with("||")
         || (!Kind::of(key).is_identifier()
             && (starts_with_identifier(&[' ', ',', ';', '|', '#', '='])
-                || key.split_once(':').is_some_and(|(start, _)| Kind::of(start) == Kind::Hash)))
+                || key
+                    .split_once(':')
+                    .is_some_and(|(start, _)| matches!(Kind::of(start), Kind::Hash | Kind::Email))))
 }
 
 /// Padding, a value after a delimiter, or a domain inside a line of a resolver's settings.
@@ -70,15 +72,20 @@ fn is_likely_more(key: &str) -> bool {
         return false;
     }
     let words = || key.split(BREAKS).filter(|word| !word.is_empty()).map(Kind::of);
-    let has_count = key.rsplit_once([':', '=']).is_some_and(|(start, count)| {
-        start.contains(char::is_alphabetic) && Kind::of(count) == Kind::Number
+    let has_value = key
+        .rsplit_once([':', '='])
+        .is_some_and(|(start, _)| start.contains(char::is_alphabetic) && !start.contains(' '));
+    let has_code_or_count = key.split_once(' ').is_some_and(|(start, rest)| {
+        let is_worded = rest.split(' ').any(|word| word.len() > 2 && Kind::of(word) == Kind::Text);
+        match Kind::of(start) {
+            Kind::Code(_) => is_worded || rest.split(' ').count() == 3,
+            Kind::Number => is_worded,
+            _ => Kind::of(rest) == Kind::Number,
+        }
     });
-    let starts_with_code = key
-        .split_once(' ')
-        .is_some_and(|(start, rest)| matches!(Kind::of(start), Kind::Code(_)) && rest.len() > 3);
     key.contains("  ")
-        || has_count
-        || starts_with_code
+        || has_value
+        || has_code_or_count
         || key.matches([':', ',', ';', '|']).count() > 2
         || words().skip(1).any(Kind::is_identifier)
 }

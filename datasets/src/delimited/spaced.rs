@@ -21,16 +21,23 @@ pub(crate) fn codes(opening: &Opening<'_>, guess: Option<&Guess>) -> Option<Dial
     };
     let first = rows.first()?;
     let is_wordy = |row: &Row<'_>| !row.text.starts_with(|c: char| c.is_ascii_digit());
+    let has_zeros = rows.iter().any(|row| row.key.starts_with('0'));
     let is_code = |row: &Row<'_>| match Kind::of(row.key) {
         Kind::Code(_) => true,
-        Kind::Number => row.key.len() == first.key.len() && row.key.len() > 3,
+        // Years and house numbers are of one length too, but none starts with a zero.
+        Kind::Number => row.key.len() == first.key.len() && row.key.len() > 3 && has_zeros,
         _ => false,
     };
 
-    let identified = most(&|row| Kind::of(row.key).is_identifier());
+    let identified = most(&|row| match Kind::of(row.key) {
+        // `Example.com Inc` is a name.
+        Kind::Domain => !row.key.starts_with(char::is_uppercase),
+        kind => kind.is_identifier(),
+    });
     let padded = most(&|row| row.gap > 1);
     let aligned = most(&|row| row.column() == first.column() && is_wordy(row))
-        && rows.iter().any(|row| row.gap > 1);
+        && rows.iter().any(|row| row.gap > 1)
+        && (rows.len() > 2 || most(&|row| Kind::of(row.key).is_typed()));
     let coded = most(&|row| is_code(row) && is_wordy(row))
         && rows.iter().filter(|row| row.text.contains(' ')).count() * 2 > rows.len();
     // In a file that is named for its delimiter, only padding outweighs an even split.

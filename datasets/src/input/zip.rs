@@ -15,6 +15,7 @@ pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
 
 /// Files that publishers put beside a table, by how their names start or end.
 const NOTES: [&str; 7] = ["readme", "read_me", "licen", "copyright", "notice", "changelog", "."];
+const TABLES: [&str; 4] = [".csv", ".tsv", ".json", ".xlsx"];
 const DOCUMENTS: [&str; 7] = [".pdf", ".md", ".html", ".docx", ".md5", ".sha256", ".asc"];
 
 /// Where a file lies in its archive.
@@ -87,6 +88,7 @@ fn choose(files: &[(usize, String)], wanted: Option<&str>) -> Result<(usize, boo
     let is_table = |&index: &usize| {
         let name = base(&files[index].1).to_lowercase();
         files.len() == 1
+            || (!name.starts_with('.') && TABLES.iter().any(|end| name.ends_with(end)))
             || !(NOTES.iter().any(|start| name.starts_with(start))
                 || DOCUMENTS.iter().any(|end| name.ends_with(end)))
     };

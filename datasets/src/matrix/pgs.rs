@@ -57,6 +57,7 @@ struct Columns {
     ids: Vec<usize>,
     position: Option<(usize, usize)>,
     allele: usize,
+    other_allele: Option<usize>,
     weight: usize,
     other_models: Vec<(usize, &'static str)>,
 }
@@ -73,6 +74,7 @@ impl Columns {
             ids: ["hm_rsID", "rsID"].into_iter().filter_map(find).collect(),
             position,
             allele: need("effect_allele")?,
+            other_allele: find("other_allele").or(find("reference_allele")),
             weight: need("effect_weight")?,
             other_models: OTHER_MODELS
                 .iter()
@@ -90,9 +92,17 @@ impl Columns {
                 "{name} is true, and only weights that add up for each allele can be loaded"
             )));
         }
-        let allele = row.cell(self.allele).trim().to_ascii_uppercase();
+        let mut allele = row.cell(self.allele).trim().to_ascii_uppercase();
         if allele.is_empty() || allele.contains(':') {
             return Err(fault("the effect allele must be bases such as A or GT".to_owned()));
+        }
+        // `A` against `AT` is a deletion, which a call of the base A must not count for.
+        let is_bases =
+            |other: &&str| other.len() > 1 && other.bytes().all(|b| b.is_ascii_alphabetic());
+        if let Some(other) =
+            self.other_allele.and_then(cell).filter(is_bases).filter(|_| allele.len() == 1)
+        {
+            allele = format!("{allele}/{other}");
         }
         let id = self.ids.iter().find_map(|&index| cell(index)).map(str::to_owned);
         let position =

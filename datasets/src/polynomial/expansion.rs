@@ -8,6 +8,9 @@ use num_integer::Integer;
 use crate::ErrorKind;
 use crate::limits::{MAX_DIGITS, MAX_EXPANSION_BYTES, MAX_EXPANSION_STEPS};
 
+const TOO_MANY_STEPS: ErrorKind =
+    ErrorKind::OverLimit { what: "steps for expanding parentheses", limit: MAX_EXPANSION_STEPS };
+
 /// Pairs of a variable's index and its exponent, by rising index.
 pub(super) type Powers = Vec<(usize, u64)>;
 
@@ -35,8 +38,7 @@ impl Budget {
         let words = |number: &BigInt| number.bits() as usize / 64 + 1;
         self.steps += 1 + powers / 8 + words(a) * words(b) / 64;
         if self.steps > MAX_EXPANSION_STEPS {
-            let what = "steps for expanding parentheses";
-            return Err(ErrorKind::OverLimit { what, limit: MAX_EXPANSION_STEPS });
+            return Err(TOO_MANY_STEPS);
         }
         let product = a * b;
         // A decimal digit takes a little under 10/3 bits.
@@ -123,6 +125,10 @@ impl Expansion {
         }
         // A sum's powers have so many terms that squaring them costs more than one step at a time.
         if self.terms.len() > 1 {
+            // The n-th power of a sum has over n terms, so such work need not be begun.
+            if exponent.saturating_mul(exponent) > MAX_EXPANSION_STEPS as u64 {
+                return Err(TOO_MANY_STEPS);
+            }
             let (held, mut power) = (budget.bytes, self.clone());
             for _ in 1..exponent {
                 // Each power takes the place of the last.

@@ -4,7 +4,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::limits::{MAX_DIGITS, MAX_NAME_BYTES};
 use crate::phrase::quoted;
-use crate::text::{Text, line_end_len};
+use crate::text::{Text, line_end_len, lines};
 use crate::{Error, ErrorKind, Place};
 
 const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
@@ -55,6 +55,11 @@ impl Lexer {
             text,
             column: 1,
         };
+        if let Some(line) = raised_exponents(lexer.text.rest()) {
+            let found = "exponents on a line of their own".to_owned();
+            let remedy = "write them with ^, as Maxima does after display2d:false";
+            return Err(ErrorKind::Polynomial { found, remedy }.on_line(lexer.file(), line));
+        }
         lexer.skip_space()?;
         lexer.look_ahead(DEFINITION_BYTES)?;
         let mut remaining = result_len(lexer.text.rest())
@@ -290,9 +295,23 @@ fn is_name_char(c: char) -> bool {
         || unicode_normalization::char::is_combining_mark(c)
 }
 
+/// The first line that has only numbers, each above the gap after a letter in the next line.
+fn raised_exponents(text: &str) -> Option<u64> {
+    let all = || lines(text).map(|(line, _)| line.as_bytes());
+    let is_raised = |(above, below): (&[u8], &[u8])| {
+        let is_gap = |at: usize| below.get(at).is_none_or(|&byte| byte == b' ');
+        let first = above.iter().position(u8::is_ascii_digit);
+        above.iter().enumerate().all(|(at, b)| *b == b' ' || (b.is_ascii_digit() && is_gap(at)))
+            && first
+                .and_then(|at| below.get(at.checked_sub(1)?))
+                .is_some_and(u8::is_ascii_alphabetic)
+    };
+    all().zip(all().skip(1)).position(is_raised).map(|index| index as u64 + 1)
+}
+
 /// The length of the number that an algebra system puts before a result: `%1 =`, `$1 =` or `(%o1)`.
 fn result_len(text: &str) -> Option<usize> {
-    let forms = [("%", "="), ("$", "="), ("(%o", ")")];
+    let forms = [("%", "="), ("%o", "="), ("$", "="), ("(%o", ")")];
     forms.into_iter().find_map(|(open, close)| {
         let number =
             text.strip_prefix(open).filter(|n| n.starts_with(|c: char| c.is_ascii_digit()))?;

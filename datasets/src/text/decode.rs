@@ -1,7 +1,7 @@
 //! Finds a file's encoding and turns its bytes into UTF-8, never replacing a character.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{DecoderResult, Encoding, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::ErrorKind;
 use crate::reading::Concern;
@@ -18,6 +18,7 @@ const SIGNATURES: &[(&[u8], &str, &str)] = &[
     (b"\0\0\xfe\xff", "UTF-32 text", "save it as UTF-8"),
     (b"\xd0\xcf\x11\xe0", "an old or password-protected Office file", RESAVE),
     (b"PK\x03\x04", "a workbook or zip archive", "save it as plain text"),
+    (b"PK\x05\x06\0", "an empty zip archive", "get a fresh copy"),
     (b"%PDF-", "a PDF document", RESAVE),
     (b"PAR1\x15", "a Parquet file", RESAVE),
     (b"SQLite format 3\0", "an SQLite database", RESAVE),
@@ -127,7 +128,16 @@ impl Decoder {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&before.as_bytes()[before.len().saturating_sub(16)..], false);
         detector.feed(bytes, last);
-        let likely = detector.guess(None, Utf8Detection::Deny);
+        let mut likely = detector.guess(None, Utf8Detection::Deny);
+        // A word or two is too little for the detector, but Shift JIS shows itself all the same: its
+        // characters start with bytes that are rare punctuation in Windows-1252.
+        let leads = bytes.iter().filter(|byte| (0x81..=0x9f).contains(*byte)).count();
+        let is_whole =
+            || SHIFT_JIS.decode_without_bom_handling_and_without_replacement(bytes).is_some();
+        if likely.is_single_byte() && leads > 2 && is_whole() && has_foreign_words(bytes, SHIFT_JIS)
+        {
+            likely = SHIFT_JIS;
+        }
         self.inner = WINDOWS_1252.new_decoder_without_bom_handling();
         (self.basis, self.likely) = (Basis::Fallback(Evidence::default()), Some(likely));
         if !bytes.contains(&0) && has_foreign_words(bytes, likely) {

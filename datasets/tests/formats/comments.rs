@@ -38,6 +38,7 @@ fn a_banner_may_be_longer_than_any_window() {
     let banner = format!("##contig={}\n", "x".repeat(1000)).repeat(20_000);
     let table = read("t.vcf", format!("{banner}#CHROM\tPOS\nc1\t17\nc2\t40\n"));
     assert_eq!(table.about.columns, ["#CHROM", "POS"]);
+    assert_eq!(table.warnings(), "");
     assert_eq!(table.lines, [20_002, 20_003]);
 }
 
@@ -84,6 +85,7 @@ fn rows_that_start_with_a_mark_are_kept() {
         ("# Palette\ncolour,name\n#ff0000,red\nnavy,blue\n", &["#ff0000", "navy"]),
         ("sign,name\n#,hash\n!,bang\n//,slashes\n;,semicolon\n", &["#", "!", "//", ";"]),
         ("what,n\n# of units,5\nprice,7\n", &["# of units", "price"]),
+        ("ada.king\nbob.ross\n!admin\n", &["ada.king", "bob.ross", "!admin"]),
         ("a;b\nx;y\n;z\n", &["x", ""]),
         (";b\nx;y\n", &["x"]),
         (

@@ -102,6 +102,7 @@ fn messages_escape_what_records_keep() {
 fn a_few_words_in_another_script_do_not_pass_as_windows_1252() {
     for (word, encoding) in [
         ("東京タワー", encoding_rs::SHIFT_JIS),
+        ("山田,東京", encoding_rs::SHIFT_JIS),
         ("アイス", encoding_rs::SHIFT_JIS),
         ("서울특별시", encoding_rs::EUC_KR),
         ("Москва", encoding_rs::WINDOWS_1251),

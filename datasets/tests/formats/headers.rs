@@ -11,6 +11,7 @@ fn a_first_row_like_the_others_is_a_record() {
         "1,a.test\n2,b.test\n",
         "36,\"AIR CO\",-0- \n173,\"SEA CO\",9\n",
         "A00.1,Fever\nB20,Cough\n",
+        "00:00:00\tOne\n00:00:0C\tTwo\n",
         "rs11,AG\nrs12,CC\n",
         "bad,https://a.test/x\nworse,192.0.2.1\n",
         "Alien,1979\nJaws,1975\n",
@@ -37,6 +38,8 @@ fn names_are_a_header_even_with_numbers_among_them() {
         ("zone,10,20,50\nnorth,9,4,7\n", true),
         ("0,1,2\n5,7,1\n", true),
         (",0\n0,5\n", true),
+        ("host.name,os\na.test,bsd\n", true),
+        ("S1,Name\nS100,Ann\n", true),
         ("rank,5\n1,7\n", true),
     ] {
         let table = read("t.csv", content);

@@ -55,6 +55,8 @@ fn faults_name_the_place_and_remedy() {
         ("1e5*x", "line 1, column 1", "write the number out"),
         ("x^1e6", "line 1, column 3", "write the number out"),
         ("2*(x + 1", "line 1, column 9", "a ) is missing"),
+        ("(x + 1)^1000000", "line 1, column 7", "steps for expanding"),
+        ("     2\n- 3 x  + 1", "line 1", "display2d:false"),
         ("x/(y + 1)", "line 1, column 3", "divide only"),
         ("x/(1 - 1)", "line 1, column 3", "divide only"),
         ("(2*x)^99999999999", "line 1, column 5", "digits for a coefficient"),

@@ -41,7 +41,7 @@ fn spaces_split_a_code_from_its_text() {
 fn items_with_spaces_or_colons_stay_whole() {
     for content in [
         "Ada Lovelace\nBob Ross\nCy Young\n",
-        "10 Downing Street\n221 Baker Street\n",
+        "Ann   Smith\nCarol King\n",
         "E1  6AN\nW1A 1AA\nCR2 6XH\n",
         "2024-01-01 10:00\n2024-01-02 11:00\n",
         "192.0.2.1:80\n192.0.2.2:8080\n",
@@ -95,6 +95,12 @@ fn keys_that_look_like_unsplit_lines_get_a_warning() {
     let late = format!("{}192.0.2.9,scanner\n", "192.0.2.1\n".repeat(5000));
     for content in [
         "sunshine:12\nletmein:7\n",
+        "ada:secret\nbob:hunter\n",
+        "  290 letmein\n   59 sunshine\n",
+        "you 287\nthe 227\n",
+        "+1 United States\n+44 United Kingdom\n",
+        "2024 Model One\n2023 Model Two\n",
+        "Shop.com Inc\nStay.com Holdings\n",
         "address=/a.test/0.0.0.0\naddress=/b.test/0.0.0.0\n",
         "192.0.2.1#4#bad\n192.0.2.2#2#bad\n",
         "rs1 1 1500 AG\nrs22 1 2750 CC\n",
