@@ -8,6 +8,8 @@ use std::fmt;
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use self::gzip::Gunzip;
 use self::zip::Member;
@@ -24,6 +26,7 @@ pub fn sample() -> Input {
 pub struct Input {
     name: String,
     origin: Origin,
+    read: Arc<AtomicU64>,
 }
 
 enum Origin {
@@ -35,7 +38,7 @@ impl Input {
     /// A file.
     pub fn path(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
-        Self { name: path.display().to_string(), origin: Origin::Path(path) }
+        Self { name: path.display().to_string(), origin: Origin::Path(path), read: Arc::default() }
     }
 
     /// Standard input.
@@ -50,7 +53,7 @@ impl Input {
 
     /// Any stream. The name's extension is a hint to the format.
     pub fn reader(name: impl Into<String>, reader: impl Read + Send + 'static) -> Self {
-        Self { name: name.into(), origin: Origin::Reader(Box::new(reader)) }
+        Self { name: name.into(), origin: Origin::Reader(Box::new(reader)), read: Arc::default() }
     }
 
     /// The name that messages use. Pass it through [`printable`](crate::printable) to show it.
@@ -58,14 +61,21 @@ impl Input {
         &self.name
     }
 
+    /// The length of the file, if it is one, and a count of the bytes that have been read from it.
+    #[doc(hidden)]
+    pub fn gauge(&self) -> Option<(u64, Arc<AtomicU64>)> {
+        let Origin::Path(path) = &self.origin else { return None };
+        Some((path.metadata().ok().filter(|about| about.is_file())?.len(), self.read.clone()))
+    }
+
     /// `member` chooses among the files of a zip archive.
     pub(crate) fn open(self, member: Option<&str>) -> Result<Stream, Error> {
-        let Self { name, origin } = self;
+        let Self { name, origin, read } = self;
         let (reader, file): (Box<dyn Read + Send>, _) = match origin {
             Origin::Path(path) => {
                 let file = File::open(&path).map_err(|e| ErrorKind::Io(e).in_file(&name))?;
                 let is_seekable = file.metadata().is_ok_and(|about| about.is_file());
-                (Box::new(file), is_seekable.then_some(path))
+                (Box::new(Counted(file, read.clone())), is_seekable.then_some((path, read)))
             }
             Origin::Reader(reader) => (reader, None),
         };
@@ -90,6 +100,20 @@ impl fmt::Debug for Input {
     }
 }
 
+struct Counted(File, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&read| _ = self.1.fetch_add(read as u64, Relaxed))
+    }
+}
+
+impl Seek for Counted {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
 /// An open input, unpacked. Its content is `head` followed by what [`Stream::append`] gives.
 pub(crate) struct Stream {
     pub(crate) name: String,
@@ -107,10 +131,14 @@ impl Stream {
     }
 
     /// An archive's index is at its end, so one that is not a file is held in memory.
-    fn unzip(&mut self, path: Option<PathBuf>, wanted: Option<&str>) -> Result<(), Error> {
-        if let Some(path) = path {
+    fn unzip(
+        &mut self,
+        path: Option<(PathBuf, Arc<AtomicU64>)>,
+        wanted: Option<&str>,
+    ) -> Result<(), Error> {
+        if let Some((path, read)) = path {
             let file = File::open(path).map_err(|e| ErrorKind::Io(e).in_file(&self.name))?;
-            return self.enter(file, wanted).map(drop);
+            return self.enter(Counted(file, read), wanted).map(drop);
         }
         let mut packed = std::mem::take(&mut self.head);
         if !self.append(&mut packed, MAX_WORKBOOK_BYTES)? {

@@ -23,24 +23,6 @@ impl KeyOptions {
     }
 }
 
-/// The stored key of a record with these key cells; it is empty if they all are.
-pub(crate) fn join<'a>(
-    rule: KeyRule,
-    parts: impl Iterator<Item = &'a str> + Clone,
-    key: &mut String,
-) {
-    key.clear();
-    if parts.clone().all(crate::grid::is_blank) {
-        return;
-    }
-    for (index, part) in parts.enumerate() {
-        if index > 0 {
-            key.push(',');
-        }
-        key.push_str(&rule.normalize(part));
-    }
-}
-
 /// Finds a column by its exact name, then by its name in any case and spacing, then by number.
 pub(crate) fn find_column(wanted: &str, names: &[String]) -> Result<usize, ErrorKind> {
     if let Some(index) = names.iter().position(|name| name == wanted) {

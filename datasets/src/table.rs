@@ -6,7 +6,7 @@ use crate::detect::Content;
 use crate::feed::Feed;
 use crate::grid::{Record, Rows};
 use crate::header::Header;
-use crate::key::{find_column, join};
+use crate::key::find_column;
 use crate::reading::{Concern, Lines, Notes};
 use crate::source::{Body, Source};
 use crate::text::DAMAGE;
@@ -254,7 +254,7 @@ impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
         value: Value<'_>,
     ) -> Result<(), E> {
         self.records += 1;
-        join(self.rule, key_parts, &mut self.key);
+        self.rule.join(key_parts, &mut self.key);
         if self.by_row {
             // Writing to a string cannot fail.
             let _ = write!(self.key, "{}", self.records);

@@ -4,13 +4,16 @@ use msvc_core::{Field, Input, Matrix, Prime, Residue, Verified};
 use pir_protocol::Secret;
 use pir_protocol::stored::{self, Stored};
 use pir_reader::layout::Content;
+use pir_reader::layout::encoding::Encoded;
 use pir_reader::manifest::Manifest;
 use pir_reader::{Contents, Operand};
 
 use crate::host::ServersFile;
 use crate::owner::{DroppedFile, KeyFile, State};
+use crate::sort::Sorter;
 use crate::{
-    Dataset, Error, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector, Version,
+    Dataset, Error, Export, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector,
+    Version,
 };
 
 /// A file's kind, its format, and a function that reads such a file and writes it again.
@@ -37,8 +40,9 @@ pub fn opens(sealed: &[u8], reader: &Secret, table: &TableName) -> bool {
 }
 
 /// The matrix that the servers would hold shares of.
-pub fn entries<F: Field>(dataset: &Dataset) -> Matrix<F> {
-    dataset.block(0..dataset.shape.columns)
+pub fn entries<F: Field>(dataset: Dataset) -> Matrix<F> {
+    let all = std::iter::once(0..dataset.shape.columns);
+    dataset.entries.blocks(dataset.shape, all).next().unwrap().unwrap()
 }
 
 /// What a reader does before and after its query. A method of another [`Kind`] panics.
@@ -69,15 +73,20 @@ impl Layout {
     pub fn get<'a>(&self, key: &str, fetch: impl FnOnce(usize) -> &'a [u8]) -> Vec<Record> {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
         let target = layout.locate(key);
-        layout.find(&target, fetch(target.column))
+        layout.find(&target, fetch(target.column)).unwrap_or_default()
     }
 
     /// The records in the payload of `columns` columns.
     pub fn export(&self, payload: &[u8], columns: usize) -> Records {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
-        let mut records = Records::new(layout);
-        records.push(payload.to_vec().into(), columns);
-        records
+        let mut sorter = Sorter::new(&std::env::temp_dir());
+        for column in payload.chunks(payload.len() / columns) {
+            for (record, bytes) in Encoded::all(column).filter(|(record, _)| !record.is_tombstone())
+            {
+                sorter.push(record.row, &[bytes]).unwrap();
+            }
+        }
+        Export::new(layout, &sorter.finish()).and_then(Records::gather).unwrap()
     }
 
     /// The product with `vector`, where `multiply` stands for the servers.

@@ -11,6 +11,8 @@ mod options;
 mod owner;
 mod reader;
 mod records;
+mod sort;
+mod update;
 mod vector;
 
 pub use credential::Credential;
@@ -36,5 +38,6 @@ pub use pir_protocol::{
 };
 pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Usage};
 pub use reader::Reader;
-pub use records::Records;
+pub use records::{Export, Records};
+pub use update::{Update, Updated};
 pub use vector::Vector;

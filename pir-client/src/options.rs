@@ -14,13 +14,19 @@ use pir_reader::ServerFault;
 pub struct Options {
     pub(crate) timeout: Duration,
     pub(crate) cache: Option<PathBuf>,
+    pub(crate) scratch: Option<PathBuf>,
     listener: Arc<dyn Fn(Event) + Send + Sync>,
 }
 
 impl Options {
     /// A time-out of five seconds, no cache on disk, and no listener.
     pub fn new() -> Self {
-        Self { timeout: Duration::from_secs(5), cache: None, listener: Arc::new(drop) }
+        Self {
+            timeout: Duration::from_secs(5),
+            cache: None,
+            scratch: None,
+            listener: Arc::new(drop),
+        }
     }
 
     /// How long a server may be silent, up to an hour. A transfer that makes progress goes on.
@@ -34,6 +40,13 @@ impl Options {
     /// one. An owner's default is in its home.
     pub fn cache(mut self, folder: impl Into<PathBuf>) -> Self {
         self.cache = Some(folder.into());
+        self
+    }
+
+    /// Where an owner sorts what does not fit in memory, in `export`, `update` and `reshare`. The
+    /// default is its home. Nothing readable is written there, and nothing is left.
+    pub fn scratch(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.scratch = Some(folder.into());
         self
     }
 
@@ -86,4 +99,6 @@ pub enum Event {
     NotCleared(ServerFault),
     /// Something to check about a vector's file, such as how many of its variants matched.
     Vector(Warning),
+    /// A long upload has lost this server. It waits for it, and then goes on from the last part.
+    Resuming(ServerFault),
 }

@@ -1,11 +1,12 @@
 //! The reader on this machine: QUIC, a cache folder, and vectors from files.
 
 use std::fmt;
+use std::sync::Arc;
 
 use pir_protocol::Id;
 use pir_reader::{Product, Record};
 
-use crate::host::{self, blocking};
+use crate::host::{self, Quic, blocking};
 use crate::{Credential, Error, Event, Options, Vector};
 
 /// Asks the servers, and returns only what it has verified.
@@ -19,6 +20,7 @@ use crate::{Credential, Error, Event, Options, Vector};
 #[derive(Clone)]
 pub struct Reader {
     pub(crate) inner: pir_reader::Reader,
+    pub(crate) quic: Arc<Quic>,
     pub(crate) id: Id,
     pub(crate) options: Options,
 }
@@ -27,8 +29,8 @@ impl Reader {
     /// The reader that `credential` was granted to.
     pub fn new(credential: Credential, options: Options) -> Self {
         let identity = credential.0.identity();
-        let (id, (host, _)) = (identity.id(), host::new(identity, &options));
-        Self { inner: pir_reader::Reader::new(credential.0, host), id, options }
+        let (id, (host, quic)) = (identity.id(), host::new(identity, &options));
+        Self { inner: pir_reader::Reader::new(credential.0, host), quic, id, options }
     }
 
     /// The records of `key`, in file order. None at all is a verified "no such key".
@@ -68,6 +70,13 @@ impl Reader {
         point: &[(&str, &str)],
     ) -> Result<String, Error> {
         Ok(self.inner.evaluate(polynomial, point).await?)
+    }
+
+    /// The bytes of all packets on its open connections, both ways, for the benchmark.
+    #[doc(hidden)]
+    pub fn traffic(&self) -> u64 {
+        let (sent, received) = self.quic.traffic();
+        sent + received
     }
 
     /// Tells the servers that it is done. Call it before the process exits; until they notice,

@@ -142,6 +142,23 @@ pub fn try_lock(folder: &Path) -> Result<Option<File>, FileError> {
     Ok(Some(file))
 }
 
+/// The room that is left on the disk of `folder`, where the system tells it.
+pub fn free_bytes(folder: &Path) -> Option<u64> {
+    #[cfg(unix)]
+    let free = rustix::fs::statvfs(folder).ok().filter(|disk| disk.f_blocks > 0);
+    #[cfg(unix)]
+    return free.map(|disk| disk.f_bavail.saturating_mul(disk.f_frsize));
+    #[cfg(not(unix))]
+    folder.exists().then_some(u64::MAX)
+}
+
+/// Asks the system to drop a file's synced bytes from `start` on from its cache.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables, reason = "only Linux has the hint"))]
+pub fn uncache(file: &File, start: u64) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(file, start, None, rustix::fs::Advice::DontNeed);
+}
+
 /// Options to write a file that, if they create it, has mode 0600.
 pub fn private_file() -> fs::OpenOptions {
     let mut options = File::options();

@@ -168,7 +168,14 @@ impl Geometry {
 
     /// The most queries in one request.
     pub fn batch_queries(&self) -> usize {
-        (limits::BATCH_BYTES / self.traffic().fold(1, usize::max)).clamp(1, limits::QUERIES)
+        Self::batch_queries_on([*self])
+    }
+
+    /// The most queries in one request that asks all these segments.
+    #[doc(hidden)]
+    pub fn batch_queries_on(segments: impl IntoIterator<Item = Self>) -> usize {
+        let bytes: usize = segments.into_iter().map(|one| one.traffic().fold(1, usize::max)).sum();
+        (limits::BATCH_BYTES / bytes.max(1)).clamp(1, limits::QUERIES)
     }
 
     /// The most columns in one request.

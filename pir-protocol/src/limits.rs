@@ -16,6 +16,8 @@ pub const VECTOR_BYTES: usize = 32 << 20;
 pub const SHARE_BYTES: u64 = 1 << 38;
 /// The longest sealed manifest.
 pub const MANIFEST_BYTES: usize = 128 << 20;
+/// The most segments in a version.
+pub const SEGMENTS: usize = 16;
 /// The most tables on a server.
 pub const TABLES: usize = 4096;
 /// The most readers at one time.

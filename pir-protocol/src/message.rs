@@ -23,7 +23,9 @@ impl fmt::Display for Version {
     }
 }
 
-/// What a client asks. Readers may send the first three; the rest are the owner's.
+/// What a client asks. Those after `Drop` need `pir/2`.
+///
+/// A version is a segment of its own, which may rest on an earlier version. Its number names both.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Request {
@@ -98,6 +100,44 @@ pub enum Request {
         table: TableName,
         /// The newest version that the owner means.
         up_to: Version,
+    },
+    /// The caller's manifest of a version that a later one rests on. Answered by
+    /// [`Response::Manifest`].
+    ManifestOf {
+        /// The table.
+        table: TableName,
+        /// Any version that the server holds.
+        version: Version,
+    },
+    /// As `Query`, on several segments. The body, and that of the answer, is each segment's in turn.
+    QuerySegments {
+        /// The table.
+        table: TableName,
+        /// Any version that the server holds, published or not.
+        version: Version,
+        /// How many of its segments, from the newest down.
+        segments: usize,
+        /// How many queries on each.
+        count: usize,
+    },
+    /// As `Stage`, for some columns. Parts come in order, and one may come again.
+    StagePart {
+        /// The table.
+        table: TableName,
+        /// Newer than any that the server holds.
+        version: Version,
+        /// The whole segment's scheme, field and shape.
+        geometry: Geometry,
+        /// The server's seat, from 0.
+        seat: usize,
+        /// The version that it rests on.
+        below: Option<Version>,
+        /// Columns in each block but the last.
+        block: usize,
+        /// The first column.
+        first: usize,
+        /// How many columns.
+        count: usize,
     },
 }
 

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 
-use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use quinn::crypto::rustls::{HandshakeData, QuicClientConfig, QuicServerConfig};
 use quinn::{
     Connection, ConnectionError, Endpoint, EndpointConfig, TokioRuntime, TransportConfig,
     TransportErrorCode,
@@ -88,6 +88,12 @@ pub fn listen(
 pub fn peer(connection: &Connection) -> Option<Id> {
     let keys = connection.peer_identity()?.downcast::<Vec<CertificateDer<'static>>>().ok()?;
     tls::id_of(keys.first()?)
+}
+
+/// Whether both ends know the requests of `pir/2`.
+pub fn has_segments(connection: &Connection) -> bool {
+    let data = connection.handshake_data().and_then(|data| data.downcast::<HandshakeData>().ok());
+    data.and_then(|data| data.protocol).is_some_and(|protocol| protocol == tls::ALPNS[0])
 }
 
 /// Connects to whichever of the server's addresses first proves its key.

@@ -19,8 +19,8 @@ use zeroize::Zeroizing;
 
 use crate::{Id, Identity};
 
-/// Names the version of the protocol. A later one is offered beside it, not in its place.
-const ALPN: &[u8] = b"pir/1";
+/// The versions of the protocol, the preferred one first. Each has all that the next one has.
+pub(crate) const ALPNS: [&[u8]; 2] = [b"pir/2", b"pir/1"];
 
 /// The DER that precedes the 32 bytes of an Ed25519 public key, and of a seed (RFC 8410).
 const PUBLIC_KEY_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
@@ -33,7 +33,7 @@ pub(crate) fn client(identity: &Identity, server: Id) -> ClientConfig {
         .dangerous()
         .with_custom_certificate_verifier(Pinned::new(move |id| id == server))
         .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(key(identity))));
-    config.alpn_protocols = vec![ALPN.to_vec()];
+    config.alpn_protocols = ALPNS.map(Vec::from).into();
     config.resumption = Resumption::disabled();
     config.enable_sni = false;
     config
@@ -48,7 +48,7 @@ pub(crate) fn server(
         .expect("the provider supports TLS 1.3")
         .with_client_cert_verifier(Pinned::new(admits))
         .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(key(identity))));
-    config.alpn_protocols = vec![ALPN.to_vec()];
+    config.alpn_protocols = ALPNS.map(Vec::from).into();
     // A resumed session would skip the check of the client's key.
     config.session_storage = Arc::new(NoServerSessionStorage {});
     config.send_tls13_tickets = 0;

@@ -42,7 +42,7 @@ impl<'a> Call<'a> {
     /// For jobs that act on the manifest before they query, and so must not start from a stale one.
     pub async fn start_fresh(session: &'a Session, table: TableName) -> Result<Self, Error> {
         let mut call = Self::start(session, table).await?;
-        while call.refresh().await {}
+        while call.refresh().await && !call.is_fresh {}
         Ok(call)
     }
 
@@ -62,7 +62,8 @@ impl<'a> Call<'a> {
     /// Asks the version's servers for a newer one, and tells whether the call moved to it.
     pub async fn refresh(&mut self) -> bool {
         let ((), claims) = self.poll_during(self.spares(&[]), async {}).await;
-        self.follow(claims).await
+        let heard_all = claims.len() == self.manifest.outline.servers().count();
+        self.follow(claims, heard_all && self.manifest.is_confirmed()).await
     }
 
     /// When the version cannot be served: moves to a newer one, or gives the error.
@@ -74,7 +75,7 @@ impl<'a> Call<'a> {
         let heard = self.hear(&outsiders, if has_left { WITNESSES } else { 0 });
         let (more, mut claims) = self.poll_during(own, heard).await;
         claims.extend(more);
-        if self.follow(claims).await {
+        if self.follow(claims, false).await {
             return Ok(());
         }
         Err(self.failure())
@@ -127,12 +128,21 @@ impl<'a> Call<'a> {
 
     /// Moves to the newest version that a server can prove. One that cannot is excluded, so
     /// that its word is never silently passed by.
-    pub(crate) async fn follow(&mut self, mut claims: Vec<Claim>) -> bool {
+    ///
+    /// `heard_all` says that the claims come from every seat. If the new version has the same seats,
+    /// it was then current after the call began, and the call stays on it. So no run of updates
+    /// can keep a call from ending.
+    pub(crate) async fn follow(&mut self, mut claims: Vec<Claim>, heard_all: bool) -> bool {
         claims.retain(|(claimed, _)| *claimed > self.manifest.version);
         let Proof { manifest, failed } = self.session.prove(&self.table, claims).await;
+        let heard_all = heard_all && failed.is_empty();
         failed.into_iter().for_each(|(link, fault)| self.exclude(&link, fault));
         let Some(manifest) = manifest else { return false };
-        (self.manifest, self.is_fresh) = (manifest, false);
+        self.is_fresh = heard_all && manifest.outline.is_seated_like(&self.manifest.outline);
+        if self.is_fresh && !manifest.is_confirmed() {
+            self.session.confirm(&self.table, manifest.clone()).await;
+        }
+        self.manifest = manifest;
         let passed_over = self.passed_over.get_mut();
         passed_over.append(self.excluded.get_mut());
         let servers = || self.manifest.outline.servers();

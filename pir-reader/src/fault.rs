@@ -80,6 +80,9 @@ pub enum Fault {
          and then run this command again"
     )]
     Discarded,
+    /// It is of a release that knows nothing of segments.
+    #[error("is too old for updates; upgrade its `pir-server`, or load the table again")]
+    TooOld,
 }
 
 impl Fault {
@@ -91,6 +94,7 @@ impl Fault {
             | Self::NewerManifest
             | Self::Behind { .. }
             | Self::UnsafeManifest
+            | Self::TooOld
             | Self::Discarded => false,
             Self::WrongAnswer | Self::WrongShare | Self::WrongManifest | Self::Replay { .. } => {
                 true

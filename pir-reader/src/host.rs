@@ -75,8 +75,18 @@ pub trait Cache: Send + Sync {
     /// The highest version of a table that was ever saved.
     fn load(&self, table: &TableName) -> Option<Kept>;
 
-    /// Keeps a sealed manifest, and the servers that it names.
-    fn save(&self, table: &TableName, version: Version, sealed: &[u8], servers: &[ServerAddress]);
+    /// The sealed manifest of a version that the highest one rests on.
+    fn segment(&self, table: &TableName, version: Version) -> Option<Vec<u8>>;
+
+    /// Keeps a sealed manifest, and the servers that it names. `segments` has its version and then
+    /// those that it rests on. No other older one is needed any more.
+    fn save(
+        &self,
+        table: &TableName,
+        segments: &[Version],
+        sealed: &[u8],
+        servers: &[ServerAddress],
+    );
 
     /// Notes that every seat has been asked for a version newer than this.
     fn confirm(&self, table: &TableName, version: Version);

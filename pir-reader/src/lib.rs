@@ -35,6 +35,8 @@ mod call;
 
 mod query;
 
+mod lookup;
+
 mod reader;
 
 pub use credential::Credential;

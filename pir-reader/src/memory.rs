@@ -3,13 +3,17 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::{Secret, ServerAddress, TableName, Version};
+use pir_protocol::{Secret, ServerAddress, TableName, Version, limits};
 
 use crate::manifest::Manifest;
 use crate::{Cache, Fault, Kept};
 
-/// All its methods but `newest` may block on the cache.
+/// A manifest, and its sealed form.
+pub(crate) type Opened = (Manifest, Bytes);
+
+/// All its methods but `newest` and `segment` may block on the cache.
 pub(crate) struct Memory {
     reader: Secret,
     cache: Option<Arc<dyn Cache>>,
@@ -38,7 +42,7 @@ impl Memory {
         let Some(Kept { version, sealed, is_confirmed }) = kept else {
             return Seen::AtLeast(Version::default());
         };
-        let Ok(manifest) = Manifest::open(&sealed, &self.reader, table, version) else {
+        let Some(manifest) = self.restore(table, version, &sealed, limits::SEGMENTS) else {
             return Seen::AtLeast(version);
         };
         if is_confirmed {
@@ -47,23 +51,59 @@ impl Memory {
         Seen::Manifest(self.remember(table, manifest))
     }
 
-    /// Opens a sealed manifest and keeps it. Returns the newest one now known.
-    pub(crate) fn accept(
+    /// A cached manifest, on at most `room` segments from the cache.
+    fn restore(
         &self,
         table: &TableName,
         version: Version,
         sealed: &[u8],
+        room: usize,
+    ) -> Option<Arc<Manifest>> {
+        let manifest = self.open(table, version, sealed).ok()?;
+        let below = manifest.outline.below().and_then(|below| {
+            let sealed = self.cache.as_ref()?.segment(table, below)?;
+            self.restore(table, below, &sealed, room.checked_sub(1)?)
+        });
+        manifest.on(below).ok()
+    }
+
+    pub(crate) fn open(
+        &self,
+        table: &TableName,
+        version: Version,
+        sealed: &[u8],
+    ) -> Result<Manifest, Fault> {
+        Manifest::open(sealed, &self.reader, table, version)
+    }
+
+    /// The version, if the newest one known rests on it or is it.
+    pub(crate) fn segment(&self, table: &TableName, version: Version) -> Option<Arc<Manifest>> {
+        self.newest(table)?.segments().into_iter().find(|segment| segment.version == version)
+    }
+
+    /// Keeps `opened`, which are newest first, on `below`. Returns the newest version now known.
+    pub(crate) fn keep(
+        &self,
+        table: &TableName,
+        opened: Vec<Opened>,
+        mut below: Option<Arc<Manifest>>,
     ) -> Result<Arc<Manifest>, Fault> {
-        let manifest = Manifest::open(sealed, &self.reader, table, version)?;
-        if let Some(cache) = &self.cache {
-            cache.save(
-                table,
-                version,
-                sealed,
-                &Vec::from_iter(manifest.outline.servers().cloned()),
-            );
+        for (manifest, sealed) in opened.into_iter().rev() {
+            let manifest = below.insert(manifest.on(below.clone())?);
+            if let Some(cache) = &self.cache {
+                let segments = Vec::from_iter(manifest.segments().iter().map(|one| one.version));
+                cache.save(
+                    table,
+                    &segments,
+                    &sealed,
+                    &Vec::from_iter(manifest.outline.servers().cloned()),
+                );
+                if manifest.is_confirmed() {
+                    cache.confirm(table, manifest.version);
+                }
+            }
         }
-        Ok(self.remember(table, manifest))
+        Ok(self.remember(table, below.ok_or(Fault::WrongManifest)?))
     }
 
     pub(crate) fn confirm(&self, table: &TableName, manifest: &Manifest) {
@@ -80,8 +120,7 @@ impl Memory {
     }
 
     /// Returns the newer of `manifest` and the one in memory.
-    fn remember(&self, table: &TableName, manifest: Manifest) -> Arc<Manifest> {
-        let manifest = Arc::new(manifest);
+    fn remember(&self, table: &TableName, manifest: Arc<Manifest>) -> Arc<Manifest> {
         let mut manifests = self.manifests.lock();
         let kept = manifests.entry(table.clone()).or_insert_with(|| manifest.clone());
         if kept.version < manifest.version {

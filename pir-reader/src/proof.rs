@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
@@ -137,25 +138,20 @@ impl Session {
         if let Some(manifest) = self.memory.newest(table).filter(|seen| seen.version >= floor) {
             return Ok(manifest);
         }
-        let request = Request::Manifest { table: table.clone() };
-        let (Response::Manifest(offered), mut body) =
-            link.ask(&request, &[], Duration::ZERO).await?
-        else {
-            return Err(LinkError::Malformed.into());
-        };
-        if offered < floor {
-            return Err(Fault::Replay { offered, known: floor });
+        let (offered, sealed) =
+            gauge.download(link, Request::Manifest { table: table.clone() }, floor).await?;
+        let mut opened = vec![self.open(table, offered, sealed).await?];
+        let mut known = None;
+        while let Some(version) = opened[opened.len() - 1].0.outline.below() {
+            known = self.memory.segment(table, version);
+            if known.is_some() || opened.len() == limits::SEGMENTS {
+                break;
+            }
+            let request = Request::ManifestOf { table: table.clone(), version };
+            let (_, sealed) = gauge.download(link, request, version).await?;
+            opened.push(self.open(table, version, sealed).await?);
         }
-        if body.remaining() > limits::MANIFEST_BYTES as u64 {
-            return Err(LinkError::Malformed.into());
-        }
-        let mut sealed = Vec::new();
-        while body.remaining() > 0 {
-            sealed.extend(body.read(body.remaining().min(PIECE_BYTES) as usize).await?);
-            gauge.received.store(sealed.len() as u64, Relaxed);
-            gauge.remaining.store(body.remaining(), Relaxed);
-        }
-        self.accept(table, offered, sealed).await
+        self.keep(table, opened, known).await
     }
 
     /// Completes if, after the time-out, other servers deny the version and none backs it.
@@ -193,6 +189,36 @@ struct Download<'a> {
 struct Gauge {
     received: AtomicU64,
     remaining: AtomicU64,
+}
+
+impl Gauge {
+    /// A sealed manifest that is said to be of version `floor` or later.
+    async fn download(
+        &self,
+        link: &Link,
+        request: Request,
+        floor: Version,
+    ) -> Result<(Version, Bytes), Fault> {
+        let (Response::Manifest(offered), mut body) =
+            link.ask(&request, &[], Duration::ZERO).await?
+        else {
+            return Err(LinkError::Malformed.into());
+        };
+        if offered < floor {
+            return Err(Fault::Replay { offered, known: floor });
+        }
+        if body.remaining() > limits::MANIFEST_BYTES as u64 {
+            return Err(LinkError::Malformed.into());
+        }
+        let mut sealed = Vec::new();
+        while body.remaining() > 0 {
+            let len = body.remaining().min(PIECE_BYTES);
+            sealed.extend(body.read(len as usize).await?);
+            self.received.fetch_add(len, Relaxed);
+            self.remaining.store(body.remaining(), Relaxed);
+        }
+        Ok((offered, sealed.into()))
+    }
 }
 
 impl Download<'_> {

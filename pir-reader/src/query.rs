@@ -16,19 +16,38 @@ use crate::{Call, Error, Fault, fresh_rng};
 const SLOWEST_SCAN_BYTES_PER_SECOND: f64 = 100e6;
 
 struct Answer {
-    products: SecretBytes,
+    /// For each segment.
+    products: Vec<SecretBytes>,
     current: Option<Version>,
 }
 
+/// The outcome of a round of queries.
+pub(crate) struct Round<F: Field> {
+    /// For each segment that was asked, F·x for each input. All were verified, or there are none.
+    pub(crate) products: Vec<Vec<Verified<F>>>,
+    /// The call has moved to a newer version. Products hold only for the segments that it keeps.
+    pub(crate) has_moved: bool,
+}
+
 impl Call<'_> {
-    /// F·x for each input, verified. `None` means that the call has moved to a newer version,
-    /// for which the caller must make its inputs again.
+    /// F·x on a version of one segment. `None` means that the call has moved to a newer version,
+    /// for which the caller must make its input again.
+    pub(crate) async fn multiply_one<F: Field>(
+        &mut self,
+        input: Input<F>,
+    ) -> Result<Option<Verified<F>>, Error> {
+        let Round { products, has_moved } = self.multiply(&[vec![input]]).await?;
+        Ok(products.into_iter().flatten().next().filter(|_| !has_moved))
+    }
+
+    /// Asks the newest segments, each for as many products. `inputs` has a list for each.
     ///
     /// Nothing here branches on an input, so neither what is sent nor whether it fails does.
     pub(crate) async fn multiply<F: Field>(
         &mut self,
-        inputs: &[Input<F>],
-    ) -> Result<Option<Vec<Verified<F>>>, Error> {
+        inputs: &[Vec<Input<F>>],
+    ) -> Result<Round<F>, Error> {
+        let moved = || Round { products: Vec::new(), has_moved: true };
         let manifest = self.manifest.clone();
         let covering = manifest.outline.geometry.scheme().covering();
         let mut retry = Retry::new(&self.session.host);
@@ -36,21 +55,24 @@ impl Call<'_> {
             let picks =
                 join_all(manifest.outline.seats.iter().map(|servers| self.pick(servers))).await;
             let Some(chosen) = picks.into_iter().collect::<Option<Vec<_>>>() else {
-                return self.recover().await.map(|()| None);
+                return self.recover().await.map(|()| moved());
             };
             if !manifest.is_confirmed() {
                 if self.confirm(&chosen).await {
-                    return Ok(None);
+                    return Ok(moved());
                 }
                 continue;
             }
             let mut rng = fresh_rng();
-            let queries: Vec<_> =
-                inputs.iter().map(|input| prob_gen(covering, input, &mut rng)).collect();
+            let mut share = |inputs: &Vec<_>| {
+                Vec::from_iter(inputs.iter().map(|x| prob_gen(covering, x, &mut rng)))
+            };
+            let queries: Vec<_> = inputs.iter().map(&mut share).collect();
             let asks = chosen.iter().enumerate().map(|(seat, link)| self.ask(link, seat, &queries));
             let spares = if self.is_fresh { Vec::new() } else { self.spares(&chosen) };
             let (answers, mut claims) = self.poll_during(spares, join_all(asks)).await;
 
+            let from_spares = claims.len();
             for (answer, link) in answers.iter().zip(&chosen) {
                 let claimed = match answer {
                     Ok(Answer { current, .. }) => current.filter(|_| !self.is_fresh),
@@ -60,12 +82,13 @@ impl Call<'_> {
                 claims.extend(claimed.map(|claimed| (claimed, link.clone())));
             }
             let products = self.verify_all(queries, &answers, &chosen);
-            if self.follow(claims).await {
-                return Ok(None);
-            }
-            if products.is_some() && !chosen.iter().any(|link| self.is_excluded(link)) {
-                self.is_fresh = true;
-                return Ok(products);
+            let heard_all = claims.len() - from_spares == chosen.len();
+            let has_moved = self.follow(claims, heard_all).await;
+            if has_moved
+                || (products.is_some() && !chosen.iter().any(|link| self.is_excluded(link)))
+            {
+                self.is_fresh |= !has_moved;
+                return Ok(Round { products: products.unwrap_or_default(), has_moved });
             }
 
             let mut is_passing = false;
@@ -103,7 +126,7 @@ impl Call<'_> {
         claims.extend(more);
         let heard: Vec<_> = answers.into_iter().zip(chosen).collect();
         claims.extend(heard.iter().filter_map(|(said, link)| Some((said.ok()?, (*link).clone()))));
-        if self.follow(claims).await {
+        if self.follow(claims, heard.iter().all(|(said, _)| said.is_ok())).await {
             return true;
         }
         // A server that has yet to publish its first version has nothing newer, but neither has
@@ -126,32 +149,46 @@ impl Call<'_> {
         &self,
         link: &Link,
         seat: usize,
-        queries: &[Query<F>],
+        queries: &[Vec<Query<F>>],
     ) -> Result<Answer, Fault> {
-        let (geometry, version) = (self.manifest.outline.geometry, self.manifest.version);
-        let count = queries.len();
-        let shares: Vec<&[u8]> =
-            queries.iter().flat_map(|query| query.for_seat(seat)).map(Input::as_bytes).collect();
+        let (table, version) = (self.table.clone(), self.manifest.version);
+        let (segments, count) = (queries.len(), queries[0].len());
+        let geometries = Vec::from_iter(
+            self.manifest.segments()[..segments].iter().map(|one| one.outline.geometry),
+        );
+        let shares: Vec<&[u8]> = queries
+            .iter()
+            .flatten()
+            .flat_map(|query| query.for_seat(seat))
+            .map(Input::as_bytes)
+            .collect();
         let body = [Bytes::from_owner(SecretBytes::from(shares.concat()))];
-        let request = Request::Query { table: self.table.clone(), version, count };
+        let request = match segments {
+            1 => Request::Query { table, version, count },
+            _ => Request::QuerySegments { table, version, segments, count },
+        };
 
-        let (current, mut body) =
-            match link.ask_once(&request, &body, scan_time(geometry, seat, count)).await {
-                Ok((Response::Answer { current }, body)) => (current, body),
-                Ok(_) => return Err(LinkError::Malformed.into()),
-                Err(fault) => return Err(self.explain(fault)),
-            };
-        let len = count * geometry.answer_bytes(seat);
-        if body.remaining() != len as u64 {
+        let work = geometries.iter().map(|&geometry| scan_time(geometry, seat, count)).sum();
+        let (current, mut body) = match link.ask_once(&request, &body, work).await {
+            Ok((Response::Answer { current }, body)) => (current, body),
+            Ok(_) => return Err(LinkError::Malformed.into()),
+            Err(fault) => return Err(Self::explain(fault, version)),
+        };
+        let lens =
+            Vec::from_iter(geometries.iter().map(|geometry| count * geometry.answer_bytes(seat)));
+        if body.remaining() != lens.iter().sum::<usize>() as u64 {
             return Err(Fault::WrongAnswer);
         }
-        Ok(Answer { products: body.read(len).await?.into(), current })
+        let mut products = Vec::new();
+        for len in lens {
+            products.push(body.read(len).await?.into());
+        }
+        Ok(Answer { products, current })
     }
 
     /// A version is on all its servers before its manifest exists, and one that was told to remove
     /// it since says so. Hence none of them can honestly claim never to have had it.
-    pub fn explain(&self, fault: Fault) -> Fault {
-        let known = self.manifest.version;
+    pub fn explain(fault: Fault, known: Version) -> Fault {
         match fault {
             Fault::Refused(Refusal::OtherVersion { current }) if current < known => {
                 Fault::Replay { offered: current, known }
@@ -163,28 +200,34 @@ impl Call<'_> {
     /// Checks every answer to every query, and excludes each server with one that is wrong.
     fn verify_all<F: Field>(
         &self,
-        queries: Vec<Query<F>>,
+        queries: Vec<Vec<Query<F>>>,
         answers: &[Result<Answer, Fault>],
         chosen: &[Arc<Link>],
-    ) -> Option<Vec<Verified<F>>> {
-        let geometry = self.manifest.outline.geometry;
+    ) -> Option<Vec<Vec<Verified<F>>>> {
         let mut is_wrong = vec![false; answers.len()];
         let mut products = Vec::new();
-        for (index, query) in queries.into_iter().enumerate() {
-            let mut parts: Vec<&[u8]> = Vec::new();
-            for (seat, answer) in answers.iter().enumerate() {
-                let len = geometry.answer_bytes(seat);
-                parts.push(
-                    answer.as_ref().map_or(&[], |answer| &answer.products[index * len..][..len]),
-                );
-            }
-            match verify(self.manifest.key(), query, &parts) {
-                Ok(product) => products.push(product),
-                Err(msvc_core::Error::Rejected { seats }) => {
-                    seats.iter().for_each(|&seat| is_wrong[seat] = true)
+        for (depth, (segment, queries)) in self.manifest.segments().iter().zip(queries).enumerate()
+        {
+            let mut verified = Vec::new();
+            for (index, query) in queries.into_iter().enumerate() {
+                let mut parts: Vec<&[u8]> = Vec::new();
+                for (seat, answer) in answers.iter().enumerate() {
+                    let len = segment.outline.geometry.answer_bytes(seat);
+                    parts.push(
+                        answer.as_ref().map_or(&[], |a| &a.products[depth][index * len..][..len]),
+                    );
                 }
-                Err(error) => unreachable!("the key and the query come from one manifest: {error}"),
+                match verify(segment.key(), query, &parts) {
+                    Ok(product) => verified.push(product),
+                    Err(msvc_core::Error::Rejected { seats }) => {
+                        seats.iter().for_each(|&seat| is_wrong[seat] = true)
+                    }
+                    Err(error) => {
+                        unreachable!("the key and the query come from one manifest: {error}")
+                    }
+                }
             }
+            products.push(verified);
         }
         for seat in (0..answers.len()).filter(|&seat| is_wrong[seat] && answers[seat].is_ok()) {
             self.exclude(&chosen[seat], Fault::WrongAnswer);

@@ -3,17 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use futures_util::future::join_all;
-use msvc_core::{Field, Input, SecretBytes, Verified};
-use pir_protocol::with_field;
 use pir_text::{Number, Place};
 
 use crate::layout::Content;
-use crate::layout::table::Target;
-use crate::manifest::Manifest;
-use crate::{
-    Call, Credential, Error, Host, Notice, Product, Record, Session, Usage, aside, parse_name,
-};
+use crate::lookup::Lookup;
+use crate::{Call, Credential, Error, Host, Notice, Product, Record, Session, Usage, parse_name};
 
 /// The numbers of a vector, in the order of a matrix's columns.
 pub trait Operand {
@@ -56,7 +50,8 @@ impl Reader {
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
         let mut call = Call::start(&self.session, parse_name(table)?).await?;
-        'version: loop {
+        let mut lookup = Lookup::default();
+        loop {
             let manifest = call.manifest.clone();
             let Content::Table(layout) = &manifest.outline.content else {
                 if call.refresh().await {
@@ -64,30 +59,12 @@ impl Reader {
                 }
                 return Err(call.wrong_kind());
             };
-            if keys.is_empty() {
-                return Ok(Vec::new());
-            }
-            let geometry = manifest.outline.geometry;
-            let targets: Vec<_> = keys.iter().map(|key| layout.locate(key.as_ref())).collect();
-            let (mut targets, mut searches) = (targets.into_iter(), Vec::new());
-            loop {
-                let batch: Vec<_> = targets.by_ref().take(geometry.batch_queries()).collect();
-                let wanted: Vec<_> = batch.iter().map(|target| target.column).collect();
-                let columns =
-                    with_field!(geometry.field(), F => fetch::<F>(&mut call, &wanted).await?);
-                let Some(columns) = columns else { continue 'version };
-                let manifest = manifest.clone();
-                let search = move || search(&manifest, &batch, &columns);
-                if targets.len() == 0 {
-                    call.finish();
-                    if keys.iter().any(|key| layout.lacks_parts(key.as_ref())) {
-                        self.session.host.tell(Notice::PartialKey(layout.key.clone()));
-                    }
-                    let (last, earlier) = (search(), join_all(searches).await);
-                    return Ok(earlier.into_iter().flatten().chain(last).collect());
+            if lookup.fetch(&mut call, keys).await? {
+                call.finish();
+                if keys.iter().any(|key| layout.lacks_parts(key.as_ref())) {
+                    self.session.host.tell(Notice::PartialKey(layout.key.clone()));
                 }
-                // A search takes longer for some keys, so the next request must not wait for it.
-                searches.push(aside(&*self.session.host.runtime, search));
+                return Ok(lookup.records().await);
             }
         }
     }
@@ -140,9 +117,9 @@ impl Reader {
                 _ => return Err(Usage::Changed(call.table).into()),
             };
             let (input, decimals) = layout.encode(vector.name(), vector.numbers())?;
-            if let Some(products) = call.multiply(&[input]).await? {
+            if let Some(product) = call.multiply_one(input).await? {
                 call.finish();
-                return Ok(layout.decode(&products[0], decimals));
+                return Ok(layout.decode(&product, decimals));
             }
         }
     }
@@ -160,9 +137,9 @@ impl Reader {
                 return Err(call.wrong_kind());
             };
             let point = layout.point(point)?;
-            if let Some(products) = call.multiply(&[point.input()]).await? {
+            if let Some(product) = call.multiply_one(point.input()).await? {
                 call.finish();
-                return Ok(point.value(&products[0]).to_string());
+                return Ok(point.value(&product).to_string());
             }
         }
     }
@@ -178,22 +155,4 @@ impl fmt::Debug for Reader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader").finish_non_exhaustive()
     }
-}
-
-/// The records of each target in its column.
-fn search(manifest: &Manifest, targets: &[Target], columns: &[SecretBytes]) -> Vec<Vec<Record>> {
-    let Content::Table(layout) = &manifest.outline.content else { unreachable!("it has targets") };
-    targets.iter().zip(columns).map(|(target, column)| layout.find(target, column)).collect()
-}
-
-/// Index PIR for each of these columns. Two that are the same still cost two queries.
-async fn fetch<F: Field>(
-    call: &mut Call<'_>,
-    columns: &[usize],
-) -> Result<Option<Vec<SecretBytes>>, Error> {
-    let len = call.manifest.outline.geometry.shape().columns;
-    let unit = |&column| Input::<F>::unit(len, column).expect("a layout has one boundary a column");
-    let inputs: Vec<_> = columns.iter().map(unit).collect();
-    let columns = call.multiply(&inputs).await?;
-    Ok(columns.map(|columns| columns.into_iter().map(Verified::into_payload).collect()))
 }

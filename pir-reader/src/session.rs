@@ -4,12 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 use pir_protocol::{Id, Secret, ServerAddress, TableName, Version};
 
 use crate::link::Link;
 use crate::manifest::Manifest;
-use crate::memory::Memory;
+use crate::memory::{Memory, Opened};
 use crate::{Fault, Host, Seen, aside};
 
 #[doc(hidden)]
@@ -94,15 +95,40 @@ impl Session {
         self.with_memory(move |memory| memory.load(&table)).await
     }
 
-    /// Opens a sealed manifest and caches it. Returns the newest one now known.
+    /// Checks a manifest that the owner has made itself, and caches it if what it rests on is known.
     pub async fn accept(
         &self,
         table: &TableName,
         version: Version,
-        sealed: impl AsRef<[u8]> + Send + 'static,
+        sealed: Bytes,
+    ) -> Result<(), Fault> {
+        let opened = self.open(table, version, sealed).await?;
+        let below = opened.0.outline.below().map(|below| self.memory.segment(table, below));
+        if !matches!(below, Some(None)) {
+            self.keep(table, vec![opened], below.flatten()).await?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn open(
+        &self,
+        table: &TableName,
+        version: Version,
+        sealed: Bytes,
+    ) -> Result<Opened, Fault> {
+        let table = table.clone();
+        self.with_memory(move |memory| Ok((memory.open(&table, version, &sealed)?, sealed))).await
+    }
+
+    /// Caches a version's new segments. Returns the newest version now known.
+    pub(crate) async fn keep(
+        &self,
+        table: &TableName,
+        opened: Vec<Opened>,
+        below: Option<Arc<Manifest>>,
     ) -> Result<Arc<Manifest>, Fault> {
         let table = table.clone();
-        self.with_memory(move |memory| memory.accept(&table, version, sealed.as_ref())).await
+        self.with_memory(move |memory| memory.keep(&table, opened, below)).await
     }
 
     /// Notes that every seat has been asked for a version newer than `manifest`.

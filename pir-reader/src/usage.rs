@@ -128,6 +128,32 @@ pub enum Usage {
         printable(.file), printable(.label)
     )]
     RepeatedRowLabel { file: String, label: String },
+
+    #[error(
+        "sorting needs about {} in {folder:?}, which has {} free; make room, or set TMPDIR to a folder on a larger disk",
+        ByteSize(*.needed), ByteSize(*.free)
+    )]
+    DiskTooSmall { folder: PathBuf, needed: u64, free: u64 },
+    #[error("`{0}` is a {1}, and only tables can be updated; load it again")]
+    NotUpdatable(TableName, Kind),
+    #[error("the servers have changed since `{0}` was loaded; run `pir reshare {0}` first")]
+    ReshareFirst(TableName),
+    #[error(
+        "{}: its columns are {:.300}, but the table's are {:.300}; give it the same ones in the same order, \
+         or load the table again", printable(.file), printable(&.found.join(", ")), printable(&.known.join(", "))
+    )]
+    OtherColumns { file: String, found: Vec<String>, known: Vec<String> },
+    #[error("key `{:.80}` is both given records and deleted; do one of the two", printable(.0))]
+    PutAndDeleted(String),
+    #[error("`{:.80}` cannot be deleted, since the table's keys have {} and none is empty", printable(.0), if *.1 > 1 { format!("{} parts with commas between them", .1) } else { "one part".to_owned() })]
+    NotAKey(String, usize),
+    #[error(
+        "{} is not what the table holds, so nothing was changed; \
+         name the file that was last loaded or applied, or load the new one whole", printable(.0)
+    )]
+    NotTheOldFile(String),
+    #[error("an update since an old file takes a new file, and no other records or deletions")]
+    SinceNeedsFile,
 }
 
 /// Checks a name that a caller gave.

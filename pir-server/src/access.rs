@@ -49,6 +49,8 @@ impl Access {
         }
         let (Request::Current { table }
         | Request::Manifest { table }
+        | Request::ManifestOf { table, .. }
+        | Request::QuerySegments { table, .. }
         | Request::Query { table, .. }) = request
         else {
             return false;

@@ -7,14 +7,14 @@ use std::time::Instant;
 use pir_protocol::frame::Body;
 use pir_protocol::stored::FileError;
 use pir_protocol::{
-    Id, LinkError, Refusal, Report, Request, Response, TableName, Version, disk, limits,
+    Geometry, Id, LinkError, Refusal, Report, Request, Response, TableName, Version, disk, limits,
 };
 
 use crate::access::Access;
 use crate::admission::{Lease, Pool, Rate};
 use crate::metrics::Metrics;
 use crate::scheduler::Scheduler;
-use crate::store::{SeatFile, Store, on_disk};
+use crate::store::{Part, SeatFile, Store, on_disk};
 use crate::{Call, Config, Error, Reply, Service};
 
 /// What a request counts as, however small, so that their number is bounded too.
@@ -70,9 +70,18 @@ impl Honest {
                     Response::Current(store.current(&table).ok_or(Refusal::NoSuchTable)?).into()
                 );
             }
-            Request::Manifest { table } => return self.manifest(peer, &table).await,
+            Request::Manifest { table } => {
+                let version = store.current(&table).ok_or(Refusal::NoSuchTable)?;
+                return self.manifest(peer, &table, version).await;
+            }
+            Request::ManifestOf { table, version } => {
+                return self.manifest(peer, &table, version).await;
+            }
             Request::Query { table, version, count } => {
-                return self.query(peer, &table, version, count, body).await;
+                return self.query(peer, &table, version, 1, count, body).await;
+            }
+            Request::QuerySegments { table, version, segments, count } => {
+                return self.query(peer, &table, version, segments, count, body).await;
             }
             Request::ReadShare { table, version, share, first, count } => {
                 let holding = store.holding(&table, version)?;
@@ -89,7 +98,14 @@ impl Honest {
             }
             Request::Admit(list) => on_disk(move || access.merge(list)).await?,
             Request::Stage { table, version, geometry, seat, block } => {
-                store.stage(table, version, SeatFile { geometry, seat }, block, body).await?;
+                let (seat, columns) =
+                    (SeatFile { geometry, seat, below: None }, 0..geometry.shape().columns);
+                store.stage(table, version, Part { seat, block, columns }, body).await?;
+            }
+            Request::StagePart { table, version, geometry, seat, below, block, first, count } => {
+                let (seat, columns) =
+                    (SeatFile { geometry, seat, below }, first..first.saturating_add(count));
+                store.stage(table, version, Part { seat, block, columns }, body).await?;
             }
             Request::Publish { table, version, manifests } => {
                 self.publish(table, version, manifests, body).await?;
@@ -105,8 +121,12 @@ impl Honest {
         Ok(Response::Done.into())
     }
 
-    async fn manifest(&self, peer: Id, table: &TableName) -> Result<Reply, Refusal> {
-        let version = self.store.current(table).ok_or(Refusal::NoSuchTable)?;
+    async fn manifest(
+        &self,
+        peer: Id,
+        table: &TableName,
+        version: Version,
+    ) -> Result<Reply, Refusal> {
         let path = self.store.holding(table, version)?.manifest_path(peer);
         let len = fs::metadata(&path).map_err(|_| Refusal::NoManifest)?.len();
         let lease = self.lease(peer, 1, len as usize)?;
@@ -120,22 +140,31 @@ impl Honest {
         peer: Id,
         table: &TableName,
         version: Version,
+        segments: usize,
         count: usize,
         mut body: Body,
     ) -> Result<Reply, Refusal> {
         let current = self.store.current(table);
-        let holding = self.store.holding(table, version)?;
-        let (geometry, seat) = (holding.geometry(), holding.seat());
-        if count > geometry.batch_queries() {
+        let holdings = self.store.segments(table, version, segments)?;
+        let (geometries, seat) = (|| holdings.iter().map(|one| one.geometry()), holdings[0].seat());
+        if count > Geometry::batch_queries_on(geometries()) {
             return Err(Refusal::TooLarge);
         }
-        let len = count * geometry.query_bytes(seat);
-        if count == 0 || body.remaining() != len as u64 {
+        let len = count * geometries().map(|one| one.query_bytes(seat)).sum::<usize>();
+        if count == 0 || holdings.len() != segments || body.remaining() != len as u64 {
             return Err(Refusal::Malformed);
         }
-        let lease = self.lease(peer, count, len + count * geometry.answer_bytes(seat))?;
-        let queries = body.read(len).await.map_err(unread)?;
-        let answers = self.scheduler.compute(peer, holding, queries, count).await?;
+        let answer_len = count * geometries().map(|one| one.answer_bytes(seat)).sum::<usize>();
+        let lease = self.lease(peer, count, len + answer_len)?;
+        let mut queries = Vec::new();
+        for geometry in geometries() {
+            queries.push(body.read(count * geometry.query_bytes(seat)).await.map_err(unread)?);
+        }
+        let queue = |(holding, queries)| self.scheduler.compute(peer, holding, queries, count);
+        let mut answers = Vec::new();
+        for products in Vec::from_iter(holdings.into_iter().zip(queries).map(queue)) {
+            answers.extend(products.await?);
+        }
         Ok(Reply::with_body(Response::Answer { current }, answers, lease))
     }
 

@@ -64,18 +64,18 @@ impl Scheduler {
         Ok(scheduler)
     }
 
-    /// Answers `count` queries, which lie end to end in `queries`.
-    pub(crate) async fn compute(
+    /// Queues `count` queries at once, which lie end to end in `queries`.
+    pub(crate) fn compute(
         &self,
         peer: Id,
         holding: Arc<Holding>,
         queries: Vec<u8>,
         count: usize,
-    ) -> Answers {
+    ) -> impl Future<Output = Answers> + use<> {
         let (done, answers) = oneshot::channel();
         self.queue.state.lock().jobs.push(peer, Job { holding, queries, count, done });
         self.queue.ready.notify_one();
-        answers.await.unwrap_or(Err(Refusal::Busy))
+        async { answers.await.unwrap_or(Err(Refusal::Busy)) }
     }
 }
 

@@ -47,6 +47,21 @@ impl KeyRule {
         Cow::Owned(parts.map(|part| self.normalize_part(part)).collect::<Vec<_>>().join(","))
     }
 
+    /// The stored key of a record with these key cells; it is empty if they all are.
+    #[inline]
+    pub fn join<'a>(self, parts: impl Iterator<Item = &'a str> + Clone, key: &mut String) {
+        key.clear();
+        if parts.clone().all(|part| trim(part).is_empty()) {
+            return;
+        }
+        for (index, part) in parts.enumerate() {
+            if index > 0 {
+                key.push(',');
+            }
+            key.push_str(&self.normalize(part));
+        }
+    }
+
     #[inline]
     fn normalize_part(self, part: &str) -> Cow<'_, str> {
         let part = trim(part);

@@ -1,7 +1,7 @@
 //! A file that has been read and laid out as a matrix, ready to load.
 
-mod arena;
 mod columns;
+mod intake;
 mod matrix;
 mod polynomial;
 mod table;
@@ -9,6 +9,8 @@ mod table;
 use std::fmt;
 use std::ops::Range;
 
+pub(crate) use columns::{Census, Columns};
+pub(crate) use intake::{Digest, Intake, Tally};
 pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
 use pir_datasets::Input;
@@ -21,18 +23,22 @@ pub use table::{HeavyKey, TableOptions, TableSummary};
 
 use crate::Error;
 
-/// A table, a matrix or a polynomial, in memory. Making one blocks, and needs no server.
+/// A table, a matrix or a polynomial. Making one blocks, and needs no server.
+///
+/// A large table is kept in a [scratch file](TableOptions::scratch), and all else in memory.
 pub struct Dataset {
     field: FieldKind,
     pub(crate) shape: Shape,
     pub(crate) content: Content,
-    entries: Entries,
+    /// Of a table's records.
+    pub(crate) digest: Option<[u8; 16]>,
+    pub(crate) entries: Entries,
     summary: Summary,
 }
 
 /// The entries, each kind in the form that takes the least memory.
-enum Entries {
-    Table(columns::Columns),
+pub(crate) enum Entries {
+    Table(Columns),
     Matrix(Numbers),
     Polynomial(Matrix<Prime>),
 }
@@ -43,11 +49,12 @@ impl Dataset {
     /// # Errors
     /// If the file is unreadable, malformed or past a limit.
     pub fn table(input: Input, options: &TableOptions) -> Result<Self, Error> {
-        let (layout, columns, summary) = table::read(input, options)?;
+        let (layout, columns, summary, digest) = table::read(input, options)?;
         Ok(Self {
             field: options.field,
             shape: columns.shape(),
             content: Content::Table(layout),
+            digest: Some(digest),
             entries: Entries::Table(columns),
             summary: Summary::Table(summary),
         })
@@ -63,6 +70,7 @@ impl Dataset {
             field: FieldKind::Prime,
             shape: Shape { rows: summary.description.rows, columns: summary.description.columns },
             content: Content::Matrix(layout),
+            digest: None,
             entries: Entries::Matrix(numbers),
             summary: Summary::Matrix(summary),
         })
@@ -78,6 +86,7 @@ impl Dataset {
             field: FieldKind::Prime,
             shape: coefficients.shape(),
             content: Content::Polynomial(layout),
+            digest: None,
             entries: Entries::Polynomial(coefficients),
             summary: Summary::Polynomial(summary),
         })
@@ -95,19 +104,38 @@ impl Dataset {
     pub fn geometry(&self, scheme: Scheme) -> Result<Geometry, Error> {
         Ok(Geometry::new(scheme, self.field, self.shape).map_err(Usage::TooLarge)?)
     }
+}
 
-    /// Some of the columns, in the dataset's own field.
-    pub(crate) fn block<F: Field>(&self, columns: Range<usize>) -> Matrix<F> {
-        let shape = Shape { rows: self.shape.rows, columns: columns.len() };
-        let height = shape.rows * F::ELEMENT_BYTES;
-        let block = match &self.entries {
-            Entries::Table(table) => Matrix::from_payload(shape, table.payload(columns)),
-            Entries::Matrix(numbers) => copy(shape, &numbers.elements(self.shape, columns)),
-            Entries::Polynomial(matrix) => {
-                copy(shape, &matrix.as_bytes()[columns.start * height..columns.end * height])
-            }
-        };
-        block.expect("a dataset's entries fit its own field and shape")
+impl Entries {
+    /// The columns of each range in turn. The ranges follow each other from the first column on,
+    /// and `F` and `whole` are the dataset's own field and shape.
+    pub(crate) fn blocks<F: Field>(
+        self,
+        whole: Shape,
+        ranges: impl Iterator<Item = Range<usize>>,
+    ) -> impl Iterator<Item = Result<Matrix<F>, Error>> {
+        let mut cursor = None;
+        ranges.map(move |columns| {
+            let shape = Shape { rows: whole.rows, columns: columns.len() };
+            let height = shape.rows * F::ELEMENT_BYTES;
+            let block = match &self {
+                Self::Table(table) => {
+                    let records = match &mut cursor {
+                        Some(records) => records,
+                        None => cursor.insert(table.records.cursor()?),
+                    };
+                    Matrix::from_payload(
+                        shape,
+                        table.payload(records, columns.start, columns.len())?,
+                    )
+                }
+                Self::Matrix(numbers) => copy(shape, &numbers.elements(whole, columns)),
+                Self::Polynomial(matrix) => {
+                    copy(shape, &matrix.as_bytes()[columns.start * height..columns.end * height])
+                }
+            };
+            Ok(block.expect("a dataset's entries fit its own field and shape"))
+        })
     }
 }
 

@@ -1,20 +1,20 @@
 //! From a file to a table that is laid out in columns.
 
-use std::collections::HashMap;
 use std::fmt;
+use std::path::PathBuf;
 
 use msvc_core::Field;
 use msvc_core::index::balanced_rows;
-use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, read_table};
+use pir_datasets::{Description, Input, KeyOptions, ReadOptions};
 use pir_protocol::{FieldKind, Secret, with_field};
-use pir_reader::layout::encoding::{Encoded, Encoder};
-use pir_reader::layout::table::{KeyHasher, Layout};
-use pir_reader::limits::{KEY_BYTES, TABLE_BYTES};
-use pir_reader::{Record, Usage};
+use pir_reader::Record;
+use pir_reader::layout::encoding::Encoded;
+use pir_reader::layout::table::Layout;
 
-use super::arena::Arena;
-use super::columns::{Columns, Entry, bytes};
+use super::columns::{Census, Columns, Group};
+use super::intake::Intake;
 use crate::Error;
+use crate::sort::Sorted;
 
 const PREVIEW_RECORDS: usize = 3;
 
@@ -28,6 +28,9 @@ pub struct TableOptions {
     pub key: KeyOptions,
     /// The field of the shares.
     pub field: FieldKind,
+    /// Where to sort a table that does not fit in memory. The default is the system's temporary
+    /// folder. Nothing readable is written there, and nothing is left.
+    pub scratch: Option<PathBuf>,
 }
 
 /// How a table's file was read, and what it holds.
@@ -78,144 +81,68 @@ impl fmt::Debug for HeavyKey {
     }
 }
 
+/// With the digest of its records.
 pub(super) fn read(
     input: Input,
     options: &TableOptions,
-) -> Result<(Layout, Columns, TableSummary), Error> {
-    let file = input.name().to_owned();
-    let hash_secret = Secret::generate();
-    let hasher = KeyHasher::new(&hash_secret);
-    let (mut encoder, mut arena, mut entries) = (Encoder::default(), Arena::default(), Vec::new());
-    let (mut weights, mut total, mut keyless) = (Weights::new(), 0, 0);
-    let mut first_keys = Vec::<String>::new();
-
-    let description = read_table::<Error>(input, &options.read, &options.key, |row| {
-        let number = entries.len() as u64;
-        let parts = match row.value {
-            Value::Cells(cells) => encoder.cells(number, row.key, cells.iter()),
-            Value::Json(text) => encoder.json(number, row.key, text),
-        };
-        let len = parts.iter().map(|part| part.len() as u64).sum();
-        // Rows without a key are spread by their number, after a byte that no text has.
-        let hash = match row.key {
-            "" => hasher.hash(&(number << 8 | 0xff).to_le_bytes()),
-            key => hasher.hash(key.as_bytes()),
-        };
-        keyless += u64::from(row.key.is_empty());
-        let is_new = |key: &str| !key.is_empty() && first_keys.iter().all(|seen| seen != key);
-        if first_keys.len() < PREVIEW_RECORDS && is_new(row.key) {
-            first_keys.push(row.key.to_owned());
+) -> Result<(Layout, Columns, TableSummary, [u8; 16]), Error> {
+    let (hash_secret, scratch) =
+        (Secret::generate(), options.scratch.clone().unwrap_or_else(std::env::temp_dir));
+    let mut intake = Intake::new(&hash_secret, options.key.by_row, 0, &scratch);
+    let (mut first_keys, mut first_records) = (Vec::<String>::new(), Vec::new());
+    let description = intake.read(input, &options.read, &options.key, |key, _, parts| {
+        if first_keys.len() < PREVIEW_RECORDS
+            && !key.is_empty()
+            && first_keys.iter().all(|seen| seen != key)
+        {
+            first_keys.push(key.to_owned());
         }
-        total += len;
-        if !weights.add(hash, len, &entries) {
-            return Err(Usage::KeyTooHeavy {
-                file: file.clone(),
-                line: row.line,
-                key: row.key.into(),
-            }
-            .into());
+        if first_records.len() < PREVIEW_RECORDS {
+            first_records.push(parts.concat());
         }
-        if total > TABLE_BYTES {
-            return Err(Usage::TableTooLarge { file: file.clone(), line: row.line }.into());
-        }
-        entries.push((hash, arena.push(&parts)));
-        Ok(())
     })?;
+    let (records, tally) = intake.finish();
 
-    let names = description.columns.clone().into();
-    let first = entries
-        .iter()
-        .take(PREVIEW_RECORDS)
-        .flat_map(|&(_, span)| Encoded::take(&mut arena.get(span)));
-    let preview = first.map(|record| Record::decode(record, &names)).collect();
-    let (records, rule) = (entries.len() as u64, options.key.rule());
-    let columns = with_field!(options.field, F => Columns::new::<F>(arena, entries));
+    let (names, census) = (description.columns.clone().into(), Census::of(&records)?);
+    let first_records = first_records.iter().filter_map(|record| Encoded::take(&mut &record[..]));
     let summary = TableSummary {
         description,
-        keys: (columns.groups().count() as u64).saturating_sub(keyless),
-        repeated_keys: columns.groups().filter(|group| group.len() > 1).count() as u64,
-        encoded_bytes: total,
-        heavy_key: with_field!(options.field, F => heavy_key::<F>(&columns, total, records)),
+        keys: census.groups.saturating_sub(tally.keyless),
+        repeated_keys: census.repeated,
+        encoded_bytes: census.bytes,
+        heavy_key: with_field!(options.field, F => heavy_key::<F>(&records, &census)?),
         first_key: first_keys.first().cloned(),
         first_keys,
-        preview,
+        preview: first_records.map(|record| Record::decode(record, &names)).collect(),
     };
-    let (composite, ignore_case) = (rule.composite(), rule.ignore_case());
+    let columns = with_field!(options.field, F => Columns::fitted::<F>(records, &census)?);
+    let rule = options.key.rule();
     let layout = Layout {
         names,
-        records,
+        records: census.records,
         key: summary.description.key.clone(),
-        composite,
-        ignore_case,
+        composite: rule.composite(),
+        ignore_case: rule.ignore_case(),
         hash_secret,
-        boundaries: columns.boundaries(),
+        boundaries: columns.boundaries.clone(),
     };
-    Ok((layout, columns, summary))
+    Ok((layout, columns, summary, tally.digest()))
 }
 
 /// The heaviest key, if it doubles the columns and is far more than an ordinary record.
-fn heavy_key<F: Field>(columns: &Columns, total: u64, records: u64) -> Option<HeavyKey> {
-    let group = columns.groups().max_by_key(|group| bytes(group))?;
-    let bytes = bytes(group) as u64;
-    let balanced_bytes = (balanced_rows::<F>(total) * F::PAYLOAD_BYTES) as u64;
-    let ordinary = (total - group[0].1.len() as u64) / (records - 1).max(1);
-    if records == 1 || bytes < 2 * balanced_bytes || bytes < 8 * ordinary {
-        return None;
+fn heavy_key<F: Field>(sorted: &Sorted, census: &Census) -> Result<Option<HeavyKey>, Error> {
+    let Group { hash, records, bytes, first } = census.heaviest;
+    let (bytes, balanced_bytes) =
+        (bytes as u64, (balanced_rows::<F>(census.bytes) * F::PAYLOAD_BYTES) as u64);
+    let ordinary = (census.bytes - first as u64) / (census.records - 1).max(1);
+    if census.records == 1 || bytes < 2 * balanced_bytes || bytes < 8 * ordinary {
+        return Ok(None);
     }
-    let key =
-        String::from_utf8_lossy(Encoded::take(&mut columns.record(group[0].1))?.key).into_owned();
-    Some(HeavyKey { key, records: group.len(), bytes, balanced_bytes })
-}
-
-/// Notices at once when a key passes its limit, without a counter for each key.
-///
-/// Keys are counted together in buckets, and one by one only in a bucket that is past the limit.
-struct Weights {
-    buckets: Vec<u32>,
-    exact: HashMap<u64, u64>,
-}
-
-impl Weights {
-    const BUCKETS: u64 = 1 << 16;
-
-    fn new() -> Self {
-        Self { buckets: vec![0; Self::BUCKETS as usize], exact: HashMap::new() }
+    let mut cursor = sorted.cursor()?;
+    while cursor.peek().is_some_and(|other| other < hash) {
+        cursor.read()?;
     }
-
-    /// Counts a record that is to follow `earlier`, and tells whether its key is within the limit.
-    fn add(&mut self, hash: u64, len: u64, earlier: &[Entry]) -> bool {
-        let bucket = &mut self.buckets[(hash % Self::BUCKETS) as usize];
-        let before = u64::from(*bucket);
-        *bucket = (before + len).min(KEY_BYTES + 1) as u32;
-        if before + len <= KEY_BYTES {
-            return true;
-        }
-        if before <= KEY_BYTES {
-            for (other, span) in
-                earlier.iter().filter(|entry| entry.0 % Self::BUCKETS == hash % Self::BUCKETS)
-            {
-                *self.exact.entry(*other).or_default() += span.len() as u64;
-            }
-        }
-        let weight = self.exact.entry(hash).or_default();
-        *weight += len;
-        *weight <= KEY_BYTES
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn keys_that_share_a_bucket_have_a_limit_each() {
-        let (mut weights, mut arena, mut entries) = (Weights::new(), Arena::default(), Vec::new());
-        let record = vec![0; 6 << 20];
-        let (one, other) = (7, 7 + Weights::BUCKETS);
-        for (hash, within) in [(one, true), (other, true), (one, true), (other, true), (one, false)]
-        {
-            assert_eq!(weights.add(hash, record.len() as u64, &entries), within);
-            entries.push((hash, arena.push(&[&record])));
-        }
-    }
+    let record = cursor.read()?.and_then(|(_, mut record)| Encoded::take(&mut record));
+    let key = record.map(|record| String::from_utf8_lossy(record.key).into_owned());
+    Ok(key.map(|key| HeavyKey { key, records, bytes, balanced_bytes }))
 }

@@ -2,7 +2,8 @@
 //!
 //! A manifest stays sealed, in `READER_ID/tables/NAME/VERSION`. The name alone tells the version,
 //! so neither a damaged file nor two racing processes can lower it. An empty file
-//! `VERSION.confirmed` says that every seat has since been asked for a newer one.
+//! `VERSION.confirmed` says that every seat has since been asked for a newer one. The versions that
+//! the newest rests on stay beside it.
 
 use std::path::PathBuf;
 
@@ -37,8 +38,18 @@ impl Cache for Folder {
         Some(Kept { version, sealed, is_confirmed: path.with_extension(CONFIRMED).exists() })
     }
 
-    fn save(&self, table: &TableName, version: Version, sealed: &[u8], servers: &[ServerAddress]) {
-        if let Err(error) = self.write(table, version, sealed).and_then(|()| self.learn(servers)) {
+    fn segment(&self, table: &TableName, version: Version) -> Option<Vec<u8>> {
+        disk::read(&self.table_folder(table).join(version.to_string()), limits::MANIFEST_BYTES).ok()
+    }
+
+    fn save(
+        &self,
+        table: &TableName,
+        segments: &[Version],
+        sealed: &[u8],
+        servers: &[ServerAddress],
+    ) {
+        if let Err(error) = self.write(table, segments, sealed).and_then(|()| self.learn(servers)) {
             self.options.tell(Event::CacheFailed(error));
         }
     }
@@ -56,11 +67,18 @@ impl Cache for Folder {
 }
 
 impl Folder {
-    fn write(&self, table: &TableName, version: Version, sealed: &[u8]) -> Result<(), FileError> {
-        let folder = self.table_folder(table);
+    fn write(
+        &self,
+        table: &TableName,
+        segments: &[Version],
+        sealed: &[u8],
+    ) -> Result<(), FileError> {
+        let (folder, version) = (self.table_folder(table), segments[0]);
         disk::create_folder(&folder)?;
         disk::write(&folder.join(version.to_string()), sealed)?;
-        for (_, path) in self.files(table)?.iter().filter(|(old, _)| *old < version) {
+        for (_, path) in
+            self.files(table)?.iter().filter(|(old, _)| *old < version && !segments.contains(old))
+        {
             // Another process may have removed it first.
             let _ = std::fs::remove_file(path.with_extension(CONFIRMED));
             let _ = std::fs::remove_file(path);

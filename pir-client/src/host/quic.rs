@@ -82,6 +82,14 @@ impl Quic {
         attempt.await.0
     }
 
+    /// The bytes of all packets sent, and of all received, on the connections that are open.
+    pub(crate) fn traffic(&self) -> (u64, u64) {
+        let attempts = self.attempts.lock();
+        let lines = attempts.values().filter_map(|attempt| attempt.clone().now_or_never()?.0.ok());
+        let stats = lines.map(|line| line.connection.stats());
+        stats.fold((0, 0), |sum, stats| (sum.0 + stats.udp_tx.bytes, sum.1 + stats.udp_rx.bytes))
+    }
+
     fn dial(&self, server: ServerAddress) -> Attempt {
         let (identity, timeout, uplink) =
             (self.identity.clone(), self.timeout, self.uplink.clone());

@@ -8,11 +8,12 @@ use futures_util::future::join_all;
 use msvc_core::{Field, KeyBuilder};
 use pir_protocol::{Grant, Id, Refusal, Scope, Secret, limits, with_field};
 use pir_reader::link::Link;
+use pir_reader::manifest::Manifest;
 use pir_reader::{Call, fresh_rng, parse_name};
 
 use super::clear::Wait;
 use super::home::ReaderEntry;
-use super::read_back::for_each_block;
+use super::read_back::consume;
 use super::report::{held_tables, report};
 use super::settle::publish;
 use super::{Owner, require_none};
@@ -79,7 +80,13 @@ impl Owner {
             listed.chain(unlisted.keys()).filter(|table| entry.grant.scope.covers(table)).collect();
         for table in tables {
             match Call::start_fresh(&self.session, table.clone()).await {
-                Ok(call) => self.add_manifest(call, &entry, &edit.state.roster()).await?,
+                Ok(call) => {
+                    // The newest comes last, so that a reader who has it can get the rest.
+                    for segment in call.manifest.segments().iter().rev() {
+                        self.add_manifest(&call, segment, &entry, &roster).await?;
+                    }
+                    call.finish();
+                }
                 Err(_) if unlisted.contains_key(table) => {}
                 Err(error) => return Err(error.into()),
             }
@@ -110,22 +117,19 @@ impl Owner {
 
     async fn add_manifest(
         &self,
-        call: Call<'_>,
+        call: &Call<'_>,
+        segment: &Manifest,
         reader: &ReaderEntry,
         roster: &[pir_protocol::ServerAddress],
     ) -> Result<(), Error> {
-        let outline = &call.manifest.outline;
-        let sealed = with_field!(outline.geometry.field(), F => seal_for::<F>(&call, &reader.secret, &self.options).await?);
+        let outline = &segment.outline;
+        let sealed = with_field!(outline.geometry.field(), F => seal_for::<F>(call, segment, &reader.secret, &self.options).await?);
         let holders = self.links(
             roster.iter().filter(|listed| outline.servers().any(|held| held.id == listed.id)),
         );
-        let faults = publish(
-            &holders,
-            &call.table,
-            call.manifest.version,
-            vec![(reader.id(), sealed.into())],
-        )
-        .await;
+        let faults =
+            publish(&holders, &call.table, segment.version, vec![(reader.id(), sealed.into())])
+                .await;
         // A server whose copy is gone or damaged is of no use to any reader until a reshare.
         let is_lost = |blamed: &ServerFault| {
             matches!(blamed.fault, Fault::Refused(Refusal::NoSuchTable | Refusal::Damaged))
@@ -134,7 +138,6 @@ impl Owner {
             return Err(Error::from_faults(faults));
         }
         faults.into_iter().for_each(|fault| self.options.tell(Event::Bypassed(fault)));
-        call.finish();
         Ok(())
     }
 }
@@ -156,24 +159,21 @@ async fn is_shut_out(reader: Id, links: &[Arc<Link>]) -> bool {
 /// A manifest for `reader`, with a fresh r and the s_u that belong to it.
 async fn seal_for<F: Field>(
     call: &Call<'_>,
+    segment: &Manifest,
     reader: &Secret,
     options: &Options,
 ) -> Result<Vec<u8>, Error> {
     const FITS: &str = "the blocks are those of the manifest's own shape";
-    let (outline, geometry) = (&call.manifest.outline, call.manifest.outline.geometry);
-    let mut key =
-        KeyBuilder::<F>::new(geometry.scheme().covering(), geometry.shape(), &mut fresh_rng())
-            .expect(FITS);
-    let is_whole = for_each_block(call, options, |block| {
-        block.shares().enumerate().for_each(|(u, share)| key.absorb(u, share).expect(FITS));
+    let geometry = segment.outline.geometry;
+    let key = consume::<F, _>(call, segment, options, move |blocks| {
+        let mut key =
+            KeyBuilder::<F>::new(geometry.scheme().covering(), geometry.shape(), &mut fresh_rng())
+                .expect(FITS);
+        for block in blocks {
+            block.shares().enumerate().for_each(|(u, share)| key.absorb(u, share).expect(FITS));
+        }
+        Ok(key)
     });
-    if !is_whole.await {
-        return Err(call.failure().into());
-    }
-    Ok(outline.seal(
-        key.finish().expect(FITS).as_bytes(),
-        reader,
-        &call.table,
-        call.manifest.version,
-    ))
+    let key = key.await?.finish().expect(FITS);
+    Ok(segment.outline.seal(key.as_bytes(), reader, &call.table, segment.version))
 }

@@ -227,6 +227,10 @@ impl Home {
         Ok(Some(Edit { state: self.state()?, dropped, folder: self.0.clone(), _lock: lock }))
     }
 
+    pub(super) fn folder(&self) -> &Path {
+        &self.0
+    }
+
     pub(super) fn cache_folder(&self) -> PathBuf {
         self.0.join("cache")
     }

@@ -4,23 +4,28 @@
 
 use std::sync::Arc;
 
-use futures_util::StreamExt;
 use futures_util::future::{join_all, try_join_all};
 use msvc_core::{Field, Matrix};
 use pir_protocol::stored::FileError;
 use pir_protocol::{Identity, Request, Secret, TableName, Version, disk, with_field};
+use pir_reader::layout::Content;
 use pir_reader::link::Link;
-use pir_reader::manifest::{Manifest, Outline};
+use pir_reader::manifest::{History, Layer, Manifest, Outline};
 use pir_reader::{Call, parse_name};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
 use super::clear::Wait;
-use super::deal::{Dealer, block_ranges};
+use super::deal::Dealer;
 use super::home::{Edit, Live, Pending};
+use super::merge::lay_out;
+use super::read_back::Block;
 use super::report::{held_tables, report};
+use super::upload::block_ranges;
 use super::{Owner, broadcast, read_back, require_none};
+use crate::dataset::Entries;
 use crate::host::blocking;
+use crate::update::overlay::Order;
 use crate::{Dataset, Error, Fault, Geometry, Scheme, Usage};
 
 /// A version that every one of its servers has on disk.
@@ -48,20 +53,19 @@ impl Owner {
         let outline = Outline {
             geometry,
             seats: edit.state.seats_for(scheme)?,
-            content: dataset.content.clone(),
+            content: dataset.content,
+            history: History { digest: dataset.digest, update: None },
         };
         outline.check_size()?;
         self.prepare(&mut edit, &self.links(outline.servers())).await?;
-        with_field!(geometry.field(), F => {
-            let blocks = block_ranges(geometry).map(move |columns| dataset.block::<F>(columns));
-            self.replace(&mut edit, &table, outline, blocks, async { Ok(()) }).await
-        })
+        self.replace_with(&mut edit, &table, outline, dataset.entries).await
     }
 
     /// Rebuilds `name` from its verified shares onto the current servers, with fresh randomness.
     ///
     /// It fills new servers and replicas, mends a damaged share, and makes earlier shares
-    /// useless beside later ones. Each old share needs one honest holder.
+    /// useless beside later ones. It merges all segments, which erases the records that updates
+    /// have deleted. Each old share needs one honest holder.
     pub async fn reshare(&self, name: &str) -> Result<Loaded, Error> {
         let table = parse_name(name)?;
         let mut edit = self.edit().await?;
@@ -70,30 +74,43 @@ impl Owner {
         let mut outline = call.manifest.outline.clone();
         outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
         let links = self.links(outline.servers());
-        self.prepare(&mut edit, &links).await?;
-        // What is read back becomes the newest version, so it must be that now, whoever was slow.
-        if self.newer_than(call.manifest.version, &table, &links).await.is_some() {
-            return Err(Usage::Changed(table).into());
-        }
+        self.prepare_from(&mut edit, &call, &links).await?;
 
-        let loaded = with_field!(outline.geometry.field(), F => {
-            let (sender, mut receiver) = mpsc::channel::<Matrix<F>>(2);
-            let feed = async {
-                let sender = sender;
-                let mut blocks = read_back::blocks::<F>(&call);
-                while let Some(block) = blocks.next().await {
-                    let Some(block) = block else { return Err(call.failure().into()) };
-                    if sender.send(block.sum()).await.is_err() {
-                        break;
-                    }
-                }
-                Ok(())
-            };
-            let blocks = std::iter::from_fn(move || receiver.blocking_recv());
-            self.replace(&mut edit, &table, outline, blocks, feed).await
-        })?;
+        let loaded = match (&outline.content, outline.below()) {
+            (Content::Table(layout), Some(_)) => {
+                let records =
+                    self.merge(&call, None, &call.manifest.segments(), Order::Hash).await?;
+                let mut history = outline.history;
+                history.update =
+                    history.update.map(|layer| Layer { below: None, weight: 0, ..layer });
+                let (outline, columns) = lay_out(&outline, layout, records, None, history).await?;
+                self.replace_with(&mut edit, &table, outline, Entries::Table(columns)).await?
+            }
+            // One segment keeps its columns, which go straight from the old shares to the new.
+            _ => with_field!(outline.geometry.field(), F => {
+                let (sender, mut receiver) = mpsc::channel::<Block<F>>(2);
+                let feed = read_back::feed(&call, &call.manifest, None, sender);
+                let blocks = std::iter::from_fn(move || Some(Ok(receiver.blocking_recv()?.sum())));
+                self.replace(&mut edit, &table, outline, blocks, feed).await?
+            }),
+        };
         call.finish();
         Ok(loaded)
+    }
+
+    /// As [`prepare`](Self::prepare), for a version that is made from the call's. That must be the
+    /// newest one now, whoever was slow to say so.
+    pub(super) async fn prepare_from(
+        &self,
+        edit: &mut Edit,
+        call: &Call<'_>,
+        links: &[Arc<Link>],
+    ) -> Result<(), Error> {
+        self.prepare(edit, links).await?;
+        match self.newer_than(call.manifest.version, &call.table, links).await {
+            Some(_) => Err(Usage::Changed(call.table.clone()).into()),
+            None => Ok(()),
+        }
     }
 
     /// Removes every version of `name` from every server, removed ones included.
@@ -128,6 +145,20 @@ impl Owner {
         require_none(faults, Error::Unfinished)
     }
 
+    pub(super) async fn replace_with(
+        &self,
+        edit: &mut Edit,
+        table: &TableName,
+        outline: Outline,
+        entries: Entries,
+    ) -> Result<Loaded, Error> {
+        let geometry = outline.geometry;
+        with_field!(geometry.field(), F => {
+            let blocks = entries.blocks::<F>(geometry.shape(), block_ranges(geometry));
+            self.replace(edit, table, outline, blocks, async { Ok(()) }).await
+        })
+    }
+
     /// Stages `blocks` on all the outline's servers, and only then hands out manifests.
     /// `feed` runs meanwhile, and may be what supplies the blocks.
     async fn replace<F: Field>(
@@ -135,7 +166,7 @@ impl Owner {
         edit: &mut Edit,
         table: &TableName,
         outline: Outline,
-        blocks: impl Iterator<Item = Matrix<F>> + Send + 'static,
+        blocks: impl Iterator<Item = Result<Matrix<F>, Error>> + Send + 'static,
         feed: impl Future<Output = Result<(), Error>>,
     ) -> Result<Loaded, Error> {
         if edit.state.table(table).pending == Some(Pending::Publishing) {

@@ -2,15 +2,19 @@
 
 mod clear;
 mod deal;
+mod export;
 mod grant;
 mod home;
 mod load;
+mod merge;
 mod read_back;
 mod report;
 mod revoke;
 mod servers;
 mod settle;
 mod status;
+mod update;
+mod upload;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -77,12 +81,16 @@ impl Owner {
     pub async fn reader(&self) -> Result<Reader, Error> {
         self.settle_if_idle().await?;
         let inner = pir_reader::Reader { session: self.session.clone() };
-        Ok(Reader { inner, id: self.id(), options: self.options.clone() })
+        Ok(Reader { inner, quic: self.quic.clone(), id: self.id(), options: self.options.clone() })
     }
 
     /// As [`Reader::close`].
     pub async fn close(self) {
         self.session.close().await;
+    }
+
+    fn scratch(&self) -> PathBuf {
+        self.options.scratch.clone().unwrap_or_else(|| self.home.folder().to_owned())
     }
 
     /// Takes the home for a change.

@@ -6,42 +6,17 @@ use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream};
 use msvc_core::{Field, Matrix, MatrixRef, SecretBytes, Shape};
-use pir_protocol::{LinkError, Request, Response, ServerAddress, limits, with_field};
-use pir_reader::layout::Content;
+use pir_protocol::{LinkError, Request, Response, ServerAddress, limits};
+use pir_reader::Call;
 use pir_reader::link::Link;
-use pir_reader::{Call, parse_name};
+use pir_reader::manifest::Manifest;
+use tokio::sync::mpsc;
 
-use super::Owner;
-use super::deal::{block_columns, block_ranges};
-use crate::{Error, Event, Fault, Options, Records};
+use super::upload::{block_columns, block_ranges};
+use crate::host::blocking;
+use crate::{Error, Event, Fault, Options};
 
 const CHECKED: &str = "the shares were checked against this shape";
-
-impl Owner {
-    /// Every record of a table, verified. Each share needs one honest holder.
-    pub async fn export(&self, name: &str) -> Result<Records, Error> {
-        let table = parse_name(name)?;
-        self.settle_if_idle().await?;
-        let mut call = Call::start_fresh(&self.session, table).await?;
-        loop {
-            let manifest = call.manifest.clone();
-            let Content::Table(layout) = &manifest.outline.content else {
-                return Err(call.wrong_kind().into());
-            };
-            let mut records = Records::new(layout);
-            let geometry = manifest.outline.geometry;
-            let is_whole = with_field!(geometry.field(), F => {
-                let each = |block: Block<F>| records.push(block.sum().into_payload(), block.shape.columns);
-                for_each_block(&call, &self.options, each).await
-            });
-            if is_whole {
-                call.finish();
-                return Ok(records);
-            }
-            call.recover().await?;
-        }
-    }
-}
 
 /// The same columns of every share, each of them checked against the owner's key.
 pub(super) struct Block<F> {
@@ -62,45 +37,70 @@ impl<F: Field> Block<F> {
     }
 }
 
-/// Hands over every block in order, with progress, and tells whether all could be had.
-pub(super) async fn for_each_block<F: Field>(
+/// Sends every block of a segment to `sender`, in order, until nobody takes them. With `options`,
+/// it tells of its progress.
+pub(super) async fn feed<F: Field>(
     call: &Call<'_>,
-    options: &Options,
-    mut each: impl FnMut(Block<F>),
-) -> bool {
-    let (mut done, total) = (0, call.manifest.outline.geometry.share_bytes());
-    let mut blocks = blocks(call);
+    segment: &Manifest,
+    options: Option<&Options>,
+    sender: mpsc::Sender<Block<F>>,
+) -> Result<(), Error> {
+    let (mut done, total) = (0, segment.outline.geometry.share_bytes());
+    let mut blocks = blocks(call, segment);
     while let Some(block) = blocks.next().await {
-        let Some(block) = block else { return false };
+        let block = block.ok_or_else(|| call.failure())?;
         done += block.shares[0].len() as u64;
-        each(block);
-        options.tell(Event::Progress { done, total });
+        if sender.send(block).await.is_err() {
+            break;
+        }
+        options.inspect(|options| options.tell(Event::Progress { done, total }));
     }
-    true
+    Ok(())
+}
+
+/// Does `work` on a segment's blocks as they come, off the async threads.
+pub(super) async fn consume<F: Field, T: Send + 'static>(
+    call: &Call<'_>,
+    segment: &Manifest,
+    options: &Options,
+    work: impl FnOnce(&mut dyn Iterator<Item = Block<F>>) -> Result<T, Error> + Send + 'static,
+) -> Result<T, Error> {
+    let (sender, mut receiver) = mpsc::channel(2);
+    let outcome = blocking(move || work(&mut std::iter::from_fn(|| receiver.blocking_recv())));
+    // If this fails the blocks run out, and the work is for nothing.
+    feed(call, segment, Some(options), sender).await?;
+    outcome.await
 }
 
 /// Every block in order; `None` for one of which some share has no honest holder left.
-pub(super) fn blocks<'a, F: Field>(call: &'a Call<'_>) -> BoxStream<'a, Option<Block<F>>> {
-    let geometry = call.manifest.outline.geometry;
+fn blocks<'a, F: Field>(
+    call: &'a Call<'_>,
+    segment: &'a Manifest,
+) -> BoxStream<'a, Option<Block<F>>> {
+    let geometry = segment.outline.geometry;
     // Enough in flight to fill a long link, and little enough for a server's queue.
     let ahead =
         (limits::BATCH_BYTES / 2 / (block_columns(geometry) * geometry.column_bytes())).max(1);
     stream::iter(block_ranges(geometry))
-        .map(|columns| read_block(call, columns))
+        .map(|columns| read_block(call, segment, columns))
         .buffered(ahead)
         .boxed()
 }
 
-async fn read_block<F: Field>(call: &Call<'_>, columns: Range<usize>) -> Option<Block<F>> {
-    let geometry = call.manifest.outline.geometry;
+async fn read_block<F: Field>(
+    call: &Call<'_>,
+    segment: &Manifest,
+    columns: Range<usize>,
+) -> Option<Block<F>> {
+    let geometry = segment.outline.geometry;
     let shape = Shape { rows: geometry.shape().rows, columns: columns.len() };
     let reads = (0..geometry.scheme().covering().matrix_shares()).map(|u| async move {
         let holders = holders(call, u);
         loop {
             let link = call.pick(&holders).await?;
-            match read_share::<F>(call, &link, u, columns.start, shape).await {
+            match read_share::<F>(call, segment, &link, u, columns.start, shape).await {
                 Ok(share) => return Some(share),
-                Err(fault) => call.exclude(&link, call.explain(fault)),
+                Err(fault) => call.exclude(&link, Call::explain(fault, segment.version)),
             }
         }
     });
@@ -121,12 +121,13 @@ fn holders(call: &Call<'_>, u: usize) -> Vec<ServerAddress> {
 
 async fn read_share<F: Field>(
     call: &Call<'_>,
+    segment: &Manifest,
     link: &Link,
     share: usize,
     first: usize,
     shape: Shape,
 ) -> Result<SecretBytes, Fault> {
-    let (table, version) = (call.table.clone(), call.manifest.version);
+    let (table, version) = (call.table.clone(), segment.version);
     let request = Request::ReadShare { table, version, share, first, count: shape.columns };
     let (Response::Share, mut body) = link.ask(&request, &[], std::time::Duration::ZERO).await?
     else {
@@ -138,7 +139,7 @@ async fn read_share<F: Field>(
     }
     let bytes = SecretBytes::from(body.read(len as usize).await?);
     match MatrixRef::stored(shape, &bytes) {
-        Ok(columns) if call.manifest.key::<F>().matches_share(share, first, columns) => Ok(bytes),
+        Ok(columns) if segment.key::<F>().matches_share(share, first, columns) => Ok(bytes),
         _ => Err(Fault::WrongShare),
     }
 }

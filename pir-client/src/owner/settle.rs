@@ -134,7 +134,7 @@ impl Owner {
         let own = manifests.iter().find(|(reader, _)| *reader == self.id());
         let Some((_, own)) = own else { return Ok(None) };
         match self.session.accept(table, version, own.clone()).await {
-            Ok(_) => Ok(Some(manifests)),
+            Ok(()) => Ok(Some(manifests)),
             Err(Fault::NewerManifest) => {
                 Err(FileError::at(&self.home.journal(table))(Problem::Extended))
             }

@@ -66,6 +66,8 @@ pub struct TableStatus {
     /// The columns of a table's key, which are none when records are keyed by position. Unknown
     /// while the home has no manifest in its cache.
     pub key: Option<Vec<String>>,
+    /// How many segments a lookup asks. Unknown, like the key, without a manifest.
+    pub segments: Option<usize>,
 }
 
 /// One server in a [`Status`]. If it has a fault, the rest is empty.
@@ -229,16 +231,16 @@ impl Owner {
 
     /// The names of columns are the table's secret, so the home has them only in a sealed manifest.
     async fn table_status(&self, table: &TableName, live: &Live) -> TableStatus {
-        let key = match self.session.seen(table).await {
-            Seen::Manifest(manifest) if manifest.version == live.version => {
-                match &manifest.outline.content {
-                    Content::Table(layout) => Some(layout.key.clone()),
-                    _ => None,
-                }
-            }
+        let manifest = match self.session.seen(table).await {
+            Seen::Manifest(manifest) if manifest.version == live.version => Some(manifest),
             _ => None,
         };
-        TableStatus { version: live.version, kind: live.kind, scheme: live.scheme, key }
+        let key = manifest.as_ref().and_then(|manifest| match &manifest.outline.content {
+            Content::Table(layout) => Some(layout.key.clone()),
+            _ => None,
+        });
+        let segments = manifest.map(|manifest| manifest.segments().len());
+        TableStatus { version: live.version, kind: live.kind, scheme: live.scheme, key, segments }
     }
 
     async fn server_status(

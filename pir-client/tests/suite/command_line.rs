@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::rig::{Edition, Outcome, Rig, binaries, files};
 
 const COMMANDS: &str = ",demo,init,server,server add,server list,server remove,server forget,\
-    load,get,export,\
+    load,update,get,export,\
     status,drop,reshare,grant,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
     bench,completions,man";
 
@@ -174,5 +174,16 @@ fn the_quick_benchmark_says_how_long_it_takes_and_compares_with_plain_pir() {
     assert!(
         quick.ok().contains("verified ÷ plain PIR") && !quick.stdout.contains("prime"),
         "{quick:?}"
+    );
+}
+
+#[test]
+fn the_benchmark_measures_updates_when_asked() {
+    let report = &Rig::new(0)
+        .run("bench --only updates --size 64KiB --updates 3 --lookups 3 --json")
+        .json()[0];
+    let figures = report["updates"].as_array().unwrap();
+    assert!(
+        figures.len() > 5 && figures.iter().all(|figure| figure["measured"].as_f64() > Some(0.0))
     );
 }

@@ -88,10 +88,29 @@ fn a_newer_format_is_refused_and_left_as_it_is() {
     for (name, run) in cases {
         let old = fs::read(rig.path(name)).unwrap();
         let mut newer = old.clone();
-        newer[old.iter().position(|&byte| byte == b'\n').unwrap() - 1] = b'2';
+        newer[old.iter().position(|&byte| byte == b'\n').unwrap() - 1] = b'3';
         rig.write(name, &newer);
-        assert!(run().fails(2).contains("format 2, which is newer"), "{name}");
+        assert!(run().fails(2).contains("format 3, which is newer"), "{name}");
         assert_eq!(fs::read(rig.path(name)).unwrap(), newer);
         rig.write(name, old);
     }
+}
+
+#[test]
+fn a_table_of_format_1_is_updated_with_no_reload() {
+    let _turn = TURN.lock();
+    let (mut rig, owner) = copy_fixtures();
+    for (seat, port) in (1..).zip(PORTS) {
+        rig.nodes.push(Node::start_on(port, rig.path(&format!("server-{seat}")), &owner, &[]));
+    }
+    rig.write("old.csv", "town,code\nAgliè,001001\nNone,\nAgliè,2\n");
+    rig.write("new.csv", "town,code\nAgliè,001001\nAgliè,2\nBra,4\n");
+    rig.run("update towns new.csv --since old.csv").ok();
+    let found = rig.run_as("alice", "get towns AGLIÈ bra --json").json();
+    assert_eq!(found[0]["records"].as_array().unwrap().len(), 2);
+    assert_eq!(found[1]["records"], json!([{ "town": "Bra", "code": "4" }]));
+    rig.run_as("alice", "get towns None").fails(1);
+    // This is what a reader of the first release goes by, to refuse the table by name.
+    let manifest = fs::read(rig.nodes[0].newest_file("towns", "manifest-")).unwrap();
+    assert!(manifest.starts_with(b"pir manifest 2\n"));
 }

@@ -6,14 +6,12 @@
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::process::Command;
-use std::sync::mpsc::channel;
-use std::time::Duration;
 
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
-use crate::rig::{Edition, Outcome, Rig, Script, Step, binaries, setting};
+use crate::rig::{Edition, Outcome, Rig, Script, Stage, binaries, setting};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Job {
@@ -21,9 +19,6 @@ enum Job {
     Grant,
     Reshare,
 }
-
-/// The request's name, and whether the server has carried it out.
-type Stage = (&'static str, bool);
 
 #[derive(Clone, Copy, Debug)]
 enum Fault {
@@ -120,8 +115,12 @@ impl Trial {
     fn inject(&mut self, fault: Fault, words: &str, rng: &mut StdRng) -> Outcome {
         let victim = rng.random_range(1..4);
         match fault {
-            Fault::KillOwner(stage) => self.kill_at(stage, None, words, rng),
-            Fault::KillServer(stage) => self.kill_at(stage, Some(victim), words, rng),
+            Fault::KillOwner(stage) => {
+                self.rig.kill_at(&self.tripwire, stage, None, words, rng).unwrap()
+            }
+            Fault::KillServer(stage) => {
+                self.rig.kill_at(&self.tripwire, stage, Some(victim), words, rng).unwrap()
+            }
             Fault::OwnerCannotWrite => {
                 // A grant's own files are small, so it gets no room at all.
                 let limit = if self.job == Job::Grant { "; ulimit -f 0" } else { "" };
@@ -166,43 +165,5 @@ impl Trial {
                 outcome
             }
         }
-    }
-
-    /// Kills and restarts the server `victim`, or with `None` kills the owner.
-    fn kill_at(
-        &mut self,
-        stage: Stage,
-        victim: Option<usize>,
-        words: &str,
-        rng: &mut StdRng,
-    ) -> Outcome {
-        let (name, is_done) = stage;
-        let (mut skips, name) = name.strip_suffix(" again").map_or((0, name), |name| (1, name));
-        let ((reached, is_reached), (release, released)) = (channel(), channel::<()>());
-        self.tripwire.on(move |step| {
-            let (Step::Before(request) | Step::After(request, ..)) = step;
-            if matches!(step, Step::After(..)) == is_done
-                && format!("{request:?}").starts_with(name)
-            {
-                if skips == 0 {
-                    reached.send(()).unwrap();
-                    let _ = released.recv();
-                }
-                skips -= 1;
-            }
-        });
-        let mut owner = self.rig.command(words).spawn().unwrap();
-        is_reached.recv_timeout(Duration::from_secs(60)).expect("the command reaches the stage");
-        // Half the time the command goes on, so that the kill falls between two requests.
-        let release = rng.random::<bool>().then_some(release);
-        std::thread::sleep(Duration::from_micros(rng.random_range(0..6000)));
-        match victim {
-            Some(victim) => self.rig.nodes[victim].restart(),
-            None => owner.kill().unwrap(),
-        }
-        drop(release);
-        let outcome = owner.wait_with_output().unwrap().into();
-        self.tripwire.be_honest();
-        outcome
     }
 }

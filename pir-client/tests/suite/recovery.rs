@@ -164,7 +164,7 @@ fn lose_the_journal(keeps_cache: bool, kept: Edition) {
     rig.run("load t.csv --name t").fails(4);
 
     let journal = rig.path(&format!("home/journal/t/{owner}"));
-    fs::write(&journal, "pir manifest 2\n").unwrap();
+    fs::write(&journal, "pir manifest 3\n").unwrap();
     assert!(rig.run("status").fails(2).contains("upgrade this program"));
     assert!(journal.exists());
 

@@ -5,7 +5,8 @@
 //! ```
 //!
 //! A key that occurs in the body is stored as `key_place` = 1 + its offset there; any other
-//! follows a 0. The body is JSON text, or each cell after its length.
+//! follows a 0. The body is JSON text, or each cell after its length. A tombstone, which says that
+//! its key is deleted, is a JSON record with no text.
 
 use zeroize::Zeroizing;
 
@@ -37,6 +38,10 @@ impl Encoder {
     /// As [`cells`](Self::cells), for a JSON object.
     pub fn json<'a>(&'a mut self, row: u64, key: &str, text: &'a str) -> [&'a [u8]; 3] {
         self.encode(row, key, Some(text))
+    }
+
+    pub fn tombstone<'a>(&'a mut self, key: &str) -> [&'a [u8]; 3] {
+        self.encode(0, key, Some(""))
     }
 
     fn encode<'a>(&'a mut self, row: u64, key: &str, json: Option<&'a str>) -> [&'a [u8]; 3] {
@@ -80,6 +85,18 @@ impl<'a> Encoded<'a> {
             place => record.get(place - 1..)?.get(..key_len)?,
         };
         Some(Self { row: tag >> 1, is_json: tag & 1 == 1, key, body: record })
+    }
+
+    /// Each record of a column, with all its bytes.
+    pub fn all(mut column: &'a [u8]) -> impl Iterator<Item = (Self, &'a [u8])> {
+        std::iter::from_fn(move || {
+            let start = column;
+            Some((Self::take(&mut column)?, &start[..start.len() - column.len()]))
+        })
+    }
+
+    pub fn is_tombstone(&self) -> bool {
+        self.is_json && self.body.is_empty()
     }
 
     pub fn cells(mut self) -> impl Iterator<Item = &'a [u8]> {

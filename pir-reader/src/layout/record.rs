@@ -39,7 +39,7 @@ impl Record {
         Self { row: record.row + 1, body }
     }
 
-    /// Its position among the file's records, from 1.
+    /// Its position among the file's records, from 1. Those of an update come after all earlier ones.
     pub fn row(&self) -> u64 {
         self.row
     }

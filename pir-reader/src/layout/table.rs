@@ -35,8 +35,12 @@ impl Layout {
         self.boundaries.len() == geometry.shape().columns && self.records <= geometry.share_bytes()
     }
 
+    pub fn rule(&self) -> KeyRule {
+        KeyRule::new(self.composite, self.ignore_case)
+    }
+
     pub fn locate(&self, typed: &str) -> Target {
-        let key = KeyRule::new(self.composite, self.ignore_case).normalize(typed).into_owned();
+        let key = self.rule().normalize(typed).into_owned();
         let hash = KeyHasher::new(&self.hash_secret).hash(key.as_bytes());
         let column = self.boundaries.partition_point(|&first| first <= hash).saturating_sub(1);
         Target { key: key.into(), column }
@@ -47,12 +51,18 @@ impl Layout {
         typed.split(',').count() < self.key.len()
     }
 
-    /// The target's records in its column. Records that have no key match nothing.
-    pub fn find(&self, target: &Target, mut column: &[u8]) -> Vec<Record> {
-        std::iter::from_fn(|| Encoded::take(&mut column))
-            .filter(|record| !record.key.is_empty() && record.key == target.key.as_bytes())
-            .map(|record| Record::decode(record, &self.names))
-            .collect()
+    /// The target's records in its column, which are none if it is deleted. `None` leaves the
+    /// answer to the segments below. Records that have no key match nothing.
+    pub fn find(&self, target: &Target, mut column: &[u8]) -> Option<Vec<Record>> {
+        let mut found = None;
+        while let Some(record) = Encoded::take(&mut column) {
+            if !record.key.is_empty() && record.key == target.key.as_bytes() {
+                let records = found.get_or_insert_with(Vec::new);
+                records
+                    .extend((!record.is_tombstone()).then(|| Record::decode(record, &self.names)));
+            }
+        }
+        found
     }
 }
 
@@ -62,6 +72,11 @@ pub struct KeyHasher(Zeroizing<[u8; 32]>);
 impl KeyHasher {
     pub fn new(secret: &Secret) -> Self {
         Self(secret.derive("pir 1 key hash"))
+    }
+
+    /// Where a record goes. Those without a key are spread by their row, after a byte that no text has.
+    pub fn place(&self, key: &[u8], row: u64) -> u64 {
+        if key.is_empty() { self.hash(&(row << 8 | 0xff).to_le_bytes()) } else { self.hash(key) }
     }
 
     pub fn hash(&self, key: &[u8]) -> u64 {

@@ -108,6 +108,7 @@ impl World {
             geometry: Geometry::new(Scheme::Four, FieldKind::Binary, SHAPE).unwrap(),
             seats: (0..4).map(seat).collect(),
             content: Content::Table(layout),
+            history: Default::default(),
         };
         let sealed =
             outline.seal(key.as_bytes(), &self.secret, &"t".parse().unwrap(), Version(version));
@@ -228,7 +229,12 @@ impl Cache for World {
         self.kept.lock().clone()
     }
 
-    fn save(&self, _: &TableName, version: Version, sealed: &[u8], _: &[ServerAddress]) {
+    fn segment(&self, _: &TableName, _: Version) -> Option<Vec<u8>> {
+        None
+    }
+
+    fn save(&self, _: &TableName, segments: &[Version], sealed: &[u8], _: &[ServerAddress]) {
+        let version = segments[0];
         *self.kept.lock() = Some(Kept { version, sealed: sealed.to_vec(), is_confirmed: false });
     }
 

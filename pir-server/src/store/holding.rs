@@ -1,4 +1,4 @@
-//! One version of one table, as one seat holds it: a folder of shares and manifests.
+//! One segment of one table, as one seat holds it: a folder of shares and manifests.
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
@@ -6,42 +6,15 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use msvc_core::{Backend, Field, Input, MatrixRef, compute_batch};
-use pir_protocol::stored::{FileError, Problem, Stored};
-use pir_protocol::{Geometry, Id, Refusal, disk, with_field};
-use serde::{Deserialize, Serialize};
+use pir_protocol::{FileError, Geometry, Id, Refusal, Version, with_field};
 
 use super::mapped::{MappedFile, View};
+use super::seat::{SeatFile, share_path};
 
 /// For each query of a request, its answer.
 pub(crate) type Answers = Result<Vec<Vec<u8>>, Refusal>;
 
-/// The file `seat`, whose format also covers the raw shares beside it.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct SeatFile {
-    pub(crate) geometry: Geometry,
-    pub(crate) seat: usize,
-}
-
-impl Stored for SeatFile {
-    const KIND: &str = "seat";
-    const FORMAT: u32 = 1;
-}
-
-impl SeatFile {
-    pub(super) const NAME: &str = "seat";
-
-    /// The u of each share that the seat holds, if the scheme has such a seat.
-    pub(super) fn shares(&self) -> Option<&'static [usize]> {
-        let covering = self.geometry.scheme().covering();
-        (self.seat < covering.seats()).then(|| covering.seat(self.seat).matrix_shares())
-    }
-}
-
-pub(super) fn share_path(folder: &Path, share: usize) -> PathBuf {
-    folder.join(format!("share-{share}"))
-}
-
-/// A version whose shares are mapped into memory.
+/// A segment whose shares are mapped into memory.
 #[derive(Debug)]
 pub(crate) struct Holding {
     folder: PathBuf,
@@ -53,11 +26,9 @@ pub(crate) struct Holding {
 
 impl Holding {
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
-        let path = folder.join(SeatFile::NAME);
-        let damaged = || FileError::at(&path)(Problem::Damaged);
-        let file: SeatFile = disk::load(&path)?.ok_or_else(damaged)?;
+        let file = SeatFile::load(folder)?;
         let mut shares = Vec::new();
-        for &share in file.shares().ok_or_else(damaged)? {
+        for &share in file.shares() {
             let mapped = MappedFile::open(share_path(folder, share), file.geometry.share_bytes())?;
             shares.push((share, mapped));
         }
@@ -70,6 +41,10 @@ impl Holding {
 
     pub(crate) fn seat(&self) -> usize {
         self.file.seat
+    }
+
+    pub(super) fn below(&self) -> Option<Version> {
+        self.file.below
     }
 
     pub(crate) fn manifest_path(&self, reader: Id) -> PathBuf {
@@ -116,7 +91,7 @@ impl Holding {
         requests: &[&[u8]],
         backend: Backend,
     ) -> Result<Vec<Answers>, msvc_core::Error> {
-        let SeatFile { geometry, seat } = self.file;
+        let SeatFile { geometry, seat, .. } = self.file;
         let (covering, shape) = (geometry.scheme().covering(), geometry.shape());
         let per_query = covering.seat(seat).input_shares().len();
         let parse = |request: &&[u8]| -> Option<Vec<Input<F>>> {

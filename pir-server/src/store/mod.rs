@@ -2,14 +2,16 @@
 //!
 //! `tables/NAME/VERSION/` appears by one rename once it is synced, and `tables/NAME/current`
 //! names the published one. An empty folder marks a version that was discarded, until a later one
-//! is published. `incoming/` holds only what a crash may lose.
+//! is published. A version that rests on an earlier one keeps that one's folder too.
 //!
 //! Removal only deletes, since a full disk may refuse a new folder, and even a new name. Nothing
 //! is deleted while `current` names it. So a crash leaves at worst part of an unpublished version,
 //! which is reported like any other until the sweep or the owner's repeated request removes it.
 
 mod holding;
+mod incoming;
 mod mapped;
+mod seat;
 mod table;
 mod upload;
 
@@ -17,17 +19,21 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{fs, io};
 
-pub(crate) use holding::{Answers, Holding, SeatFile};
+pub(crate) use holding::{Answers, Holding};
+use incoming::Incoming;
 use parking_lot::{Mutex, RwLock};
 use pir_protocol::frame::Body;
 use pir_protocol::stored::FileError;
 use pir_protocol::{Id, Refusal, TableName, TableReport, Version, disk, limits};
+#[cfg(fuzzing)]
+pub(crate) use seat::LoneSeatFile;
+pub(crate) use seat::SeatFile;
 pub(crate) use table::CurrentFile;
 use table::{Slot, State, Table};
-use tempfile::TempDir;
+pub(crate) use upload::Part;
 
 /// Logs a failed write, of which the client learns only that it failed.
 pub(crate) fn write_failed(error: FileError) -> Refusal {
@@ -45,6 +51,7 @@ pub(crate) async fn on_disk<T: Send + 'static>(
 #[derive(Debug)]
 pub(crate) struct Store {
     dir: PathBuf,
+    incoming: Incoming,
     max_bytes: u64,
     /// What uploads in progress will take.
     reserved: AtomicU64,
@@ -56,7 +63,7 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn open(dir: &Path, max_bytes: u64) -> Result<Self, FileError> {
-        disk::remove_folder(&dir.join("incoming"))?;
+        let incoming = Incoming::open(dir)?;
         let mut tables = BTreeMap::new();
         for (name, folder) in disk::list(&dir.join("tables"), TableName::from_file_name)? {
             let table = Table::open(&folder)?;
@@ -65,7 +72,14 @@ impl Store {
             }
         }
         let (reserved, changing) = Default::default();
-        Ok(Self { dir: dir.to_owned(), max_bytes, reserved, tables: RwLock::new(tables), changing })
+        Ok(Self {
+            dir: dir.to_owned(),
+            incoming,
+            max_bytes,
+            reserved,
+            tables: RwLock::new(tables),
+            changing,
+        })
     }
 
     pub(crate) fn current(&self, name: &TableName) -> Option<Version> {
@@ -79,6 +93,16 @@ impl Store {
         version: Version,
     ) -> Result<Arc<Holding>, Refusal> {
         self.tables.read().get(name).ok_or(Refusal::NoSuchTable)?.holding(version)
+    }
+
+    /// The newest `count` segments of a version, or all that it has.
+    pub(crate) fn segments(
+        &self,
+        name: &TableName,
+        version: Version,
+        count: usize,
+    ) -> Result<Vec<Arc<Holding>>, Refusal> {
+        self.tables.read().get(name).ok_or(Refusal::NoSuchTable)?.segments(version, count)
     }
 
     pub(crate) fn stored_bytes(&self) -> u64 {
@@ -106,15 +130,54 @@ impl Store {
         self: Arc<Self>,
         name: TableName,
         version: Version,
-        seat: SeatFile,
-        block: usize,
+        part: Part,
         body: Body,
     ) -> Result<(), Refusal> {
         self.check_new(&name, version)?;
-        let _room = self.reserve(body.remaining())?;
-        let folder = upload::receive(self.dir.join("incoming"), seat, block, body).await?;
+        if !part.fits(body.remaining()) || part.seat.below >= Some(version) {
+            return Err(Refusal::Malformed);
+        }
+        self.check_below(&name, part.seat)?;
+        let _room = self.reserve(part.bytes(part.seat.geometry.shape().columns))?;
+        let (store, first) = (self.clone(), part.clone());
+        let fresh =
+            on_disk(move || (first.columns.start == 0).then(|| store.begin(&first)).transpose())
+                .await?;
+        let folder = fresh
+            .as_ref()
+            .map_or_else(|| self.incoming.folder(&name, version), |new| new.path().into());
+        upload::receive(folder.clone(), part.clone(), body).await?;
         let store = self.clone();
-        on_disk(move || store.install(&name, version, folder)).await
+        on_disk(move || match &fresh {
+            _ if part.is_last() => store.install(&name, version, &folder),
+            Some(first) => {
+                let _changing = store.changing.lock();
+                store.incoming.keep(first.path(), &name, version).map_err(write_failed)
+            }
+            None => Ok(()),
+        })
+        .await
+    }
+
+    /// A folder for a new segment. The owner learns now, not an hour later, that it cannot fit.
+    fn begin(&self, part: &Part) -> Result<tempfile::TempDir, Refusal> {
+        let needed = part.bytes(part.seat.geometry.shape().columns);
+        if let Some(free) = disk::free_bytes(&self.dir).filter(|&free| free < needed) {
+            tracing::error!(needed, free, "the disk is too small for the shares");
+            return Err(Refusal::WriteFailed);
+        }
+        self.incoming.fresh().map_err(write_failed)
+    }
+
+    /// A segment can rest only on a whole version that this server holds in the same seat.
+    fn check_below(&self, name: &TableName, seat: SeatFile) -> Result<(), Refusal> {
+        let Some(below) = seat.below else { return Ok(()) };
+        let segments =
+            self.segments(name, below, limits::SEGMENTS).map_err(|_| Refusal::Damaged)?;
+        let (own, theirs) = (seat.geometry, segments[0].geometry());
+        let is_alike = (own.scheme(), own.field(), seat.seat)
+            == (theirs.scheme(), theirs.field(), segments[0].seat());
+        if is_alike && segments.len() < limits::SEGMENTS { Ok(()) } else { Err(Refusal::Malformed) }
     }
 
     fn check_new(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
@@ -134,14 +197,14 @@ impl Store {
         reserved.map(|_| Reservation(&self.reserved, bytes)).map_err(|_| Refusal::Full)
     }
 
-    fn install(&self, name: &TableName, version: Version, staged: TempDir) -> Result<(), Refusal> {
+    fn install(&self, name: &TableName, version: Version, staged: &Path) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
         self.check_new(name, version)?;
         let (parent, folder) = (self.table_folder(name), self.version_folder(name, version));
         let attempt = || {
             disk::create_folder(&parent)?;
             disk::remove_folder(&folder)?;
-            fs::rename(staged.path(), &folder).map_err(FileError::at(&folder))?;
+            fs::rename(staged, &folder).map_err(FileError::at(&folder))?;
             disk::sync_folder(&parent)?;
             Slot::open(&folder)
         };
@@ -152,6 +215,7 @@ impl Store {
         }
         tracing::info!(table = %name, %version, bytes = slot.bytes, "staged");
         self.tables.write().entry(name.clone()).or_default().versions.insert(version, slot);
+        self.incoming.remove(name, |old| old < version).map_err(write_failed)?;
         // The owner finishes a load before it starts another, so these were given up. With no
         // `current` to tell by, one of them may be the published one.
         self.remove(name, |table, old| old < version && table.current.is_some_and(|at| old > at))
@@ -181,28 +245,33 @@ impl Store {
         let _changing = self.changing.lock();
         self.holding(name, version)?;
         let previous = match self.current(name) {
-            Some(current) if current == version => return Ok(()),
+            // A new reader gets a manifest for each segment of the current version.
+            Some(current) if self.tables.read()[name].needs(current, version) => return Ok(()),
             Some(current) if current > version => return Err(Refusal::OtherVersion { current }),
             previous => previous,
         };
         let path = self.table_folder(name).join(CurrentFile::NAME);
         disk::save(&path, &CurrentFile(version)).map_err(write_failed)?;
         self.tables.write().entry(name.clone()).and_modify(|table| {
-            (table.current, table.published) = (Some(version), Instant::now());
+            table.current = Some(version);
+            table.note_replaced();
         });
         tracing::info!(table = %name, %version, "published");
         // The version is live whatever happens here, and the sweep tries again.
-        let _ = self.remove(name, |_, old| old < version && Some(old) != previous);
+        let surplus = self.tables.read()[name].surplus(previous);
+        let _ = self.remove(name, |_, old| surplus.contains(&old));
         Ok(())
     }
 
     pub(crate) fn discard(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
+        self.incoming.remove(name, |begun| begun == version).map_err(write_failed)?;
         self.remove(name, |table, staged| staged == version && Some(staged) > table.current)
     }
 
     pub(crate) fn drop_table(&self, name: &TableName, up_to: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
+        self.incoming.remove(name, |begun| begun <= up_to).map_err(write_failed)?;
         if !self.tables.read().contains_key(name) {
             // A crash or a failed write may have left a folder that is not listed.
             return erase(&self.table_folder(name));
@@ -213,11 +282,12 @@ impl Store {
     /// Removes the versions that were replaced more than `keep` ago.
     pub(crate) fn sweep(&self, keep: Duration) {
         let _changing = self.changing.lock();
+        self.incoming.sweep();
         let names: Vec<_> = self.tables.read().keys().cloned().collect();
         for name in names {
             // A failure is in the log, and the next sweep tries again.
             let _ = self.remove(&name, |table, old| {
-                Some(old) < table.current && table.published.elapsed() >= keep
+                table.versions[&old].replaced.is_some_and(|at| at.elapsed() >= keep)
             });
         }
     }
@@ -319,10 +389,9 @@ mod tests {
         let load = |version| {
             let staged = tempfile::tempdir_in(dir.path()).unwrap();
             let share = vec![1; geometry.share_bytes() as usize];
-            fs::write(holding::share_path(staged.path(), 0), share).unwrap();
-            let seat = SeatFile { geometry, seat: 0 };
-            disk::save(&staged.path().join(SeatFile::NAME), &seat).unwrap();
-            store.install(&name, version, staged).unwrap();
+            fs::write(seat::share_path(staged.path(), 0), share).unwrap();
+            SeatFile { geometry, seat: 0, below: None }.save(staged.path()).unwrap();
+            store.install(&name, version, staged.path()).unwrap();
             store.publish(&name, version).unwrap();
             store.holding(&name, version).unwrap()
         };

@@ -1,5 +1,6 @@
 //! The versions of one table, as found on disk. Damage costs a version, never the server.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
@@ -7,10 +8,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pir_protocol::stored::{FileError, Stored};
-use pir_protocol::{Refusal, TableReport, Version, disk};
+use pir_protocol::{Refusal, TableReport, Version, disk, limits};
 use serde::{Deserialize, Serialize};
 
 use super::Holding;
+
+/// How much of the versions before the previous one may stay after an update.
+const SPARE_SEGMENTS: usize = 64;
+const SPARE_BYTES: u64 = 256 << 20;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct CurrentFile(pub(super) Version);
@@ -24,11 +29,9 @@ impl Stored for CurrentFile {
     const FORMAT: u32 = 1;
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Table {
     pub(super) current: Option<Version>,
-    /// When `current` last changed, or the server started.
-    pub(super) published: Instant,
     pub(super) versions: BTreeMap<Version, Slot>,
 }
 
@@ -36,6 +39,8 @@ pub(super) struct Table {
 pub(super) struct Slot {
     pub(super) state: State,
     pub(super) bytes: u64,
+    /// When the current version stopped needing it, or else when the server started.
+    pub(super) replaced: Option<Instant>,
 }
 
 #[derive(Clone, Debug)]
@@ -57,6 +62,7 @@ impl Table {
         for (version, folder) in disk::list(folder, |name| name.parse().ok())? {
             table.versions.insert(Version(version), Slot::open(&folder)?);
         }
+        table.note_replaced();
         Ok(table)
     }
 
@@ -76,6 +82,66 @@ impl Table {
             Some(State::Damaged) => Err(Refusal::Damaged),
             Some(State::Withdrawn | State::Discarded) | None => Err(self.lacks(version)),
         }
+    }
+
+    /// The first `count` segments of `version`, or all that it has, newest first.
+    pub(super) fn segments(
+        &self,
+        version: Version,
+        count: usize,
+    ) -> Result<Vec<Arc<Holding>>, Refusal> {
+        let mut segments = vec![self.holding(version)?];
+        while let Some(below) =
+            segments[segments.len() - 1].below().filter(|_| segments.len() < count)
+        {
+            // To name an older version here would be to deny this one, which looks like a lie.
+            let is_replaced = self.current > Some(version);
+            segments.push(
+                self.holding(below)
+                    .map_err(|why| if is_replaced { why } else { Refusal::Damaged })?,
+            );
+        }
+        Ok(segments)
+    }
+
+    /// Whether `version` has `segment`. Below a damaged segment there may be any older one.
+    pub(super) fn needs(&self, mut version: Version, segment: Version) -> bool {
+        while version > segment {
+            match self.holding(version).map(|holding| holding.below().filter(|&b| b < version)) {
+                Ok(Some(below)) => version = below,
+                Ok(None) => return false,
+                Err(_) => return self.versions.contains_key(&version),
+            }
+        }
+        version == segment
+    }
+
+    /// Starts the clock of each segment that the current version has no use for.
+    pub(super) fn note_replaced(&mut self) {
+        let Some(current) = self.current else { return };
+        let older = self.versions.range(..current).map(|(&version, _)| version);
+        for version in Vec::from_iter(older.filter(|&version| !self.needs(current, version))) {
+            self.versions
+                .entry(version)
+                .and_modify(|slot| _ = slot.replaced.get_or_insert_with(Instant::now));
+        }
+    }
+
+    /// The replaced segments that are not to wait for the sweep. Lookups may be under way on
+    /// `previous`, and where updates follow each other quickly, on several versions before it.
+    pub(super) fn surplus(&self, previous: Option<Version>) -> Vec<Version> {
+        let is_update = self.current.and_then(|v| self.holding(v).ok()?.below()).is_some();
+        let mut replaced: Vec<_> =
+            self.versions.iter().filter(|(_, slot)| slot.replaced.is_some()).collect();
+        replaced.retain(|(old, _)| previous.is_none_or(|previous| !self.needs(previous, **old)));
+        replaced.sort_by_key(|&(&version, slot)| Reverse((slot.replaced, version)));
+        let mut bytes = 0;
+        let is_kept = |(_, slot): &(_, &Slot)| {
+            bytes += slot.bytes;
+            is_update && bytes <= SPARE_BYTES
+        };
+        let kept = replaced.iter().copied().take(SPARE_SEGMENTS).take_while(is_kept).count();
+        replaced[kept..].iter().map(|(version, _)| **version).collect()
     }
 
     /// Stops serving a version. Returns its maps, which keep its room on disk until dropped.
@@ -98,7 +164,10 @@ impl Table {
     }
 
     pub(super) fn report(&self) -> TableReport {
-        let whole = |version| self.holding(version).is_ok_and(|holding| holding.is_whole());
+        let whole = |version| {
+            self.segments(version, limits::SEGMENTS)
+                .is_ok_and(|all| all.iter().all(|one| one.is_whole()))
+        };
         TableReport {
             current: self.current,
             versions: self.stored().collect(),
@@ -107,14 +176,8 @@ impl Table {
     }
 }
 
-impl Default for Table {
-    fn default() -> Self {
-        Self { current: None, published: Instant::now(), versions: BTreeMap::new() }
-    }
-}
-
 impl Slot {
-    pub(super) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0 };
+    pub(super) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0, replaced: None };
 
     pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
         let files = unless_damaged(disk::list(folder, |_| Some(())))?.unwrap_or_default();
@@ -124,7 +187,7 @@ impl Slot {
         let bytes =
             files.iter().flat_map(|((), path)| fs::metadata(path)).map(|file| file.len()).sum();
         let holding = unless_damaged(Holding::open(folder))?.map(Arc::new);
-        Ok(Self { state: holding.map_or(State::Damaged, State::Held), bytes })
+        Ok(Self { state: holding.map_or(State::Damaged, State::Held), bytes, replaced: None })
     }
 }
 

@@ -22,7 +22,9 @@ static LAYOUT: LazyLock<Layout> = LazyLock::new(|| {
 
 fuzz_target!(|column: &[u8]| {
     let mut rest = column;
-    let plain: Vec<_> = std::iter::from_fn(|| Plain::take(&mut rest)).collect();
+    let is_tombstone = |record: &Plain| record.tag % 2 == 1 && record.body.is_empty();
+    let mut plain: Vec<_> = std::iter::from_fn(|| Plain::take(&mut rest)).collect();
+    plain.retain(|record| !is_tombstone(record));
 
     let keys = plain.iter().take(4).map(|record| String::from_utf8_lossy(record.key));
     for typed in keys.chain(["absent".into()]) {
@@ -36,11 +38,10 @@ fuzz_target!(|column: &[u8]| {
     if !column.is_empty() {
         // Twice, so that the records come from a column other than the first.
         let exported: Vec<_> = LAYOUT.export(&column.repeat(2), 2).iter().collect();
-        let last_of = |row| plain.iter().rfind(|record| record.tag / 2 == row);
-        if let Some(rows) = (0..ROWS).map(last_of).collect::<Option<Vec<_>>>() {
-            assert_eq!(exported.len(), rows.len());
-            rows.iter().zip(&exported).for_each(|(plain, exported)| plain.check(exported));
-        }
+        let mut rows: Vec<_> = plain.iter().chain(&plain).collect();
+        rows.sort_by_key(|record| record.tag / 2);
+        assert_eq!(exported.len(), rows.len());
+        rows.iter().zip(&exported).for_each(|(plain, exported)| plain.check(exported));
     }
 });
 

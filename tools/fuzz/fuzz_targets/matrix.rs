@@ -39,7 +39,7 @@ fuzz_target!(|data: &[u8]| {
     let product = Layout::of(&dataset)
         .unwrap()
         .apply(Vector::from_file(vector.input(), vector.options.clone()), |input| {
-            multiply(&entries(&dataset), input)
+            multiply(&entries(dataset), input)
         });
     let product = match product {
         Ok(product) => product,

@@ -58,6 +58,6 @@ fuzz_target!(|data: &[u8]| {
     let values: Vec<_> = (0..variables.len()).map(|index| coordinate(index).to_string()).collect();
     let point: Vec<_> = variables.iter().zip(&values).map(|(n, v)| (&n[..], &v[..])).collect();
     let layout = Layout::of(&dataset).unwrap();
-    let value = layout.evaluate(&point, |input| multiply(&entries(&dataset), input)).unwrap();
+    let value = layout.evaluate(&point, |input| multiply(&entries(dataset), input)).unwrap();
     assert!(value * below == above);
 });

@@ -55,7 +55,7 @@ fn load(file: &UserFile, options: &TableOptions) {
 
     let dataset = Dataset::table(file.input(), options).unwrap();
     let layout = Layout::of(&dataset).unwrap();
-    let payload = with_field!(options.field, F => entries::<F>(&dataset).into_payload());
+    let payload = with_field!(options.field, F => entries::<F>(dataset).into_payload());
     let columns = layout.geometry.shape().columns;
     let exported: Vec<Record> = layout.export(&payload, columns).iter().collect();
     assert_eq!(exported.len(), rows.len());

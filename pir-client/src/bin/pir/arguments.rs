@@ -51,6 +51,10 @@ pub(crate) enum Command {
         pir load prices.xlsx --name prices --key shop --key item --dry-run\n  \
         curl -fs https://example.com/dump.json.gz | pir load - --name dump")]
     Load(Load),
+    /// Change some records of a table, at the cost of the change
+    #[command(after_help = "Examples:\n  pir update cities changes.csv --delete Atlantis\n  \
+        pir update blocklist today.txt --since yesterday.txt")]
+    Update(Update),
     /// Look keys up, privately and verified
     #[command(
         after_help = "Examples:\n  pir get cities Springfield\n  pir get prices 'Rome,milk' --json\n  \
@@ -201,6 +205,29 @@ pub(crate) struct Load {
     pub(crate) target: Target,
     #[command(flatten)]
     pub(crate) table: Table,
+}
+
+#[derive(Args)]
+pub(crate) struct Update {
+    /// The table
+    pub(crate) name: String,
+    /// Each key in it gets just these records; - is standard input
+    #[arg(required_unless_present_any = ["deleted", "delete_from"])]
+    pub(crate) file: Option<PathBuf>,
+    /// Delete this key; repeat for more
+    #[arg(long = "delete", value_name = "KEY", allow_negative_numbers = true)]
+    pub(crate) deleted: Vec<String>,
+    /// Delete the key on each line of this file
+    #[arg(long, value_name = "FILE")]
+    pub(crate) delete_from: Option<PathBuf>,
+    /// FILE is the whole new table and this the old one; only the difference is sent
+    #[arg(long, value_name = "OLD_FILE", requires = "file", conflicts_with_all = ["deleted", "delete_from"])]
+    pub(crate) since: Option<PathBuf>,
+    /// Print the counts and the traffic as one JSON object
+    #[arg(long)]
+    pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
 }
 
 #[derive(Args)]

@@ -87,9 +87,17 @@ impl Context {
         self.global.home.clone().or_else(default).ok_or(Failure::NoHome)
     }
 
+    /// Where a large table is sorted. The system's own temporary folder is often held in memory, so
+    /// it is the home unless the user has named another.
+    pub(crate) fn sorting_folder(&self) -> Option<PathBuf> {
+        let named = std::env::var_os("TMPDIR").filter(|folder| !folder.is_empty());
+        named.map(PathBuf::from).or_else(|| self.home().ok().filter(|home| home.is_dir()))
+    }
+
     pub(crate) fn options(&self) -> Options {
         let progress = self.progress.clone();
-        Options::new().timeout(self.global.timeout).on_event(move |event| match event {
+        let options = self.sorting_folder().into_iter().fold(Options::new(), Options::scratch);
+        options.timeout(self.global.timeout).on_event(move |event| match event {
             Event::Progress { done, total, .. } => progress.advance(done, total),
             Event::Bypassed(fault) => {
                 progress.suspend(|| terminal::warn(format_args!("{fault}; went on without it")))
@@ -110,6 +118,9 @@ impl Context {
                 pir_datasets::printable(&columns.join(","))
             )),
             Event::Vector(warning) => terminal::warn(warning),
+            Event::Resuming(fault) => progress.suspend(|| {
+                terminal::warn(format_args!("{fault}. The upload goes on if it comes back"))
+            }),
             Event::Waiting => {
                 progress.suspend(|| terminal::note("Waiting for another pir command on this home."))
             }

@@ -29,6 +29,8 @@ pub(crate) enum Failure {
          leave out --credential and PIR_CREDENTIAL to act as the owner"
     )]
     NotOwner,
+    #[error("standard input can be read only once; give a file in place of one `-`")]
+    InputTwice,
     /// A demo or a benchmark saw what must never happen.
     #[error("{0}; this is a bug")]
     Broken(&'static str),

@@ -1,6 +1,8 @@
 //! Loading any kind of file, and saying how it was read and what it costs.
 
-use std::time::Instant;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use msvc_core::polynomial::Decomposition;
 use pir_client::{
@@ -18,6 +20,7 @@ use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
 
 pub(crate) async fn run(
     Target { name, placing }: Target,
+    gauge: Option<(u64, Arc<AtomicU64>)>,
     read: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
     context: &Context,
 ) -> Result<(), Failure> {
@@ -26,12 +29,23 @@ pub(crate) async fn run(
         return Err(Error::from(Usage::BadName(name.clone())).into());
     }
     context.progress.spin("Reading");
+    let read = async {
+        let mut read = std::pin::pin!(detached(read));
+        loop {
+            if let Ok(outcome) = tokio::time::timeout(Duration::from_millis(200), &mut read).await {
+                return outcome;
+            }
+            gauge.iter().for_each(|(size, done)| {
+                context.progress.advance(done.load(Relaxed).min(*size), *size)
+            });
+        }
+    };
     let Some(name) = name.filter(|_| !placing.dry_run) else {
-        return describe(&detached(read).await?, &placing, context);
+        return describe(&read.await?, &placing, context);
     };
     let owner = context.owner()?;
     // Neither a bad file nor a missing server has to wait for the other to be found out.
-    let (dataset, ()) = tokio::try_join!(detached(read), owner.check_servers(placing.scheme))?;
+    let (dataset, ()) = tokio::try_join!(read, owner.check_servers(placing.scheme))?;
     describe(&dataset, &placing, context)?;
 
     context.progress.spin("Sending shares");

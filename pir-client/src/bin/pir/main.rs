@@ -11,6 +11,7 @@ mod query;
 mod signals;
 mod status;
 mod terminal;
+mod update;
 
 use std::process::ExitCode;
 use std::time::Duration;
@@ -62,9 +63,12 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Init => admin::init(context),
         Command::Server(command) => admin::server(command, context).await,
         Command::Load(load) => {
-            let read = move || Dataset::table(input(load.file), &load.table.options());
-            load::run(load.target, read, context).await
+            let (file, mut options) = (input(load.file), load.table.options());
+            options.scratch = context.sorting_folder();
+            load::run(load.target, file.gauge(), move || Dataset::table(file, &options), context)
+                .await
         }
+        Command::Update(update) => update::run(update, context).await,
         Command::Get(get) => query::get(get, context).await,
         Command::Export { name } => query::export(&name, context).await,
         Command::Status { json } => status::run(json, context).await,
@@ -78,7 +82,7 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             let mut options = MatrixOptions::default();
             options.read = reading.options();
             (options.modular, options.transpose) = (modular, transpose);
-            load::run(target, move || Dataset::matrix(input(file), &options), context).await
+            load::run(target, None, move || Dataset::matrix(input(file), &options), context).await
         }
         Command::Matrix(MatrixCommand::Apply { name, file, json, missing_as_zero, reading }) => {
             let vector = Vector::from_file(input(file), reading.options());
@@ -87,7 +91,8 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Poly(PolyCommand::Load { file, target, encoding }) => {
             let mut options = PolynomialOptions::default();
             options.encoding = encoding;
-            load::run(target, move || Dataset::polynomial(input(file), &options), context).await
+            load::run(target, None, move || Dataset::polynomial(input(file), &options), context)
+                .await
         }
         Command::Poly(PolyCommand::Eval { name, point }) => {
             query::evaluate(&name, &point, context).await

@@ -84,12 +84,16 @@ pub(crate) fn render(records: &[Record], indent: &str) -> String {
 pub(crate) async fn export(name: &str, context: &Context) -> Result<(), Failure> {
     let owner = context.owner()?;
     context.progress.spin("Checking shares");
-    let records = owner.export(name).await?;
+    let mut records = owner.export_stream(name).await?;
     context.progress.clear();
     let write = move || {
-        results(|out| records.iter().try_for_each(|record| writeln!(out, "{}", record.to_json())))
+        let mut failure = None;
+        let mut whole =
+            records.by_ref().map_while(|record| record.map_err(|e| failure = Some(e)).ok());
+        results(|out| whole.try_for_each(|record| writeln!(out, "{}", record.to_json())))?;
+        failure.map_or(Ok(()), |error| Err(error.into()))
     };
-    Ok(detached(write).await?)
+    detached(write).await
 }
 
 pub(crate) async fn apply(

@@ -53,7 +53,10 @@ fn as_text(status: &Status) -> String {
                 name.to_string(),
                 table.version.to_string(),
                 table.scheme.to_string(),
-                nature(table),
+                match table.segments {
+                    Some(segments @ 2..) => format!("{}, in {segments} segments", nature(table)),
+                    _ => nature(table),
+                },
             ]);
         }
         sections.push(tables.render(""));
@@ -154,6 +157,7 @@ fn as_json(status: &Status) -> Value {
             "kind": table.kind.to_string(),
             "scheme": table.scheme.to_string(),
             "key": table.key,
+            "segments": table.segments,
         })
     });
     let readers =

@@ -1,5 +1,6 @@
 //! An owner and its servers in a temporary folder.
 
+mod kill;
 mod node;
 mod raw;
 mod run;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+pub(crate) use kill::Stage;
 pub(crate) use node::Node;
 use pir_client::{Credential, Options, Owner, Reader, Version};
 pub(crate) use run::{Outcome, binaries, pir};

@@ -1,6 +1,8 @@
 //! Wraps the server library, so that a test can see its requests and change its replies.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
@@ -15,6 +17,8 @@ pub(crate) enum Step<'a> {
     After(&'a Request, &'a [u8], &'a mut Vec<u8>),
 }
 
+/// A counter, and how far it must rise.
+type Hold = (Arc<AtomicUsize>, usize);
 type Hook = Box<dyn FnMut(Step<'_>) + Send>;
 
 /// What a wrapped server does besides its honest work. Clones direct the same server.
@@ -22,6 +26,7 @@ type Hook = Box<dyn FnMut(Step<'_>) + Send>;
 pub(crate) struct Script {
     hook: Arc<Mutex<Option<Hook>>>,
     stalls: Arc<Mutex<bool>>,
+    hold: Arc<Mutex<Option<Hold>>>,
 }
 
 impl Script {
@@ -33,7 +38,12 @@ impl Script {
     /// Calls `forge` with the body of each query, and the true answer to change.
     pub(crate) fn on_answer(&self, mut forge: impl FnMut(&[u8], &mut Vec<u8>) + Send + 'static) {
         self.on(move |step| {
-            if let Step::After(Request::Query { .. }, query, answer) = step {
+            if let Step::After(
+                Request::Query { .. } | Request::QuerySegments { .. },
+                query,
+                answer,
+            ) = step
+            {
                 forge(query, answer);
             }
         });
@@ -46,6 +56,11 @@ impl Script {
     /// From now on it takes queries and never answers them.
     pub(crate) fn stall(&self) {
         *self.stalls.lock() = true;
+    }
+
+    /// From now on each query waits until `counter` has risen by `steps`. Other requests go on.
+    pub(crate) fn hold_queries(&self, counter: Arc<AtomicUsize>, steps: usize) {
+        *self.hold.lock() = Some((counter, steps));
     }
 
     pub(super) fn around(self, honest: Honest) -> impl Service {
@@ -66,9 +81,16 @@ impl Service for Scripted {
     async fn call(&self, mut call: Call) -> Reply {
         let (request, mut query) = (call.request.clone(), Bytes::new());
         self.script.reach(Step::Before(&request));
-        if matches!(request, Request::Query { .. }) {
+        if matches!(request, Request::Query { .. } | Request::QuerySegments { .. }) {
             if *self.script.stalls.lock() {
                 std::future::pending::<()>().await;
+            }
+            let hold = self.script.hold.lock().clone();
+            if let Some((counter, steps)) = hold {
+                let goal = counter.load(Relaxed) + steps;
+                while counter.load(Relaxed) < goal {
+                    tokio::time::sleep(Duration::from_millis(1)).await;
+                }
             }
             query = call.body.read_all(usize::MAX).await.unwrap_or_default().into();
             call.body = query.clone().into();

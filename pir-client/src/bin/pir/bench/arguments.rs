@@ -44,6 +44,9 @@ pub(crate) struct Arguments {
     /// Timed lookups for each row; slow rows stop after ten seconds
     #[arg(long, value_name = "N", default_value = "200")]
     pub(super) lookups: NonZeroUsize,
+    /// Updates of one record in a row, in the part `updates`
+    #[arg(long, value_name = "N", default_value = "10000")]
+    pub(super) updates: NonZeroUsize,
     /// Scanning threads of each server
     #[arg(long, value_name = "N", default_value = "1")]
     pub(super) threads: NonZeroUsize,
@@ -63,6 +66,8 @@ pub(super) enum Part {
     Kernels,
     /// The paper's matrix products
     Paper,
+    /// Updates against reloads, and lookups on many segments; only run when named
+    Updates,
 }
 
 impl Arguments {
@@ -83,6 +88,10 @@ impl Arguments {
             Part::Lookups => {
                 let each = |size| 10.0 + 120.0 * size + methods * (5.0 + 80.0 * size);
                 self.sizes.iter().map(gibibytes).map(each).sum()
+            }
+            Part::Updates => {
+                30.0 + 150.0 * self.sizes.last().map_or(0.0, gibibytes)
+                    + 0.04 * self.updates.get() as f64
             }
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),

@@ -72,7 +72,7 @@ struct Probed {
 
 impl Service for Probed {
     async fn call(&self, mut call: Call) -> Reply {
-        if !matches!(call.request, Request::Query { .. }) {
+        if !matches!(call.request, Request::Query { .. } | Request::QuerySegments { .. }) {
             return self.honest.call(call).await;
         }
         let Ok(query) = call.body.read_all(2 * limits::VECTOR_BYTES).await else {

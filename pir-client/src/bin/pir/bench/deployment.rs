@@ -72,6 +72,30 @@ impl Deployment {
         Ok((since(start), peak))
     }
 
+    /// The time and the traffic of the real `pir update`, from its start to its exit.
+    pub(super) async fn update(&self, csv: &str) -> Result<(f64, f64), Failure> {
+        let (failed, file) =
+            (Failure::system("run `pir update`"), self.folder.path().join("update.csv"));
+        std::fs::write(&file, csv).map_err(&failed)?;
+        let mut command = this_program()?;
+        command
+            .args(["update", Table::NAME, "--json"])
+            .arg(file)
+            .arg("--home")
+            .arg(self.folder.path().join("owner"));
+        let start = Instant::now();
+        let output = command.output().await.map_err(&failed)?;
+        let (took, summary) =
+            (since(start), serde_json::from_slice::<serde_json::Value>(&output.stdout).ok());
+        let bytes = summary
+            .and_then(|all| Some(all["sent_bytes"].as_f64()? + all["received_bytes"].as_f64()?));
+        Ok((
+            took,
+            bytes
+                .ok_or_else(|| failed(io::Error::other(String::from_utf8_lossy(&output.stderr))))?,
+        ))
+    }
+
     /// Puts a slow link before each server, which lasts as long as the result.
     pub(super) async fn delay(&self) -> Result<JoinSet<io::Result<()>>, Failure> {
         let (mut relays, mut addresses) = (JoinSet::new(), Vec::new());

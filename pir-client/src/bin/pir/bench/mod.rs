@@ -20,6 +20,7 @@ mod row;
 mod table;
 mod timing;
 mod turns;
+mod updates;
 
 pub(crate) use arguments::Arguments;
 use arguments::Part;
@@ -63,6 +64,11 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
         output.update(report)?;
         context.progress.spin("Kernels");
         report.kernels = Some(detached(move || kernels::measure(size)).await?);
+    }
+    if let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&Part::Updates))
+    {
+        output.update(report)?;
+        report.updates = updates::measure(size, arguments, context).await?;
     }
     if arguments.only.contains(&Part::Paper) {
         output.update(report)?;

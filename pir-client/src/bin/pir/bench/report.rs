@@ -8,6 +8,7 @@ use super::kernels::Kernels;
 use super::plot::Chart;
 use super::ratios::Ratio;
 use super::row::Row;
+use super::updates::Figure;
 use super::{Arguments, paper};
 use crate::terminal::{Grid, grouped};
 
@@ -27,6 +28,7 @@ pub(super) struct Report {
     server_threads: usize,
     pub(super) lookups: Vec<Row>,
     pub(super) kernels: Option<Kernels>,
+    pub(super) updates: Vec<Figure>,
     pub(super) paper: Vec<paper::Row>,
     #[serde(rename = "targets")]
     pub(super) ratios: Vec<Ratio>,
@@ -43,6 +45,7 @@ impl Report {
             server_threads: arguments.threads.get(),
             lookups: Vec::new(),
             kernels: None,
+            updates: Vec::new(),
             paper: Vec::new(),
             ratios: Vec::new(),
         }
@@ -72,10 +75,15 @@ impl Report {
             let (size, read) = (ByteSize(kernels.share_bytes), figure(kernels.read_ms));
             add(format!("Scans of a {size} share, which takes {read} to read"), scan_grid(kernels));
         }
+        if !self.updates.is_empty() {
+            let mut grid = Grid::default();
+            self.updates.iter().for_each(|one| grid.row([one.what, &figure(one.measured)]));
+            add("Updates, under four and with one reader".into(), grid);
+        }
         if !self.paper.is_empty() {
             add("The paper's experiment: F·x modulo its 256-bit q".into(), paper_grid(&self.paper));
         }
-        if self.complete {
+        if !self.ratios.is_empty() {
             add("In short, at the largest size".into(), ratio_grid(&self.ratios));
         }
         sections

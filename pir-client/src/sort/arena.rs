@@ -1,19 +1,22 @@
-//! Encoded records in memory, in file order, in chunks that never move.
+//! Records in memory, in the order that they came, in chunks that never move.
 
 use msvc_core::SecretBytes;
 
 /// Offsets and lengths within a chunk take this many bits. A record is at most half a chunk.
 const CHUNK_BITS: u32 = 25;
+/// Chunks grow to this size, unless a record is larger.
+const CHUNK_BYTES: usize = 8 << 20;
 
 #[derive(Default)]
 pub(super) struct Arena {
     chunks: Vec<SecretBytes>,
+    /// Chunks to use again, which are quicker than new memory.
+    spare: Vec<SecretBytes>,
     /// Bytes used in the last chunk.
     used: usize,
 }
 
-/// A record's chunk, offset and length, highest bits first, so that order is file order.
-/// That leaves 14 bits for the chunk: enough for half-full chunks of the largest table.
+/// A record's chunk, offset and length, highest bits first, so their order is that of the records.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Span(u64);
 
@@ -28,8 +31,9 @@ impl Arena {
         let len: usize = parts.iter().map(|part| part.len()).sum();
         let capacity = self.chunks.last().map_or(0, |chunk| chunk.len());
         if self.used + len > capacity {
-            self.chunks
-                .push(SecretBytes::zeroed((2 * capacity).clamp(1 << 16, 1 << CHUNK_BITS).max(len)));
+            let spare = self.spare.pop().filter(|spare| spare.len() >= len);
+            let size = (2 * capacity).clamp(1 << 16, CHUNK_BYTES).max(len);
+            self.chunks.push(spare.unwrap_or_else(|| SecretBytes::zeroed(size)));
             self.used = 0;
         }
         let chunk = self.chunks.len() - 1;
@@ -40,6 +44,11 @@ impl Arena {
             self.used += part.len();
         }
         span
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.spare = std::mem::take(&mut self.chunks);
+        self.used = 0;
     }
 
     pub(super) fn get(&self, span: Span) -> &[u8] {

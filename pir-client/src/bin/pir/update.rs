@@ -1,0 +1,74 @@
+//! `pir update`, and its summary.
+
+use pir_client::{Update, Updated};
+use pir_protocol::ByteSize;
+use serde_json::json;
+
+use crate::arguments::{self, input};
+use crate::context::{Context, detached};
+use crate::failure::Failure;
+use crate::terminal::{GOOD, Grid, counted, note, results, warn};
+
+pub(crate) async fn run(arguments: arguments::Update, context: &Context) -> Result<(), Failure> {
+    let arguments::Update { name, file, mut deleted, delete_from, since, json, reading } =
+        arguments;
+    if [&file, &delete_from, &since]
+        .into_iter()
+        .flatten()
+        .filter(|path| path.as_os_str() == "-")
+        .count()
+        > 1
+    {
+        return Err(Failure::InputTwice);
+    }
+    let (owner, options, mut update) = (context.owner()?, reading.options(), Update::new());
+    if let Some(file) = delete_from {
+        let encoding = options.encoding.clone();
+        let list =
+            detached(move || pir_datasets::read_keys(input(file), encoding.as_deref())).await?;
+        let key = owner.table(&name).await?.and_then(|table| table.key).unwrap_or_default();
+        list.warnings.iter().chain(&list.header_warning(&key)).for_each(warn);
+        deleted.extend(list.keys);
+    }
+    if let Some(file) = file {
+        update = update.file(input(file), options);
+    }
+    if let Some(old) = since {
+        update = update.since(input(old));
+    }
+
+    context.progress.spin("Updating");
+    let updated = owner.update(&name, deleted.into_iter().fold(update, Update::delete)).await?;
+    context.progress.clear();
+    let Updated { version, segments, keys, records, deleted, sent_bytes, received_bytes, .. } =
+        updated;
+    updated.warnings.iter().for_each(warn);
+    if json {
+        let summary = json!({
+            "version": version,
+            "segments": segments,
+            "keys": keys,
+            "records": records,
+            "deleted": deleted,
+            "sent_bytes": sent_bytes,
+            "received_bytes": received_bytes,
+        });
+        return Ok(results(|out| writeln!(out, "{summary}"))?);
+    }
+    let mut facts = Grid::default();
+    facts.row(["put", &format!("{}, with {}", counted(keys, "key"), counted(records, "record"))]);
+    facts.row(["deleted", &counted(deleted, "key")]);
+    facts.row([
+        "traffic",
+        &format!("{} sent, {} received", ByteSize(sent_bytes), ByteSize(received_bytes)),
+    ]);
+    note(facts.render("  ").trim_end());
+    match records + deleted {
+        0 => note(format_args!("No key of `{name}` has changed; it is at version {version}.")),
+        _ => note(format_args!(
+            "{GOOD}Updated{GOOD:#} `{name}` to version {version}, which has {}.",
+            counted(segments as u64, "segment")
+        )),
+    }
+    Ok(())
+}

@@ -1,0 +1,200 @@
+//! Takes records in as they are read: encodes each, and sorts it by the hash of its key.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::atomic::Ordering::Relaxed;
+
+use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, read_table};
+use pir_protocol::Secret;
+use pir_reader::Usage;
+use pir_reader::layout::encoding::Encoder;
+use pir_reader::layout::table::KeyHasher;
+use pir_reader::limits::{KEY_BYTES, TABLE_BYTES};
+
+use crate::Error;
+use crate::sort::{Sorted, Sorter};
+
+pub(crate) struct Intake {
+    encoder: Encoder,
+    store: Store,
+    /// Keys are rows, counted from 1.
+    by_row: bool,
+    pub(crate) next_row: u64,
+}
+
+struct Store {
+    hasher: KeyHasher,
+    sorter: Sorter,
+    weights: Weights,
+    tally: Tally,
+}
+
+/// What has been taken in, besides the records themselves.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub(crate) keyless: u64,
+    /// Of the records with a key, and of those without.
+    pub(crate) digests: [Digest; 2],
+}
+
+/// A sum over records that tells one set of them from another, whatever their order. It guards
+/// against a wrong file, not against whoever wrote the file.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Digest(u128);
+
+impl Digest {
+    /// `hash` is that of the key, or 0 if there is none.
+    pub(crate) fn add(&mut self, hash: u64, body: &[u8]) {
+        self.0 = self.0.wrapping_add(xxhash_rust::xxh3::xxh3_128_with_seed(body, hash));
+    }
+
+    pub(crate) fn to_bytes(self) -> [u8; 16] {
+        self.0.to_le_bytes()
+    }
+}
+
+impl Tally {
+    pub(crate) fn digest(&self) -> [u8; 16] {
+        Digest(self.digests[0].0.wrapping_add(self.digests[1].0)).to_bytes()
+    }
+}
+
+impl Intake {
+    pub(crate) fn new(hash_secret: &Secret, by_row: bool, next_row: u64, scratch: &Path) -> Self {
+        let (hasher, sorter) = (KeyHasher::new(hash_secret), Sorter::new(scratch));
+        let store = Store { hasher, sorter, weights: Weights::new(), tally: Tally::default() };
+        Self { encoder: Encoder::default(), store, by_row, next_row }
+    }
+
+    /// Takes in a file, and shows `each` the key, the value and the encoded parts of every record.
+    pub(crate) fn read(
+        &mut self,
+        input: Input,
+        options: &ReadOptions,
+        keys: &KeyOptions,
+        mut each: impl FnMut(&str, Value<'_>, &[&[u8]]),
+    ) -> Result<Description, Error> {
+        let (file, gauge) = (input.name().to_owned(), input.gauge());
+        read_table::<Error>(input, options, keys, |row| {
+            let numbered = self.by_row.then(|| (self.next_row + 1).to_string());
+            let key = numbered.as_deref().unwrap_or(row.key);
+            let parts = match row.value {
+                Value::Cells(cells) => self.encoder.cells(self.next_row, key, cells.iter()),
+                Value::Json(text) => self.encoder.json(self.next_row, key, text),
+            };
+            each(key, row.value, &parts);
+            if let Some((size, read)) = gauge.as_ref().filter(|_| self.next_row.is_multiple_of(64))
+            {
+                let share = read.load(Relaxed).clamp(1, (*size).max(1)) as f64 / *size as f64;
+                self.store.sorter.expect((self.store.sorter.bytes() as f64 / share) as u64);
+            }
+            self.store.add(key, self.next_row, &parts, (&file, row.line))?;
+            self.next_row += 1;
+            Ok(())
+        })
+    }
+
+    /// `place` is a name and a line, for a message.
+    pub(crate) fn put<'a>(
+        &mut self,
+        key: &str,
+        cells: impl Iterator<Item = &'a str>,
+        place: (&str, u64),
+    ) -> Result<(), Error> {
+        let numbered = self.by_row.then(|| (self.next_row + 1).to_string());
+        let key = numbered.as_deref().unwrap_or(key);
+        self.store.add(
+            key,
+            self.next_row,
+            &self.encoder.cells(self.next_row, key, cells),
+            place,
+        )?;
+        self.next_row += 1;
+        Ok(())
+    }
+
+    pub(crate) fn delete(&mut self, key: &str) -> Result<(), Error> {
+        let hash = self.store.hasher.hash(key.as_bytes());
+        self.store.sorter.push(hash, &self.encoder.tombstone(key))
+    }
+
+    pub(crate) fn finish(self) -> (Sorted, Tally) {
+        (self.store.sorter.finish(), self.store.tally)
+    }
+}
+
+impl Store {
+    fn add(
+        &mut self,
+        key: &str,
+        row: u64,
+        parts: &[&[u8]; 3],
+        (file, line): (&str, u64),
+    ) -> Result<(), Error> {
+        let (hash, is_keyless) = (self.hasher.place(key.as_bytes(), row), key.is_empty());
+        let len = parts.iter().map(|part| part.len() as u64).sum();
+        if !self.weights.add(hash, len, &self.sorter)? {
+            return Err(Usage::KeyTooHeavy { file: file.to_owned(), line, key: key.into() }.into());
+        }
+        if self.sorter.bytes() + len > TABLE_BYTES {
+            return Err(Usage::TableTooLarge { file: file.to_owned(), line }.into());
+        }
+        self.tally.keyless += u64::from(is_keyless);
+        self.tally.digests[usize::from(is_keyless)]
+            .add(if is_keyless { 0 } else { hash }, parts[2]);
+        self.sorter.push(hash, parts)
+    }
+}
+
+/// Notices at once when a key passes its limit, without a counter for each key.
+///
+/// Keys are counted together in buckets, and one by one only in a bucket that is past the limit.
+struct Weights {
+    buckets: Vec<u32>,
+    exact: HashMap<u64, u64>,
+}
+
+impl Weights {
+    const BUCKETS: u64 = 1 << 16;
+
+    fn new() -> Self {
+        Self { buckets: vec![0; Self::BUCKETS as usize], exact: HashMap::new() }
+    }
+
+    /// Counts a record that is to follow `earlier`, and tells whether its key is within the limit.
+    fn add(&mut self, hash: u64, len: u64, earlier: &Sorter) -> Result<bool, Error> {
+        let bucket = &mut self.buckets[(hash % Self::BUCKETS) as usize];
+        let before = u64::from(*bucket);
+        *bucket = (before + len).min(KEY_BYTES + 1) as u32;
+        if before + len <= KEY_BYTES {
+            return Ok(true);
+        }
+        if before <= KEY_BYTES {
+            earlier.each_size(|other, len| {
+                if other % Self::BUCKETS == hash % Self::BUCKETS {
+                    *self.exact.entry(other).or_default() += len as u64;
+                }
+            })?;
+        }
+        let weight = self.exact.entry(hash).or_default();
+        *weight += len;
+        Ok(*weight <= KEY_BYTES)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_that_share_a_bucket_have_a_limit_each() {
+        let (mut weights, mut earlier) = (Weights::new(), Sorter::new(Path::new(".")));
+        let record = vec![0; 6 << 20];
+        let (one, other) = (7, 7 + Weights::BUCKETS);
+        for (hash, within) in [(one, true), (other, true), (one, true), (other, true), (one, false)]
+        {
+            assert_eq!(weights.add(hash, record.len() as u64, &earlier).unwrap(), within);
+            earlier.push(hash, &[&record]).unwrap();
+        }
+    }
+}

@@ -1,0 +1,309 @@
+//! Sorts records by a number, in bounded memory. Equal numbers keep their order.
+//!
+//! What does not fit is sorted a run at a time into a scratch file, and the runs are merged as
+//! they are read. Each run has its numbers and lengths apart, so that they can be read alone.
+
+mod arena;
+mod spill;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arena::{Arena, Span};
+use msvc_core::SecretBytes;
+use pir_protocol::{FileError, disk};
+use pir_reader::Usage;
+use rayon::prelude::*;
+use spill::{Spill, Stream};
+
+use crate::Error;
+
+/// An update holds up to three sorts at once.
+const RUN_BYTES: usize = 128 << 20;
+/// A number and a length in a run on disk.
+const ENTRY_BYTES: usize = 12;
+
+pub(crate) struct Sorter {
+    runs: Runs,
+    run_bytes: usize,
+    /// The memory that the last run takes.
+    held: usize,
+    /// How many bytes have come, and how many are thought to come in all.
+    bytes: u64,
+    expected: u64,
+}
+
+/// All that was put into a [`Sorter`]. It can be read any number of times.
+#[derive(Clone)]
+pub(crate) struct Sorted(Arc<Runs>);
+
+struct Runs {
+    folder: PathBuf,
+    spilled: Vec<Run>,
+    /// The last run stays in memory.
+    arena: Arena,
+    entries: Vec<(u64, Span)>,
+}
+
+struct Run {
+    spill: Arc<Spill>,
+    count: usize,
+    entries: Range<u64>,
+    records: Range<u64>,
+}
+
+impl Sorter {
+    /// `folder` is for the scratch file, if one is needed.
+    pub(crate) fn new(folder: &Path) -> Self {
+        let (spilled, arena, entries) = Default::default();
+        let runs = Runs { folder: folder.to_owned(), spilled, arena, entries };
+        Self { runs, run_bytes: RUN_BYTES, held: 0, bytes: 0, expected: 0 }
+    }
+
+    /// Says how many bytes will come in all, so that a disk that is too small is noticed early.
+    pub(crate) fn expect(&mut self, bytes: u64) {
+        self.expected = bytes;
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    /// Adds a record, whose parts are laid end to end.
+    pub(crate) fn push(&mut self, number: u64, parts: &[&[u8]]) -> Result<(), Error> {
+        if self.held >= self.run_bytes {
+            self.spill()?;
+        }
+        let span = self.runs.arena.push(parts);
+        self.runs.entries.push((number, span));
+        // Twice, since the list doubles as it grows.
+        self.held += span.len() + 2 * size_of::<(u64, Span)>();
+        self.bytes += span.len() as u64;
+        Ok(())
+    }
+
+    /// Shows `each` the number and the length of every record so far, in no order.
+    pub(crate) fn each_size(&self, mut each: impl FnMut(u64, usize)) -> Result<(), Error> {
+        for run in &self.runs.spilled {
+            let mut entries = Stream::new(run.spill.clone(), run.entries.clone());
+            for _ in 0..run.count {
+                let (number, len) = read_entry(&mut entries).map_err(self.runs.failed())?;
+                each(number, len);
+            }
+        }
+        self.runs.entries.iter().for_each(|&(number, span)| each(number, span.len()));
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> Sorted {
+        self.runs.entries.par_sort_unstable();
+        Sorted(Arc::new(self.runs))
+    }
+
+    fn spill(&mut self) -> Result<(), Error> {
+        let runs = &mut self.runs;
+        let spill = match runs.spilled.first() {
+            Some(run) => run.spill.clone(),
+            None => {
+                let with_entries =
+                    1.0 + (runs.entries.len() * ENTRY_BYTES) as f64 / self.bytes as f64;
+                let needed = (self.expected.max(self.bytes) as f64 * with_entries) as u64;
+                if let Some(free) = disk::free_bytes(&runs.folder).filter(|&free| free < needed) {
+                    return Err(
+                        Usage::DiskTooSmall { folder: runs.folder.clone(), needed, free }.into()
+                    );
+                }
+                Spill::create(&runs.folder).map_err(runs.failed())?
+            }
+        };
+        runs.entries.par_sort_unstable();
+        let entries = runs.entries.iter().map(|&(number, span)| {
+            let mut entry = [0; ENTRY_BYTES];
+            entry[..8].copy_from_slice(&number.to_le_bytes());
+            entry[8..].copy_from_slice(&(span.len() as u32).to_le_bytes());
+            entry
+        });
+        let entries = spill.append(entries).map_err(runs.failed())?;
+        let records = spill.append(runs.entries.iter().map(|&(_, span)| runs.arena.get(span)));
+        let records = records.map_err(runs.failed())?;
+        runs.spilled.push(Run { spill, count: runs.entries.len(), entries, records });
+        runs.entries.clear();
+        runs.arena.clear();
+        self.held = 0;
+        Ok(())
+    }
+}
+
+impl Runs {
+    fn failed(&self) -> impl FnOnce(std::io::Error) -> FileError {
+        FileError::at(&self.folder)
+    }
+}
+
+#[inline]
+fn read_entry(entries: &mut Stream) -> std::io::Result<(u64, usize)> {
+    let (mut number, mut len) = ([0; 8], [0; 4]);
+    entries.read(&mut number)?;
+    entries.read(&mut len)?;
+    Ok((u64::from_le_bytes(number), u32::from_le_bytes(len) as usize))
+}
+
+impl Sorted {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.entries.is_empty()
+    }
+
+    pub(crate) fn cursor(&self) -> Result<Cursor, Error> {
+        let open = |run: &Run| {
+            let [entries, records] =
+                [&run.entries, &run.records].map(|at| Stream::new(run.spill.clone(), at.clone()));
+            (run.count, entries, records)
+        };
+        let spilled = self.0.spilled.iter().map(open).collect();
+        let (heads, record) = Default::default();
+        let mut cursor = Cursor { runs: self.0.clone(), spilled, in_memory: 0, heads, record };
+        for run in 0..=self.0.spilled.len() {
+            let head = cursor.advance(run)?;
+            cursor.heads.extend(head);
+        }
+        Ok(cursor)
+    }
+}
+
+/// A record's number, its run and its length.
+type Head = Reverse<(u64, usize, usize)>;
+
+/// Goes through the records in order. One cursor either reads them or only measures them.
+pub(crate) struct Cursor {
+    runs: Arc<Runs>,
+    /// For each run on disk: how many entries are left, those, and the records.
+    spilled: Vec<(usize, Stream, Stream)>,
+    /// How many entries of the last run have been a head.
+    in_memory: usize,
+    heads: BinaryHeap<Head>,
+    record: SecretBytes,
+}
+
+impl Cursor {
+    /// The number of the next record.
+    #[inline]
+    pub(crate) fn peek(&self) -> Option<u64> {
+        self.heads.peek().map(|Reverse((number, ..))| *number)
+    }
+
+    /// The number and the length of the next record.
+    #[inline]
+    pub(crate) fn measure(&mut self) -> Result<Option<(u64, usize)>, Error> {
+        let Some(&Reverse((number, run, len))) = self.heads.peek() else { return Ok(None) };
+        match (self.advance(run)?, self.heads.peek_mut()) {
+            (Some(next), Some(mut head)) => *head = next,
+            (None, Some(head)) => _ = PeekMut::pop(head),
+            (_, None) => {}
+        }
+        Ok(Some((number, len)))
+    }
+
+    /// The next record, with its number.
+    #[inline]
+    pub(crate) fn read(&mut self) -> Result<Option<(u64, &[u8])>, Error> {
+        let Some(&Reverse((number, run, len))) = self.heads.peek() else { return Ok(None) };
+        let in_memory = self.in_memory;
+        self.measure()?;
+        let Some((_, _, records)) = self.spilled.get_mut(run) else {
+            return Ok(Some((number, self.runs.arena.get(self.runs.entries[in_memory - 1].1))));
+        };
+        if self.record.len() < len {
+            self.record = SecretBytes::zeroed(len.next_power_of_two());
+        }
+        records.read(&mut self.record[..len]).map_err(self.runs.failed())?;
+        Ok(Some((number, &self.record[..len])))
+    }
+
+    #[inline]
+    fn advance(&mut self, run: usize) -> Result<Option<Head>, Error> {
+        let entry = match self.spilled.get_mut(run) {
+            Some((0, ..)) => None,
+            Some((left, entries, _)) => {
+                *left -= 1;
+                Some(read_entry(entries).map_err(self.runs.failed())?)
+            }
+            None => {
+                self.in_memory += 1;
+                self.runs
+                    .entries
+                    .get(self.in_memory - 1)
+                    .map(|&(number, span)| (number, span.len()))
+            }
+        };
+        Ok(entry.map(|(number, len)| Reverse((number, run, len))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Seek, Write};
+
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    const MARK: &[u8] = b"a record that must not be readable";
+
+    /// Records of every size around a chunk's, in runs of about 1 MB, and the same in order.
+    fn sorted(folder: &Path) -> (Sorted, Vec<(u64, Vec<u8>)>) {
+        let mut rng = rand::rngs::StdRng::seed_from_u64(1);
+        let mut sorter = Sorter { run_bytes: 1 << 20, ..Sorter::new(folder) };
+        let mut plain = Vec::new();
+        for index in 0..5000u32 {
+            let repeats = if index % 500 == 0 { 9000 } else { rng.random_range(0..30) };
+            let (number, record) = (
+                rng.random_range(0..700),
+                [&index.to_le_bytes()[..], &MARK.repeat(repeats)].concat(),
+            );
+            sorter.push(number, &[&record[..2], &record[2..]]).unwrap();
+            plain.push((number, record));
+        }
+        let mut bytes = 0;
+        sorter.each_size(|_, len| bytes += len as u64).unwrap();
+        assert!(sorter.runs.spilled.len() > 3 && bytes == sorter.bytes());
+        plain.sort_by_key(|(number, _)| *number);
+        (sorter.finish(), plain)
+    }
+
+    #[test]
+    fn runs_on_disk_merge_as_a_stable_sort_would() {
+        let (sorted, plain) = sorted(tempfile::tempdir().unwrap().path());
+        let (mut reading, mut measuring) = (sorted.cursor().unwrap(), sorted.cursor().unwrap());
+        for (number, record) in &plain {
+            assert!(reading.read().unwrap() == Some((*number, &record[..])));
+            assert_eq!(measuring.measure().unwrap(), Some((*number, record.len())));
+        }
+        assert_eq!((reading.peek(), measuring.measure().unwrap()), (None, None));
+    }
+
+    #[test]
+    fn the_scratch_file_has_no_name_and_no_readable_record_and_a_change_is_noticed() {
+        let folder = tempfile::tempdir().unwrap();
+        let (sorted, _) = sorted(folder.path());
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+        let (mut file, mut bytes) = (sorted.0.spilled[0].spill.file.lock().unwrap(), Vec::new());
+        file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
+        assert!(bytes.len() > 3 << 20 && !bytes.windows(8).any(|some| some == &MARK[..8]));
+        file.rewind().and_then(|()| file.write_all(&[!bytes[0]])).unwrap();
+        drop(file);
+        assert!(sorted.cursor().err().unwrap().to_string().contains("has changed"));
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn a_disk_that_is_too_small_is_noticed_before_anything_is_written() {
+        let mut sorter = Sorter { run_bytes: 1, ..Sorter::new(&std::env::temp_dir()) };
+        sorter.expect(1 << 58);
+        sorter.push(0, &[MARK]).unwrap();
+        assert!(matches!(sorter.push(0, &[MARK]), Err(Error::Usage(Usage::DiskTooSmall { .. }))));
+    }
+}

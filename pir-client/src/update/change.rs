@@ -1,0 +1,235 @@
+//! From an [`Update`] to the records and tombstones of a new segment.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use pir_datasets::{Description, Format, Input, KeyOptions, ReadOptions, Value, Warning};
+use pir_reader::Usage;
+use pir_reader::layout::encoding::{Encoded, Encoder};
+use pir_reader::layout::table::Layout;
+use zeroize::Zeroizing;
+
+use super::Update;
+use super::tiers::Tiers;
+use crate::Error;
+use crate::dataset::{Digest, Intake, Tally};
+use crate::sort::{Cursor, Sorted, Sorter};
+
+/// What must be known of a table to read a change to it.
+pub(crate) struct Table {
+    pub(crate) layout: Layout,
+    pub(crate) next_row: u64,
+    pub(crate) digest: Option<[u8; 16]>,
+    pub(crate) scratch: PathBuf,
+}
+
+pub(crate) struct Change {
+    pub(crate) records: Sorted,
+    /// These two are the table's once it is changed.
+    pub(crate) next_row: u64,
+    pub(crate) digest: Option<[u8; 16]>,
+    pub(crate) warnings: Vec<Warning>,
+}
+
+/// What a change comes to.
+#[derive(Default)]
+pub(crate) struct Counts {
+    pub(crate) keys: u64,
+    pub(crate) records: u64,
+    pub(crate) deleted: u64,
+    pub(crate) weight: u64,
+}
+
+impl Table {
+    pub(crate) fn change(&self, update: Update) -> Result<Change, Error> {
+        let Update { file, since, records, deleted } = update;
+        if let Some(old) = since {
+            let file = file.filter(|_| records.is_empty() && deleted.is_empty());
+            let (new, options) = file.ok_or(Usage::SinceNeedsFile)?;
+            return self.difference(old, new, &options);
+        }
+        let (mut intake, rule) = (self.intake(self.next_row), self.layout.rule());
+        let read =
+            file.map(|(input, options)| self.read(&mut intake, input, &options)).transpose()?;
+        for (line, fields) in (1..).zip(&records) {
+            let cell = |name: &String| {
+                fields.iter().find(|field| field.0 == *name).map(|field| &field.1[..])
+            };
+            let cells: Option<Vec<_>> = self.layout.names.iter().map(cell).collect();
+            let cells = cells.filter(|cells| cells.len() == fields.len()).ok_or_else(|| {
+                self.other_columns(
+                    &format!("record {line}"),
+                    fields.iter().map(|f| f.0.clone()).collect(),
+                )
+            })?;
+            let mut key = String::new();
+            rule.join(self.layout.key.iter().filter_map(cell), &mut key);
+            intake.put(&key, cells.into_iter(), ("the records", line))?;
+        }
+        for typed in &deleted {
+            let key = rule.normalize(typed);
+            if key.is_empty() || self.layout.lacks_parts(typed) {
+                return Err(Usage::NotAKey(typed.clone(), self.layout.key.len()).into());
+            }
+            intake.delete(&key)?;
+        }
+        let (next_row, warnings) =
+            (intake.next_row, read.map(|read| read.warnings).unwrap_or_default());
+        Ok(Change { records: intake.finish().0, next_row, digest: None, warnings })
+    }
+
+    fn intake(&self, next_row: u64) -> Intake {
+        Intake::new(&self.layout.hash_secret, self.layout.key.is_empty(), next_row, &self.scratch)
+    }
+
+    /// Reads a file as `load` would, but where that has to guess, the table's columns tell.
+    fn read(
+        &self,
+        intake: &mut Intake,
+        input: Input,
+        options: &ReadOptions,
+    ) -> Result<Description, Error> {
+        let (names, file, mut options) =
+            (&self.layout.names, input.name().to_owned(), options.clone());
+        let is_numbered = names.iter().zip(1..).all(|(name, n): (_, u32)| *name == n.to_string());
+        options.no_header |= is_numbered && !options.header;
+        if names[..] == ["line"]
+            && options.delimiter.is_none()
+            && options.columns.is_none()
+            && !options.header
+        {
+            options.format.get_or_insert(Format::List);
+        }
+        let mut keys = KeyOptions::default();
+        (keys.columns, keys.by_row) = (self.layout.key.clone(), self.layout.key.is_empty());
+        keys.ignore_case = self.layout.ignore_case;
+
+        let mut is_json = false;
+        let read = intake.read(input, &options, &keys, |_, value, _| {
+            is_json |= matches!(value, Value::Json(_));
+        });
+        let description = read.map_err(|error| match &error {
+            Error::Input(input)
+                if let pir_datasets::ErrorKind::UnknownColumn { columns, .. } = input.kind() =>
+            {
+                self.other_columns(&file, columns.clone()).into()
+            }
+            _ => error,
+        })?;
+        // JSON records name their own members, and a table's last columns may be those of ragged rows.
+        let found = &description.columns;
+        let is_ragged = |index: usize| names[index] == (index + 1).to_string() && !is_numbered;
+        let fits = match is_json {
+            true => found.iter().all(|name| names.contains(name)),
+            false => names.starts_with(found) && (found.len()..names.len()).all(is_ragged),
+        };
+        if fits {
+            Ok(description)
+        } else {
+            Err(self.other_columns(&file, description.columns).into())
+        }
+    }
+
+    fn other_columns(&self, file: &str, found: Vec<String>) -> Usage {
+        Usage::OtherColumns { file: file.to_owned(), found, known: self.layout.names.to_vec() }
+    }
+
+    /// The keys whose records differ between two whole files.
+    fn difference(&self, old: Input, new: Input, options: &ReadOptions) -> Result<Change, Error> {
+        let (name, mut intake) = (old.name().to_owned(), self.intake(0));
+        self.read(&mut intake, old, options)?;
+        let (old, before) = intake.finish();
+        if Some(before.digest()) != self.digest {
+            return Err(Usage::NotTheOldFile(name).into());
+        }
+        // Where keys are rows, the new file's rows are the table's.
+        let mut intake = self.intake(if self.layout.key.is_empty() { 0 } else { self.next_row });
+        let warnings = self.read(&mut intake, new, options)?.warnings;
+        let (next_row, (new, after)) = (intake.next_row, intake.finish());
+        let records = self.compare((&old, before), (&new, after))?;
+        Ok(Change { records, next_row, digest: Some(after.digest()), warnings })
+    }
+
+    fn compare(&self, old: (&Sorted, Tally), new: (&Sorted, Tally)) -> Result<Sorted, Error> {
+        let (mut sorter, mut encoder) = (Sorter::new(&self.scratch), Encoder::default());
+        // Records without a key cannot be told apart, so they are replaced all together.
+        let keyless_differ = old.1.digests[1] != new.1.digests[1];
+        if keyless_differ {
+            sorter.push(0, &encoder.tombstone(""))?;
+        }
+        let (mut old, mut new) = (old.0.cursor()?, new.0.cursor()?);
+        let (mut was, mut is) = Default::default();
+        while let Some(hash) = old.peek().into_iter().chain(new.peek()).min() {
+            take_group(&mut old, hash, &mut was)?;
+            take_group(&mut new, hash, &mut is)?;
+            let differs = !keyed(&was).eq(keyed(&is));
+            for (record, bytes) in Encoded::all(&is) {
+                if if record.key.is_empty() { keyless_differ } else { differs } {
+                    sorter.push(hash, &[bytes])?;
+                }
+            }
+            if differs {
+                let [had, has] =
+                    [&was, &is].map(|group| BTreeSet::from_iter(keyed(group).map(|(key, _)| key)));
+                for key in had.difference(&has) {
+                    sorter.push(hash, &encoder.tombstone(&String::from_utf8_lossy(key)))?;
+                }
+            }
+        }
+        Ok(sorter.finish())
+    }
+}
+
+impl Change {
+    pub(crate) fn count(&self, tiers: &Tiers) -> Result<Counts, Error> {
+        let (mut counts, mut cursor, mut group) =
+            (Counts::default(), self.records.cursor()?, Default::default());
+        while let Some(hash) = cursor.peek() {
+            take_group(&mut cursor, hash, &mut group)?;
+            let keys = |is_deleted| {
+                let records =
+                    Encoded::all(&group).filter(move |(one, _)| one.is_tombstone() == is_deleted);
+                records.map(|(record, _)| record.key)
+            };
+            let [put, deleted] =
+                [false, true].map(|kind| BTreeSet::from_iter(keys(kind).filter(|k| !k.is_empty())));
+            if let Some(key) = put.intersection(&deleted).next() {
+                return Err(Usage::PutAndDeleted(String::from_utf8_lossy(key).into_owned()).into());
+            }
+            counts.keys += put.len() as u64;
+            counts.records += keys(false).count() as u64;
+            counts.deleted += deleted.len() as u64;
+            counts.weight += tiers.weigh(group.len() as u64);
+        }
+        Ok(counts)
+    }
+}
+
+/// The digest of a whole table, from its records by hash.
+pub(crate) fn digest(records: &Sorted) -> Result<[u8; 16], Error> {
+    let (mut digest, mut cursor) = (Digest::default(), records.cursor()?);
+    while let Some((hash, bytes)) = cursor.read()? {
+        for (record, _) in Encoded::all(bytes) {
+            digest.add(if record.key.is_empty() { 0 } else { hash }, record.body);
+        }
+    }
+    Ok(digest.to_bytes())
+}
+
+/// Replaces `group` with the next records, as far as they have this hash.
+fn take_group(cursor: &mut Cursor, hash: u64, group: &mut Zeroizing<Vec<u8>>) -> Result<(), Error> {
+    group.clear();
+    while cursor.peek() == Some(hash)
+        && let Some((_, record)) = cursor.read()?
+    {
+        group.extend_from_slice(record);
+    }
+    Ok(())
+}
+
+/// The key and the body of each record that has a key.
+fn keyed(group: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+    Encoded::all(group)
+        .map(|(record, _)| (record.key, record.body))
+        .filter(|(key, _)| !key.is_empty())
+}
