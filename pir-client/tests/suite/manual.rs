@@ -20,6 +20,11 @@ fn the_page_on_matrices_and_polynomials_is_true() {
     follow("docs/matrices-and-polynomials.md", &Rig::new(4));
 }
 
+#[test]
+fn the_page_on_updates_is_true() {
+    follow("docs/updates.md", &Rig::new(4));
+}
+
 fn follow(page: &str, rig: &Rig) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(page);
     let session = session(&std::fs::read_to_string(path).unwrap());
@@ -39,7 +44,8 @@ fn follow(page: &str, rig: &Rig) {
     assert_eq!(printed.len(), session.len(), "{}", outcome.stdout);
     for ((command, shown), printed) in session.iter().zip(printed) {
         // Ports, IDs, times, random bits and the exact shape differ from run to run.
-        let varies = ["pir demo", " load ", "server add"].iter().any(|word| command.contains(word));
+        let varying = ["pir demo", " load ", "server add", "pir update"];
+        let varies = varying.iter().any(|word| command.contains(word));
         let steady =
             |text: &str| if varies { without_figures(text) } else { text.trim().to_owned() };
         assert_eq!(steady(printed), steady(shown), "{command}");
