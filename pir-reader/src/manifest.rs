@@ -53,6 +53,8 @@ pub struct History {
     /// The sum of a hash of each record of the whole version, if the owner has seen them all.
     pub digest: Option<[u8; 16]>,
     pub update: Option<Layer>,
+    /// How many keys an oldest segment has, or 0 where that is not told.
+    pub keys: u64,
 }
 
 /// A segment of a table that has been updated.
@@ -218,7 +220,7 @@ impl Outline {
             layout.records = u64::MAX;
         }
         let layer = Layer { below: Some(Version(u64::MAX)), weight: u64::MAX, next_row: u64::MAX };
-        widest.history = History { digest: Some([0; 16]), update: Some(layer) };
+        widest.history = History { digest: Some([0; 16]), update: Some(layer), keys: 0 };
         let (bytes, mut padded) = (encode(self), encode(&widest));
         padded.fill(0);
         padded[..bytes.len()].copy_from_slice(&bytes);

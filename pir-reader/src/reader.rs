@@ -9,6 +9,10 @@ use crate::layout::Content;
 use crate::lookup::Lookup;
 use crate::{Call, Credential, Error, Host, Notice, Product, Record, Session, Usage, parse_name};
 
+/// A lookup stays on a version while servers keep it, so only one that is slower than that moves
+/// this often.
+const MOVES: usize = 32;
+
 /// The numbers of a vector, in the order of a matrix's columns.
 pub trait Operand {
     /// What a message calls it.
@@ -51,7 +55,7 @@ impl Reader {
     ) -> Result<Vec<Vec<Record>>, Error> {
         let mut call = Call::start(&self.session, parse_name(table)?).await?;
         let mut lookup = Lookup::default();
-        loop {
+        for _ in 0..MOVES {
             let manifest = call.manifest.clone();
             let Content::Table(layout) = &manifest.outline.content else {
                 if call.refresh().await {
@@ -67,6 +71,7 @@ impl Reader {
                 return Ok(lookup.records().await);
             }
         }
+        Err(Usage::Changed(call.table).into())
     }
 
     /// The names of the columns that make a table's key; none if it is keyed by position.

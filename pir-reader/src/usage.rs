@@ -140,7 +140,7 @@ pub enum Usage {
     ReshareFirst(TableName),
     #[error(
         "{}: its columns are {:.300}, but the table's are {:.300}; give it the same ones in the same order, \
-         or load the table again", printable(.file), printable(&.found.join(", ")), printable(&.known.join(", "))
+         or say how to read it, as with --no-header or --format list", printable(.file), printable(&.found.join(", ")), printable(&.known.join(", "))
     )]
     OtherColumns { file: String, found: Vec<String>, known: Vec<String> },
     #[error("key `{:.80}` is both given records and deleted; do one of the two", printable(.0))]

@@ -36,10 +36,19 @@ pub(crate) struct Group {
 pub(crate) struct Census {
     pub(crate) records: u64,
     pub(crate) bytes: u64,
-    pub(super) groups: u64,
+    pub(crate) groups: u64,
     /// The groups of more than one record.
     pub(super) repeated: u64,
     pub(super) heaviest: Group,
+}
+
+/// All that the shape of a small segment may show, in bytes.
+#[derive(Clone, Copy)]
+pub(crate) struct Padding {
+    pub(crate) room: u64,
+    pub(crate) least_height: usize,
+    /// Keys of up to this size fit, however badly they pack, if the room has this much for each.
+    pub(crate) ordinary: usize,
 }
 
 impl Census {
@@ -82,19 +91,18 @@ impl Columns {
         Ok(Self { records, boundaries, rows, capacity: rows * F::PAYLOAD_BYTES })
     }
 
-    /// A shape that shows only `room` and `least_height`, as long as the records fit it. Where they
+    /// A shape that shows only its padding, as long as the records fit it. Where they
     /// do not, it grows in large steps.
     pub(crate) fn padded<F: Field>(
         records: Sorted,
         census: &Census,
-        room: u64,
-        least_height: usize,
+        Padding { room, least_height, ordinary }: Padding,
     ) -> Result<Self, Error> {
         let height = least_height.max(census.heaviest.bytes.next_power_of_two());
         let rows = align::<F>(balanced_rows::<F>(room).max(height.div_ceil(F::PAYLOAD_BYTES)));
         let capacity = rows * F::PAYLOAD_BYTES;
         let filled = cut(&records, capacity)?;
-        let mut columns = (room as usize).div_ceil(capacity);
+        let mut columns = (room as usize / ordinary).div_ceil(capacity / ordinary).max(1);
         while columns < filled.len() {
             columns += columns / 4 + 1;
         }

@@ -9,7 +9,7 @@ mod table;
 use std::fmt;
 use std::ops::Range;
 
-pub(crate) use columns::{Census, Columns};
+pub(crate) use columns::{Census, Columns, Padding};
 pub(crate) use intake::{Digest, Intake, Tally};
 pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
@@ -18,6 +18,7 @@ use pir_protocol::{FieldKind, Geometry, Scheme};
 use pir_reader::Usage;
 use pir_reader::layout::Content;
 use pir_reader::layout::numbers::Numbers;
+use pir_reader::manifest::History;
 pub use polynomial::{PolynomialOptions, PolynomialSummary};
 pub use table::{HeavyKey, TableOptions, TableSummary};
 
@@ -30,8 +31,7 @@ pub struct Dataset {
     field: FieldKind,
     pub(crate) shape: Shape,
     pub(crate) content: Content,
-    /// Of a table's records.
-    pub(crate) digest: Option<[u8; 16]>,
+    pub(crate) history: History,
     pub(crate) entries: Entries,
     summary: Summary,
 }
@@ -49,12 +49,12 @@ impl Dataset {
     /// # Errors
     /// If the file is unreadable, malformed or past a limit.
     pub fn table(input: Input, options: &TableOptions) -> Result<Self, Error> {
-        let (layout, columns, summary, digest) = table::read(input, options)?;
+        let (layout, columns, summary, history) = table::read(input, options)?;
         Ok(Self {
             field: options.field,
             shape: columns.shape(),
             content: Content::Table(layout),
-            digest: Some(digest),
+            history,
             entries: Entries::Table(columns),
             summary: Summary::Table(summary),
         })
@@ -70,7 +70,7 @@ impl Dataset {
             field: FieldKind::Prime,
             shape: Shape { rows: summary.description.rows, columns: summary.description.columns },
             content: Content::Matrix(layout),
-            digest: None,
+            history: History::default(),
             entries: Entries::Matrix(numbers),
             summary: Summary::Matrix(summary),
         })
@@ -86,7 +86,7 @@ impl Dataset {
             field: FieldKind::Prime,
             shape: coefficients.shape(),
             content: Content::Polynomial(layout),
-            digest: None,
+            history: History::default(),
             entries: Entries::Polynomial(coefficients),
             summary: Summary::Polynomial(summary),
         })

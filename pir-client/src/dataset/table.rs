@@ -10,6 +10,7 @@ use pir_protocol::{FieldKind, Secret, with_field};
 use pir_reader::Record;
 use pir_reader::layout::encoding::Encoded;
 use pir_reader::layout::table::Layout;
+use pir_reader::manifest::History;
 
 use super::columns::{Census, Columns, Group};
 use super::intake::Intake;
@@ -81,11 +82,10 @@ impl fmt::Debug for HeavyKey {
     }
 }
 
-/// With the digest of its records.
 pub(super) fn read(
     input: Input,
     options: &TableOptions,
-) -> Result<(Layout, Columns, TableSummary, [u8; 16]), Error> {
+) -> Result<(Layout, Columns, TableSummary, History), Error> {
     let (hash_secret, scratch) =
         (Secret::generate(), options.scratch.clone().unwrap_or_else(std::env::temp_dir));
     let mut intake = Intake::new(&hash_secret, options.key.by_row, 0, &scratch);
@@ -126,7 +126,8 @@ pub(super) fn read(
         hash_secret,
         boundaries: columns.boundaries.clone(),
     };
-    Ok((layout, columns, summary, tally.digest()))
+    let history = History { digest: Some(tally.digest()), update: None, keys: census.groups };
+    Ok((layout, columns, summary, history))
 }
 
 /// The heaviest key, if it doubles the columns and is far more than an ordinary record.

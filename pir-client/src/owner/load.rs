@@ -10,7 +10,7 @@ use pir_protocol::stored::FileError;
 use pir_protocol::{Identity, Request, Secret, TableName, Version, disk, with_field};
 use pir_reader::layout::Content;
 use pir_reader::link::Link;
-use pir_reader::manifest::{History, Layer, Manifest, Outline};
+use pir_reader::manifest::{Layer, Manifest, Outline};
 use pir_reader::{Call, parse_name};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -54,11 +54,11 @@ impl Owner {
             geometry,
             seats: edit.state.seats_for(scheme)?,
             content: dataset.content,
-            history: History { digest: dataset.digest, update: None },
+            history: dataset.history,
         };
         outline.check_size()?;
         self.prepare(&mut edit, &self.links(outline.servers())).await?;
-        self.replace_with(&mut edit, &table, outline, dataset.entries).await
+        self.replace_with(&mut edit, &table, None, outline, dataset.entries).await
     }
 
     /// Rebuilds `name` from its verified shares onto the current servers, with fresh randomness.
@@ -74,8 +74,9 @@ impl Owner {
         let mut outline = call.manifest.outline.clone();
         outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
         let links = self.links(outline.servers());
-        self.prepare_from(&mut edit, &call, &links).await?;
+        self.prepare(&mut edit, &links).await?;
 
+        let base = Some(call.manifest.version);
         let loaded = match (&outline.content, outline.below()) {
             (Content::Table(layout), Some(_)) => {
                 let records =
@@ -84,33 +85,18 @@ impl Owner {
                 history.update =
                     history.update.map(|layer| Layer { below: None, weight: 0, ..layer });
                 let (outline, columns) = lay_out(&outline, layout, records, None, history).await?;
-                self.replace_with(&mut edit, &table, outline, Entries::Table(columns)).await?
+                self.replace_with(&mut edit, &table, base, outline, Entries::Table(columns)).await?
             }
             // One segment keeps its columns, which go straight from the old shares to the new.
             _ => with_field!(outline.geometry.field(), F => {
                 let (sender, mut receiver) = mpsc::channel::<Block<F>>(2);
                 let feed = read_back::feed(&call, &call.manifest, None, sender);
                 let blocks = std::iter::from_fn(move || Some(Ok(receiver.blocking_recv()?.sum())));
-                self.replace(&mut edit, &table, outline, blocks, feed).await?
+                self.replace(&mut edit, &table, base, outline, blocks, feed).await?
             }),
         };
         call.finish();
         Ok(loaded)
-    }
-
-    /// As [`prepare`](Self::prepare), for a version that is made from the call's. That must be the
-    /// newest one now, whoever was slow to say so.
-    pub(super) async fn prepare_from(
-        &self,
-        edit: &mut Edit,
-        call: &Call<'_>,
-        links: &[Arc<Link>],
-    ) -> Result<(), Error> {
-        self.prepare(edit, links).await?;
-        match self.newer_than(call.manifest.version, &call.table, links).await {
-            Some(_) => Err(Usage::Changed(call.table.clone()).into()),
-            None => Ok(()),
-        }
     }
 
     /// Removes every version of `name` from every server, removed ones included.
@@ -149,22 +135,26 @@ impl Owner {
         &self,
         edit: &mut Edit,
         table: &TableName,
+        base: Option<Version>,
         outline: Outline,
         entries: Entries,
     ) -> Result<Loaded, Error> {
         let geometry = outline.geometry;
         with_field!(geometry.field(), F => {
             let blocks = entries.blocks::<F>(geometry.shape(), block_ranges(geometry));
-            self.replace(edit, table, outline, blocks, async { Ok(()) }).await
+            self.replace(edit, table, base, outline, blocks, async { Ok(()) }).await
         })
     }
 
     /// Stages `blocks` on all the outline's servers, and only then hands out manifests.
     /// `feed` runs meanwhile, and may be what supplies the blocks.
+    ///
+    /// `base` is the version that they are made from, which must still be the newest.
     async fn replace<F: Field>(
         &self,
         edit: &mut Edit,
         table: &TableName,
+        base: Option<Version>,
         outline: Outline,
         blocks: impl Iterator<Item = Result<Matrix<F>, Error>> + Send + 'static,
         feed: impl Future<Output = Result<(), Error>>,
@@ -175,6 +165,11 @@ impl Owner {
         }
         let links = self.links(outline.servers());
         let version = self.next_version(edit, table, &links).await;
+        if let Some(base) = base
+            && self.newer_than(base, table, &links).await.is_some()
+        {
+            return Err(Usage::Changed(table.clone()).into());
+        }
         edit.state.table(table).pending = Some(Pending::Staging);
         edit.save().await?;
 

@@ -13,7 +13,7 @@ use pir_reader::{Call, Usage};
 use super::Owner;
 use super::read_back::consume;
 use crate::Error;
-use crate::dataset::{Census, Columns};
+use crate::dataset::{Census, Columns, Padding};
 use crate::host::blocking;
 use crate::sort::{Sorted, Sorter};
 use crate::update::overlay::{Order, Overlay};
@@ -66,20 +66,19 @@ impl Owner {
     }
 }
 
-/// The outline and the columns of a new segment of the table that `like` describes. `padding` is
-/// the room and the least height of a small one.
+/// The outline and the columns of a new segment of the table that `like` describes.
 pub(super) async fn lay_out(
     like: &Outline,
     layout: &Layout,
     records: Sorted,
-    padding: Option<(u64, usize)>,
-    history: History,
+    padding: Option<Padding>,
+    mut history: History,
 ) -> Result<(Outline, Columns), Error> {
     let (scheme, field) = (like.geometry.scheme(), like.geometry.field());
     let (census, columns) = blocking(move || {
         let census = Census::of(&records)?;
         let columns = with_field!(field, F => match padding {
-            Some((room, height)) => Columns::padded::<F>(records, &census, room, height)?,
+            Some(padding) => Columns::padded::<F>(records, &census, padding)?,
             None => Columns::fitted::<F>(records, &census)?,
         });
         Ok::<_, Error>((census, columns))
@@ -88,6 +87,7 @@ pub(super) async fn lay_out(
     if census.bytes > TABLE_BYTES {
         return Err(Usage::TooLarge(pir_protocol::InvalidValue::Geometry).into());
     }
+    history.keys = if padding.is_none() { census.groups } else { 0 };
     let layout = Layout {
         records: census.records,
         boundaries: columns.boundaries.clone(),

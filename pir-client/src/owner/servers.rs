@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use pir_protocol::{Request, ServerAddress};
+use pir_protocol::{Report, Request, ServerAddress};
 use pir_reader::limits::{REPLICAS, SEATS};
 use pir_reader::link::Link;
 
@@ -92,15 +92,18 @@ impl Owner {
     pub async fn check_servers(&self, scheme: Scheme) -> Result<(), Error> {
         let state = self.home.state()?;
         self.heed(&state);
-        self.reach(&self.links(state.seats_for(scheme)?.iter().flatten())).await
+        self.reach(&self.links(state.seats_for(scheme)?.iter().flatten())).await.map(drop)
     }
 
     /// Makes sure that each server is there and takes the owner's key, changing nothing.
-    pub(super) async fn reach(&self, links: &[Arc<Link>]) -> Result<(), Error> {
+    pub(super) async fn reach(&self, links: &[Arc<Link>]) -> Result<Vec<Report>, Error> {
         let probes = links.iter().map(|link| async move {
-            super::report::report(link).await.err().map(|fault| link.blame(fault))
+            super::report::report(link).await.map_err(|fault| link.blame(fault))
         });
-        require_none(join_all(probes).await.into_iter().flatten().collect(), Error::from_faults)
+        let outcomes = join_all(probes).await;
+        let faults = outcomes.iter().filter_map(|outcome| outcome.as_ref().err().cloned());
+        require_none(faults.collect(), Error::from_faults)?;
+        Ok(outcomes.into_iter().flatten().collect())
     }
 }
 

@@ -43,7 +43,9 @@ impl Owner {
         }
         let links = self.links(outline.servers());
         self.require_segments(&links).await?;
-        self.prepare_from(&mut edit, &call, &links).await?;
+        if !self.reach(&links).await?.iter().any(|report| report.tables.contains_key(&name)) {
+            return Err(Usage::NoSuchTable(name).into());
+        }
 
         let table = self.describe(&call, layout, update.has_old_file()).await?;
         let tiers = tiers(&segments[segments.len() - 1]);
@@ -65,11 +67,11 @@ impl Owner {
             let records =
                 self.merge(&call, Some(change.records), &segments[..merged], Order::Hash).await?;
             let layer = Layer { below, weight, next_row: change.next_row };
-            let history = History { digest: change.digest, update: Some(layer) };
-            let padding = below.map(|_| (tiers.room(weight), tiers.least_height()));
+            let history = History { digest: change.digest, update: Some(layer), keys: 0 };
+            let padding = below.map(|_| tiers.padding(weight));
             let (outline, columns) = lay_out(outline, layout, records, padding, history).await?;
             version = self
-                .replace_with(&mut edit, &name, outline, Entries::Table(columns))
+                .replace_with(&mut edit, &name, Some(version), outline, Entries::Table(columns))
                 .await?
                 .version;
             kept = segments.len() - merged;
@@ -107,7 +109,7 @@ impl Owner {
         layout: &Layout,
         needs_digest: bool,
     ) -> Result<Table, Error> {
-        let History { mut digest, update } = call.manifest.outline.history;
+        let History { mut digest, update, .. } = call.manifest.outline.history;
         if needs_digest && digest.is_none() {
             let records = self.merge(call, None, &call.manifest.segments(), Order::Hash).await?;
             digest = Some(blocking(move || change::digest(&records)).await?);
@@ -121,5 +123,6 @@ fn tiers(oldest: &Manifest) -> Tiers {
     let (geometry, content) = (oldest.outline.geometry, &oldest.outline.content);
     let elements = geometry.shape().rows as u64 * geometry.shape().columns as u64;
     let records = if let Content::Table(layout) = content { layout.records } else { 0 };
-    Tiers::new(elements * with_field!(geometry.field(), F => F::PAYLOAD_BYTES) as u64, records)
+    let keys = Some(oldest.outline.history.keys).filter(|&told| told > 0).unwrap_or(records);
+    Tiers::new(elements * with_field!(geometry.field(), F => F::PAYLOAD_BYTES) as u64, keys)
 }

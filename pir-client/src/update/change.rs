@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use pir_datasets::{Description, Format, Input, KeyOptions, ReadOptions, Value, Warning};
+use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, Warning};
 use pir_reader::Usage;
 use pir_reader::layout::encoding::{Encoded, Encoder};
 use pir_reader::layout::table::Layout;
@@ -66,12 +66,15 @@ impl Table {
             rule.join(self.layout.key.iter().filter_map(cell), &mut key);
             intake.put(&key, cells.into_iter(), ("the records", line))?;
         }
+        let mut seen = BTreeSet::new();
         for typed in &deleted {
             let key = rule.normalize(typed);
             if key.is_empty() || self.layout.lacks_parts(typed) {
                 return Err(Usage::NotAKey(typed.clone(), self.layout.key.len()).into());
             }
-            intake.delete(&key)?;
+            if seen.insert(key.clone()) {
+                intake.delete(&key)?;
+            }
         }
         let (next_row, warnings) =
             (intake.next_row, read.map(|read| read.warnings).unwrap_or_default());
@@ -82,30 +85,21 @@ impl Table {
         Intake::new(&self.layout.hash_secret, self.layout.key.is_empty(), next_row, &self.scratch)
     }
 
-    /// Reads a file as `load` would, but where that has to guess, the table's columns tell.
+    /// Reads a file as `load` would, and refuses it unless that gives the table's columns.
     fn read(
         &self,
         intake: &mut Intake,
         input: Input,
         options: &ReadOptions,
     ) -> Result<Description, Error> {
-        let (names, file, mut options) =
-            (&self.layout.names, input.name().to_owned(), options.clone());
+        let (names, file) = (&self.layout.names, input.name().to_owned());
         let is_numbered = names.iter().zip(1..).all(|(name, n): (_, u32)| *name == n.to_string());
-        options.no_header |= is_numbered && !options.header;
-        if names[..] == ["line"]
-            && options.delimiter.is_none()
-            && options.columns.is_none()
-            && !options.header
-        {
-            options.format.get_or_insert(Format::List);
-        }
         let mut keys = KeyOptions::default();
         (keys.columns, keys.by_row) = (self.layout.key.clone(), self.layout.key.is_empty());
         keys.ignore_case = self.layout.ignore_case;
 
         let mut is_json = false;
-        let read = intake.read(input, &options, &keys, |_, value, _| {
+        let read = intake.read(input, options, &keys, |_, value, _| {
             is_json |= matches!(value, Value::Json(_));
         });
         let description = read.map_err(|error| match &error {

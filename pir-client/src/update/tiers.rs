@@ -3,23 +3,29 @@
 //! Both follow from weights, and not from records. Each key of a change weighs at least what an
 //! ordinary record does, so that neither shows a deletion, an overwrite or a record's length.
 
+use crate::dataset::Padding;
+
 /// Each tier holds this many times more than the next smaller one.
 const STEP: u64 = 32;
 /// The least that a change weighs, and the least height of a small segment's columns.
 const LEAST_WEIGHT: u64 = 1 << 10;
 
 pub(crate) struct Tiers {
-    /// Twice the mean size of the oldest segment's records.
+    /// Twice what a key of the oldest segment takes on average.
     ordinary: u64,
     /// The most that a segment of each tier weighs, smallest first.
     limits: Vec<u64>,
 }
 
 impl Tiers {
-    /// For a table whose oldest segment has this size and this many records.
-    pub(crate) fn new(bytes: u64, records: u64) -> Self {
-        let mut tiers = Self { ordinary: 2 * bytes / records.max(1), limits: Vec::new() };
+    /// For a table whose oldest segment has this size and this many keys.
+    pub(crate) fn new(bytes: u64, keys: u64) -> Self {
+        let mut tiers = Self { ordinary: 2 * bytes / keys.max(1), limits: Vec::new() };
         let smallest = STEP * tiers.least_height() as u64;
+        if smallest > bytes.max(STEP * LEAST_WEIGHT) {
+            // A table of a few large keys is smaller than any segment on it would be.
+            return tiers;
+        }
         let larger = std::iter::successors(Some(bytes / STEP), |limit| Some(limit / STEP));
         tiers.limits =
             larger.take_while(|&limit| limit >= 2 * smallest).chain([smallest]).collect();
@@ -32,7 +38,7 @@ impl Tiers {
         bytes.max(self.ordinary)
     }
 
-    pub(crate) fn least_height(&self) -> usize {
+    fn least_height(&self) -> usize {
         self.ordinary.max(LEAST_WEIGHT).next_power_of_two() as usize
     }
 
@@ -47,8 +53,13 @@ impl Tiers {
         (self.tier(weight) < self.limits.len()).then_some((count, weight))
     }
 
+    pub(crate) fn padding(&self, weight: u64) -> Padding {
+        let (room, least_height) = (self.room(weight), self.least_height());
+        Padding { room, least_height, ordinary: self.ordinary.max(1) as usize }
+    }
+
     /// The size of a segment of this weight: its tier's limit, halved as often as it fits.
-    pub(crate) fn room(&self, weight: u64) -> u64 {
+    fn room(&self, weight: u64) -> u64 {
         let limit = self.limits.get(self.tier(weight)).copied().unwrap_or(weight);
         let halves = std::iter::successors(Some(limit), |room| Some(room / 2));
         halves.take_while(|&room| room >= weight.max(self.limits[0])).last().unwrap_or(limit)
@@ -75,6 +86,12 @@ mod tests {
             (sent, changes) = (sent + tiers.room(weight), changes + 1);
         }
         assert!(changes > 32_000 && sent / changes < 100_000, "{changes} changes, {sent} bytes");
+    }
+
+    #[test]
+    fn a_table_of_a_few_large_keys_is_always_merged_whole() {
+        assert_eq!(Tiers::new(8 << 20, 4).merge(9, &[]), None);
+        assert_eq!(Tiers::new(64, 3).merge(9, &[]), Some((0, 1024)));
     }
 
     #[test]

@@ -13,7 +13,7 @@ use crate::rig::{RUNTIME, Rig, setting};
 
 /// Enough for two tiers above the oldest segment.
 const KEYS: usize = 4600;
-const STEPS: [&str; 6] = ["Status", "Admit", "Current", "ReadShare", "Stage", "Publish"];
+const STEPS: [&str; 5] = ["Status", "Current", "ReadShare", "Stage", "Publish"];
 
 type Model = BTreeMap<String, Vec<String>>;
 

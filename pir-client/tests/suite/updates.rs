@@ -116,6 +116,22 @@ fn a_faulty_update_names_its_cause_and_changes_nothing() {
         let outcome = rig.run(&format!("update {words}"));
         assert!(outcome.fails(2).contains(message), "{outcome:?}");
     }
+    // Neither an error page nor a header is taken for records because the table's shape has room.
+    rig.write("list", "a.example\nb.example\n");
+    rig.write("plain.csv", "1,10\n2,20\n");
+    rig.run("load list --name list").ok();
+    rig.run("load plain.csv --name plain").ok();
+    for (content, words) in [
+        ("<!DOCTYPE html>\n<html>\n<h1>502</h1>\n</html>\n", "list new --since list"),
+        ("domain,added\nc.example,2020-01-01\n", "list new"),
+        ("id,count\n3,30\n4,40\n", "plain new"),
+    ] {
+        rig.write("new", content);
+        rig.run(&format!("update {words}")).fails(2);
+    }
+    rig.run("drop plain").ok();
+    assert!(rig.run("update plain --delete 1").fails(2).contains("nothing named `plain`"));
+
     let replica = rig.start_node(&[]);
     rig.run(&format!("server add {replica} --seat 1")).ok();
     assert!(rig.run("update t --delete Bra").fails(2).contains("run `pir reshare t` first"));

@@ -218,7 +218,9 @@ impl Store {
         self.incoming.remove(name, |old| old < version).map_err(write_failed)?;
         // The owner finishes a load before it starts another, so these were given up. With no
         // `current` to tell by, one of them may be the published one.
-        self.remove(name, |table, old| old < version && table.current.is_some_and(|at| old > at))
+        self.remove(name, |table, old| {
+            old < version && table.current.is_some_and(|at| old > at) && !table.needs(version, old)
+        })
     }
 
     /// This and the methods below block on the disk.
@@ -243,7 +245,7 @@ impl Store {
 
     pub(crate) fn publish(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
-        self.holding(name, version)?;
+        self.segments(name, version, limits::SEGMENTS)?;
         let previous = match self.current(name) {
             // A new reader gets a manifest for each segment of the current version.
             Some(current) if self.tables.read()[name].needs(current, version) => return Ok(()),
@@ -379,23 +381,56 @@ mod tests {
 
     use super::*;
 
+    fn geometry() -> Geometry {
+        Geometry::new(Scheme::Four, FieldKind::Binary, Shape { rows: 4, columns: 8 }).unwrap()
+    }
+
+    fn stage(store: &Store, name: &TableName, version: Version, below: Option<Version>) {
+        let staged = tempfile::tempdir_in(&store.dir).unwrap();
+        let share = vec![1; geometry().share_bytes() as usize];
+        fs::write(seat::share_path(staged.path(), 0), share).unwrap();
+        SeatFile { geometry: geometry(), seat: 0, below }.save(staged.path()).unwrap();
+        store.install(name, version, staged.path()).unwrap();
+    }
+
+    #[test]
+    fn no_segment_goes_while_the_newest_version_may_rest_on_it() {
+        let (dir, name) = (tempfile::tempdir().unwrap(), "t".parse().unwrap());
+        let store = Store::open(dir.path(), u64::MAX).unwrap();
+        let held = |store: &Store| {
+            store.sweep(Duration::ZERO);
+            Vec::from_iter(store.report()[&name].versions.iter().map(|version| version.0))
+        };
+        stage(&store, &name, Version(1), None);
+        store.publish(&name, Version(1)).unwrap();
+        // It has missed the publication of the version that the next rests on.
+        stage(&store, &name, Version(2), Some(Version(1)));
+        stage(&store, &name, Version(3), Some(Version(2)));
+        store.publish(&name, Version(3)).unwrap();
+        assert_eq!(held(&store), [1, 2, 3]);
+
+        // Two copies of a home race, and the later one's version rests on a replaced segment.
+        stage(&store, &name, Version(4), None);
+        store.publish(&name, Version(4)).unwrap();
+        stage(&store, &name, Version(5), Some(Version(1)));
+        store.publish(&name, Version(5)).unwrap();
+        assert_eq!(held(&store), [1, 5]);
+
+        fs::remove_dir_all(store.version_folder(&name, Version(5))).unwrap();
+        assert_eq!(held(&Store::open(dir.path(), u64::MAX).unwrap()), [1]);
+    }
+
     #[test]
     fn a_query_that_a_removal_overtakes_is_told_so_and_not_of_damage() {
         let dir = tempfile::tempdir().unwrap();
         let store = Store::open(dir.path(), u64::MAX).unwrap();
         let name: TableName = "t".parse().unwrap();
-        let shape = Shape { rows: 4, columns: 8 };
-        let geometry = Geometry::new(Scheme::Four, FieldKind::Binary, shape).unwrap();
         let load = |version| {
-            let staged = tempfile::tempdir_in(dir.path()).unwrap();
-            let share = vec![1; geometry.share_bytes() as usize];
-            fs::write(seat::share_path(staged.path(), 0), share).unwrap();
-            SeatFile { geometry, seat: 0, below: None }.save(staged.path()).unwrap();
-            store.install(&name, version, staged.path()).unwrap();
+            stage(&store, &name, version, None);
             store.publish(&name, version).unwrap();
             store.holding(&name, version).unwrap()
         };
-        let query = vec![0; geometry.query_bytes(0)];
+        let query = vec![0; geometry().query_bytes(0)];
         let ask = |holding: &Holding| holding.compute(&[&query], Backend::best()).remove(0);
 
         let (old, new) = (load(Version(7)), load(Version(9)));

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::Holding;
 
 /// How much of the versions before the previous one may stay after an update.
-const SPARE_SEGMENTS: usize = 64;
+const SPARE_SEGMENTS: usize = 1024;
 const SPARE_BYTES: u64 = 256 << 20;
 
 #[derive(Serialize, Deserialize)]
@@ -104,26 +104,27 @@ impl Table {
         Ok(segments)
     }
 
-    /// Whether `version` has `segment`. Below a damaged segment there may be any older one.
+    /// Whether `version` has `segment`. Below a lost or damaged segment there may be any older one.
     pub(super) fn needs(&self, mut version: Version, segment: Version) -> bool {
         while version > segment {
             match self.holding(version).map(|holding| holding.below().filter(|&b| b < version)) {
                 Ok(Some(below)) => version = below,
                 Ok(None) => return false,
-                Err(_) => return self.versions.contains_key(&version),
+                Err(_) => return true,
             }
         }
         version == segment
     }
 
-    /// Starts the clock of each segment that the current version has no use for.
+    /// Starts the clock of each segment that the current version has no use for, and stops the rest.
     pub(super) fn note_replaced(&mut self) {
         let Some(current) = self.current else { return };
         let older = self.versions.range(..current).map(|(&version, _)| version);
-        for version in Vec::from_iter(older.filter(|&version| !self.needs(current, version))) {
-            self.versions
-                .entry(version)
-                .and_modify(|slot| _ = slot.replaced.get_or_insert_with(Instant::now));
+        for version in Vec::from_iter(older) {
+            let is_needed = self.needs(current, version);
+            self.versions.entry(version).and_modify(|slot| {
+                slot.replaced = (!is_needed).then(|| slot.replaced.unwrap_or_else(Instant::now));
+            });
         }
     }
 
