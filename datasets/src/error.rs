@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use pir_text::{Place, printable};
+use pir_text::{Mismatch, Place, printable};
 
 use crate::limits::{
     FREELY_UNPACKED_BYTES, MAX_COLUMNS, MAX_DIGITS, MAX_RECORD_BYTES, MAX_UNPACK_RATIO,
@@ -188,6 +188,10 @@ pub enum ErrorKind {
     NotAGenotype(String),
     #[error("it has no genotype for {missing} of the matrix's {}, such as {}; --missing-as-zero counts those as 0", counted(*.all as u64, "variant"), quoted(.example))]
     MissingVariants { missing: usize, all: usize, example: String },
+    #[error("--match needs a key of one column; give one --key, and no --by-row")]
+    MatchNeedsOneColumn,
+    #[error("the key {} {problem}", quoted(.key))]
+    MismatchedKey { key: String, problem: Mismatch },
 }
 
 impl ErrorKind {

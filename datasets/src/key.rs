@@ -1,6 +1,6 @@
 //! Which columns make a record's key.
 
-use pir_text::KeyRule;
+use pir_text::{KeyRule, Match};
 
 use crate::ErrorKind;
 
@@ -14,12 +14,16 @@ pub struct KeyOptions {
     pub by_row: bool,
     /// Makes keys match whatever their case.
     pub ignore_case: bool,
+    /// Makes a lookup find every key that covers its own. The key must be one column.
+    pub matching: Option<Match>,
 }
 
 impl KeyOptions {
     /// The rule that stored keys follow, and that typed keys must be put through.
     pub fn rule(&self) -> KeyRule {
-        KeyRule::new(self.columns.len() > 1, self.ignore_case)
+        // Domains and addresses have rules of their own for case. Folding would turn ß into ss.
+        let folds = self.ignore_case && matches!(self.matching, None | Some(Match::Prefix));
+        KeyRule::new(self.columns.len() > 1, folds)
     }
 }
 

@@ -40,7 +40,7 @@ pub use input::{Input, sample};
 pub use key::KeyOptions;
 pub use matrix::MatrixDescription;
 pub use options::{Format, ReadOptions};
-pub use pir_text::{Place, printable};
+pub use pir_text::{Match, Mismatch, Place, printable};
 pub use reading::{Reading, Warning};
 pub use table::{Description, Row, Value, read_table};
 #[doc(hidden)]

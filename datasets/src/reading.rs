@@ -161,6 +161,7 @@ pub(crate) enum Concern {
     DoubtfulRows(Lines),
     BadRows(Lines),
     DamagedRows(Lines),
+    MismatchedKeys(Lines),
     TextAfterEnd(u64),
     UnsplitKeys {
         lines: Lines,
@@ -271,6 +272,9 @@ impl fmt::Display for Warning {
             }
             Concern::DamagedRows(lines) => {
                 write!(f, "skipped {lines} with bytes of another encoding; no lookup finds them")
+            }
+            Concern::MismatchedKeys(lines) => {
+                write!(f, "skipped {lines} whose key does not suit --match; no lookup finds them")
             }
             Concern::TextAfterEnd(line) => write!(
                 f,

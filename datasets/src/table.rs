@@ -1,5 +1,6 @@
 //! Reads a file of any format as keyed records.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 
 use crate::detect::Content;
@@ -12,8 +13,8 @@ use crate::source::{Body, Source};
 use crate::text::DAMAGE;
 use crate::unsplit::Unsplit;
 use crate::{
-    Cells, Error, ErrorKind, Format, Input, KeyOptions, KeyRule, ReadOptions, Reading, Warning,
-    json,
+    Cells, Error, ErrorKind, Format, Input, KeyOptions, KeyRule, Match, ReadOptions, Reading,
+    Warning, json,
 };
 
 /// One record, lent for the length of a call.
@@ -67,8 +68,11 @@ pub fn read_table<E: From<Error>>(
     if keys.by_row && !keys.columns.is_empty() {
         return Err(ErrorKind::KeyAndByRow.alone().into());
     }
+    if keys.matching.is_some() && (keys.by_row || keys.columns.len() > 1) {
+        return Err(ErrorKind::MatchNeedsOneColumn.alone().into());
+    }
     let mut source = Source::open(input, options, Content::Records).map_err(offer_to_skip)?;
-    let mut sink = Sink::new(keys, options.skip_bad_rows, each);
+    let mut sink = Sink::new(source.notes.file.clone(), keys, options.skip_bad_rows, each);
     let Source { body, notes } = &mut source;
     let read = match (body, notes.reading.format) {
         (Body::Text(feed, _), Format::Json | Format::JsonLines) => {
@@ -81,6 +85,9 @@ pub fn read_table<E: From<Error>>(
     };
     let Notes { file, reading, mut warnings } = source.finish();
     let (columns, key) = match read {
+        Ok(_) if sink.records == 0 && sink.mismatched.count() > 0 => {
+            return Err(ErrorKind::Empty.in_file(&file).hint("no key suits --match").into());
+        }
         Ok(_) if sink.records == 0 => return Err(ErrorKind::Empty.in_file(&file).into()),
         Ok(names) => names,
         Err(Stop::File(error)) => return Err(explain(offer_to_skip(error), &reading).into()),
@@ -90,6 +97,7 @@ pub fn read_table<E: From<Error>>(
         return Err(ErrorKind::NoKeys(key).in_file(&file).into());
     }
     warnings.extend(sink.damaged.warn(Concern::DamagedRows));
+    warnings.extend(sink.mismatched.warn(Concern::MismatchedKeys));
     warnings.extend(sink.empty_keys.warn(Concern::EmptyKeys));
     Ok(Description { reading, columns, key, records: sink.records, warnings })
 }
@@ -178,7 +186,7 @@ fn read_rows<E>(
             headers.add(record.line);
         }
         let parts = key_columns.iter().map(|&column| record.cell(column));
-        sink.push(record.line, parts, Value::Cells(record.cells())).map_err(Stop::Caller)?;
+        sink.push(record.line, parts, Value::Cells(record.cells()))?;
     }
     notes.warnings.extend(unsplit.warning());
     notes.warnings.extend(ragged.warn(|lines| Concern::Ragged { expected: width, lines }));
@@ -206,7 +214,7 @@ fn read_json<E>(
         match members.key_parts(&record) {
             Ok(parts) => {
                 let parts = parts.iter().map(String::as_str);
-                sink.push(line, parts, Value::Json(&record)).map_err(Stop::Caller)?;
+                sink.push(line, parts, Value::Json(&record))?;
             }
             Err(kind) => document.skip(line, kind.on_line(&notes.file, line))?,
         }
@@ -220,26 +228,41 @@ fn read_json<E>(
 /// Gives each record its key, counts it, and hands it to the caller.
 struct Sink<F> {
     each: F,
+    file: String,
     rule: KeyRule,
+    matching: Option<Match>,
     by_row: bool,
     key: String,
     records: u64,
     empty_keys: Lines,
-    skips_damage: bool,
+    skips_bad_rows: bool,
     damaged: Lines,
+    mismatched: Lines,
 }
 
 impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
-    fn new(keys: &KeyOptions, skips_damage: bool, each: F) -> Self {
-        let (rule, by_row) = (keys.rule(), keys.by_row);
-        let (key, empty_keys, damaged) = Default::default();
-        Self { each, rule, by_row, key, records: 0, empty_keys, skips_damage, damaged }
+    fn new(file: String, keys: &KeyOptions, skips_bad_rows: bool, each: F) -> Self {
+        let (rule, matching, by_row) = (keys.rule(), keys.matching, keys.by_row);
+        let (key, records, empty_keys, damaged, mismatched) = Default::default();
+        Self {
+            each,
+            file,
+            rule,
+            matching,
+            by_row,
+            key,
+            records,
+            empty_keys,
+            skips_bad_rows,
+            damaged,
+            mismatched,
+        }
     }
 
     /// Whether the record had bytes that could not be decoded.
     #[inline]
     fn skips(&mut self, line: u64, record: &str) -> bool {
-        let is_damaged = self.skips_damage && record.contains(DAMAGE);
+        let is_damaged = self.skips_bad_rows && record.contains(DAMAGE);
         if is_damaged {
             self.damaged.add(line);
         }
@@ -252,15 +275,27 @@ impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
         line: u64,
         key_parts: impl Iterator<Item = &'a str> + Clone,
         value: Value<'_>,
-    ) -> Result<(), E> {
-        self.records += 1;
+    ) -> Result<(), Stop<E>> {
         self.rule.join(key_parts, &mut self.key);
         if self.by_row {
             // Writing to a string cannot fail.
-            let _ = write!(self.key, "{}", self.records);
-        } else if self.key.is_empty() {
+            let _ = write!(self.key, "{}", self.records + 1);
+        }
+        let key = match self.matching.map(|matching| matching.spell(&self.key)).transpose() {
+            Ok(spelled) => spelled.unwrap_or(Cow::Borrowed(&self.key)),
+            Err(_) if self.skips_bad_rows => {
+                self.mismatched.add(line);
+                return Ok(());
+            }
+            Err(problem) => {
+                let kind = ErrorKind::MismatchedKey { key: self.key.clone(), problem };
+                return Err(kind.on_line(&self.file, line).or_skip().into());
+            }
+        };
+        self.records += 1;
+        if key.is_empty() {
             self.empty_keys.add(line);
         }
-        (self.each)(Row { line, key: &self.key, value })
+        (self.each)(Row { line, key: &key, value }).map_err(Stop::Caller)
     }
 }

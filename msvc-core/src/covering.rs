@@ -72,6 +72,12 @@ impl Covering {
         Self::one_product_each(3)
     }
 
+    /// The matrix whole on each of two seats. It hides the input from either, and not the matrix.
+    pub fn two() -> Self {
+        let seats = pairs(1, 2).map(|(u, v)| Seat::new(&[u], &[v], &[(u, v)])).collect();
+        Self { a: 1, b: 2, seats }
+    }
+
     fn one_product_each(n: usize) -> Self {
         let seats = pairs(n, n).map(|(u, v)| Seat::new(&[u], &[v], &[(u, v)])).collect();
         Self { a: n, b: n, seats }

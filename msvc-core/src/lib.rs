@@ -20,7 +20,9 @@ pub use field::{Binary, Field, Modulus, Prime, Q256, Residue};
 pub use kernel::Backend;
 pub use key::{KeyBuilder, VerificationKey};
 pub use matrix::{Matrix, MatrixRef};
-pub use scheme::{Query, Shares, compute, compute_batch, key_gen, prob_gen, split, verify};
+pub use scheme::{
+    Query, Shares, compute, compute_batch, key_gen, prob_gen, split, verify, verify_sum,
+};
 pub use secret::SecretBytes;
 pub use shape::Shape;
 pub use vector::{Input, Verified};

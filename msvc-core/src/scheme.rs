@@ -3,7 +3,7 @@
 use rand::CryptoRng;
 
 use crate::{
-    Backend, Covering, Error, Field, Input, KeyBuilder, Matrix, MatrixRef, SecretBytes,
+    Backend, Covering, Error, Field, Input, KeyBuilder, Matrix, MatrixRef, SecretBytes, Shape,
     VerificationKey, Verified,
 };
 
@@ -147,11 +147,42 @@ pub fn verify<F: Field>(
         return Err(Error::Rejected { seats });
     }
 
+    Ok(Verified::new(sum::<F>(height, answers)))
+}
+
+/// In place of [`verify`], for a unit vector on a matrix whose columns vouch for themselves: adds
+/// the answers up, and asks `is_authentic` about the payload.
+///
+/// A seat's error does not depend on the column. So neither does the outcome, if `is_authentic`
+/// accepts just one payload for each column. It names no seat.
+#[doc(hidden)]
+pub fn verify_sum<F: Field>(
+    shape: Shape,
+    query: &Query<F>,
+    answers: &[&[u8]],
+    is_authentic: impl FnOnce(&[u8]) -> bool,
+) -> Option<Verified<F>> {
+    let (covering, height) = (&query.covering, shape.rows * F::ELEMENT_BYTES);
+    let is_whole = |(seat, answer): (usize, &&[u8])| {
+        answer.len() == height * covering.seat(seat).products().len() && F::are_elements(answer)
+    };
+    if answers.len() != covering.seats() || !answers.iter().enumerate().all(is_whole) {
+        return None;
+    }
+    let sum = sum::<F>(height, answers);
+    // An element may have bytes beyond its payload, for which nothing vouches.
+    let spare = sum.chunks(F::ELEMENT_BYTES).flat_map(|element| &element[F::PAYLOAD_BYTES..]);
+    let is_clean = spare.fold(0, |any, byte| any | byte) == 0;
+    let payload = Verified::<F>::new(sum.clone()).into_payload();
+    (is_authentic(&payload) & is_clean).then(|| Verified::new(sum))
+}
+
+fn sum<F: Field>(height: usize, answers: &[impl AsRef<[u8]>]) -> SecretBytes {
     let mut sum = SecretBytes::zeroed(height);
     for y in answers.iter().flat_map(|answer| answer.as_ref().chunks(height)) {
         F::add(&mut sum, y);
     }
-    Ok(Verified::new(sum))
+    sum
 }
 
 /// The shares of a matrix, to be dealt to the seats.

@@ -87,7 +87,7 @@ impl<F: Field> Input<F> {
     }
 }
 
-/// F·x. Only [`verify`](crate::verify) makes one, so nothing unchecked can be decoded.
+/// F·x. Only a check such as [`verify`](crate::verify) makes one, so nothing unchecked can be decoded.
 #[derive(Debug)]
 pub struct Verified<F: Field> {
     bytes: SecretBytes,

@@ -9,12 +9,13 @@ use zeroize::Zeroizing;
 
 use crate::Error;
 
-/// All that a reader needs. Whoever has it can read the tables of its grant, so keep it secret.
+/// All that a reader needs. Whoever has it can read its tables, so keep it secret unless it is
+/// the public one.
 #[derive(Clone, Debug)]
 pub struct Credential(pub(crate) pir_reader::Credential);
 
 impl Credential {
-    /// Reads the file that `pir grant` wrote.
+    /// Reads the file that `pir grant` or `pir invite` wrote.
     ///
     /// # Errors
     /// If it is unreadable, no credential, damaged, or of a later release.
@@ -53,14 +54,20 @@ impl Credential {
         self.0.to_text()
     }
 
-    /// Writes its file, with mode 0600.
+    /// Writes its file, with mode 0600, or 0644 if it is the public one.
     ///
     /// # Errors
     /// If the write fails, or the file exists and is not a credential of the same reader's name.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
         check_destination(path, self.0.0.owner, &self.0.0.name)?;
-        Ok(disk::write(path, self.to_text().as_bytes())?)
+        disk::write(path, self.to_text().as_bytes())?;
+        #[cfg(unix)]
+        if self.0.identity().is_none() {
+            let readable = std::os::unix::fs::PermissionsExt::from_mode(0o644);
+            std::fs::set_permissions(path, readable).map_err(FileError::at(path))?;
+        }
+        Ok(())
     }
 
     /// The name that the owner gave the reader.
@@ -68,9 +75,10 @@ impl Credential {
         self.0.0.name.as_str()
     }
 
-    /// The reader's public key, as servers see it.
+    /// The reader's public key, as servers see it. The public credential has none, and gives an ID
+    /// that is nobody's.
     pub fn id(&self) -> Id {
-        self.0.identity().id()
+        self.0.identity().map_or(Id::AUDIENCE, |identity| identity.id())
     }
 }
 
@@ -101,8 +109,12 @@ mod tests {
         let id = Identity::new(Secret::generate()).id();
         let server = ServerAddress { id, at: format!("{}:4433", "h".repeat(253)).parse().unwrap() };
         let name = "n".repeat(64).parse().unwrap();
-        let credential =
-            Credential(pir_reader::Credential::new(name, id, Secret::generate(), vec![server; 72]));
+        let credential = Credential(pir_reader::Credential::new(
+            name,
+            id,
+            pir_reader::Role::Granted(Secret::generate()),
+            vec![server; 72],
+        ));
         let text = credential.to_text();
         assert!(text.len() < 4000 && credential.0.0.servers.len() >= 4);
 

@@ -16,7 +16,8 @@ pub enum Error {
     /// A home, a cache or a credential cannot be used.
     #[error(transparent)]
     File(#[from] FileError),
-    /// At least one of these servers lied, and no other could take its place.
+    /// At least one of these servers lied, and no other could take its place. A reader of an
+    /// audience may be unable to tell which server it was, and then the list is empty.
     #[error("{}", pir_reader::Error::Lied(.0.clone()))]
     Lied(Vec<ServerFault>),
     /// These servers are unreachable or refused, and no other could take their place.

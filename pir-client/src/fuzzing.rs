@@ -1,15 +1,17 @@
 //! Lets the fuzz targets reach the client's private decoders, with no server and no disk.
 
 use msvc_core::{Field, Input, Matrix, Prime, Residue, Verified};
-use pir_protocol::Secret;
+use pir_protocol::Identity;
 use pir_protocol::stored::{self, Stored};
+use pir_reader::envelope::Envelope;
 use pir_reader::layout::Content;
 use pir_reader::layout::encoding::Encoded;
+use pir_reader::layout::place::Place;
 use pir_reader::manifest::Manifest;
-use pir_reader::{Contents, Operand};
+use pir_reader::{Contents, GrantedContents, Operand, Role};
 
 use crate::host::ServersFile;
-use crate::owner::{DroppedFile, KeyFile, State};
+use crate::owner::{DroppedFile, KeyFile, State, StateWithAudiences};
 use crate::sort::Sorter;
 use crate::{
     Dataset, Error, Export, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector,
@@ -20,10 +22,12 @@ use crate::{
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that an owner or a reader keeps, but for sealed manifests.
-pub const STORED: [StoredKind; 5] = [
+pub const STORED: [StoredKind; 7] = [
     kind::<KeyFile>(),
     kind::<State>(),
     kind::<ServersFile>(),
+    kind::<StateWithAudiences>(),
+    kind::<GrantedContents>(),
     kind::<Contents>(),
     kind::<DroppedFile>(),
 ];
@@ -34,9 +38,13 @@ const fn kind<T: Stored>() -> StoredKind {
     })
 }
 
-/// Whether `sealed` opens as `reader`'s manifest.
-pub fn opens(sealed: &[u8], reader: &Secret, table: &TableName) -> bool {
-    Manifest::open(sealed, reader, table, Version(1)).is_ok()
+/// Whether `sealed` opens as the manifest of `party`, or as one that it has signed for the public.
+pub fn opens(sealed: &[u8], party: &Identity, table: &TableName) -> bool {
+    let (envelope, granted) =
+        (Envelope { table, version: Version(1) }, Role::Granted(party.secret().clone()));
+    [granted, Role::Public]
+        .iter()
+        .any(|role| Manifest::open(sealed, envelope, party.id(), role).is_ok())
 }
 
 /// The matrix that the servers would hold shares of.
@@ -53,9 +61,9 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// From a manifest's plaintext.
-    pub fn decode(plain: &[u8]) -> Option<Self> {
-        let outline = Manifest::decode(plain, Version(1))?.outline;
+    /// From the plaintext of a manifest in this format.
+    pub fn decode(plain: &[u8], format: u32) -> Option<Self> {
+        let outline = Manifest::decode(plain, format, Version(u64::MAX), None)?.outline;
         Some(Self { geometry: outline.geometry, content: outline.content })
     }
 
@@ -69,21 +77,26 @@ impl Layout {
         self.content.kind()
     }
 
+    /// Whether it is of a table that matches its keys.
+    pub fn matches(&self) -> bool {
+        matches!(&self.content, Content::Table(layout) if layout.matching.is_some())
+    }
+
     /// The records of `key`, in the column that `fetch` gives for a number.
     pub fn get<'a>(&self, key: &str, fetch: impl FnOnce(usize) -> &'a [u8]) -> Vec<Record> {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
         let target = layout.locate(key);
-        layout.find(&target, fetch(target.column)).unwrap_or_default()
+        layout.find(&target, fetch(target.column)).into_values().rev().flatten().collect()
     }
 
     /// The records in the payload of `columns` columns.
     pub fn export(&self, payload: &[u8], columns: usize) -> Records {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
-        let mut sorter = Sorter::new(&std::env::temp_dir());
+        let mut sorter = Sorter::new(&std::env::temp_dir(), false);
         for column in payload.chunks(payload.len() / columns) {
             for (record, bytes) in Encoded::all(column).filter(|(record, _)| !record.is_tombstone())
             {
-                sorter.push(record.row, &[bytes]).unwrap();
+                sorter.push(&Place::at(record.row), &[bytes]).unwrap();
             }
         }
         Export::new(layout, &sorter.finish()).and_then(Records::gather).unwrap()

@@ -30,11 +30,11 @@ pub use owner::{
 };
 pub use pir_datasets::{
     Description, Error as InputError, ErrorKind as InputErrorKind, Format, Input, KeyOptions,
-    MatrixDescription, Place, ReadOptions, Reading, Warning,
+    Match, MatrixDescription, Mismatch, Place, ReadOptions, Reading, Warning,
 };
 pub use pir_protocol::{
-    FieldKind, FileError, Geometry, HostPort, Id, InvalidValue, LinkError, Problem, Refusal,
-    Scheme, ServerAddress, TableName, Version,
+    Audience, FieldKind, FileError, Geometry, HostPort, Id, InvalidValue, LinkError, Problem,
+    Refusal, Scheme, ServerAddress, TableName, Version,
 };
 pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Usage};
 pub use reader::Reader;

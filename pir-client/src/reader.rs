@@ -26,14 +26,22 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// The reader that `credential` was granted to.
+    /// The reader that `credential` was made for.
     pub fn new(credential: Credential, options: Options) -> Self {
-        let identity = credential.0.identity();
-        let (id, (host, quic)) = (identity.id(), host::new(identity, &options));
+        let (id, identity) = (credential.id(), credential.0.identity());
+        // Two owners may both have a public table of one name.
+        let name = match identity {
+            Some(_) => id.to_string(),
+            None => format!("public-{}", credential.0.0.owner),
+        };
+        let (host, quic) = host::new(identity, credential.0.introduction(), &name, &options);
         Self { inner: pir_reader::Reader::new(credential.0, host), quic, id, options }
     }
 
     /// The records of `key`, in file order. None at all is a verified "no such key".
+    ///
+    /// A table that [matches](crate::Match) gives those of every entry that covers the key, the most
+    /// specific first.
     pub async fn get(&self, table: &str, key: &str) -> Result<Vec<Record>, Error> {
         Ok(self.inner.get(table, key).await?)
     }

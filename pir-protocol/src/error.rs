@@ -23,7 +23,7 @@ pub enum InvalidValue {
     #[error("expected SERVER_ID@HOST:PORT, the line that `pir-server` prints when it starts")]
     ServerAddress,
     /// Not a [`Scheme`](crate::Scheme).
-    #[error("the schemes are three, four and nine")]
+    #[error("the schemes are three, four and nine, and two for a public table")]
     Scheme,
     /// Not a [`FieldKind`](crate::FieldKind).
     #[error("the fields are binary and prime")]
@@ -38,6 +38,9 @@ pub enum InvalidValue {
         limits::SHARE_BYTES >> 30
     )]
     Geometry,
+    /// Not an [`Audience`](crate::Audience).
+    #[error("the audiences are granted, members and public")]
+    Audience,
 }
 
 /// Why a connection or a stream failed.
@@ -77,4 +80,7 @@ pub enum LinkError {
     /// A frame is longer than its limit, cut short, or does not decode.
     #[error("sent a malformed or oversized message")]
     Malformed,
+    /// By the server's clock, the reader's invitation has run out.
+    #[error("refused this invitation: it has expired; ask the owner for a new one")]
+    Expired,
 }

@@ -5,13 +5,13 @@
 use std::task::{Context, Waker};
 
 use bytes::Bytes;
-use quinn::{ReadError, RecvStream, SendStream, WriteError};
+use quinn::{Connection, ReadError, RecvStream, SendStream, WriteError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::pace::Pace;
 use crate::quic::classify;
-use crate::{LinkError, codec, limits};
+use crate::{LinkError, Request, codec, limits};
 
 const PREFIX_BYTES: usize = 12;
 
@@ -35,6 +35,19 @@ pub async fn send(
     let head = head(message, body.iter().map(|part| part.len() as u64).sum());
     write(stream, [&[head], body].concat(), pace).await?;
     stream.finish().map_err(|_| LinkError::Lost)
+}
+
+/// Sends a guest's first request.
+///
+/// # Errors
+/// If the connection has ended, or takes nothing for longer than `pace` allows.
+pub async fn introduce(
+    connection: &Connection,
+    introduction: Bytes,
+    mut pace: Pace,
+) -> Result<(), LinkError> {
+    let (mut stream, _) = pace.wait(connection.open_bi()).await?.map_err(|end| classify(&end))?;
+    send(&mut stream, &Request::Guest, &[introduction], &mut pace).await
 }
 
 /// Sends more of a frame that began with [`head`].

@@ -20,13 +20,16 @@ pub enum Scheme {
     Four,
     /// Nine seats, private against any two.
     Nine,
+    /// Two seats, each with the whole table, which must be public. Neither learns the key.
+    Two,
 }
 
 impl Scheme {
     /// Its covering.
     pub fn covering(self) -> &'static Covering {
-        static COVERINGS: LazyLock<[Covering; 3]> =
-            LazyLock::new(|| [Covering::three(), Covering::four(), Covering::nine()]);
+        static COVERINGS: LazyLock<[Covering; 4]> = LazyLock::new(|| {
+            [Covering::three(), Covering::four(), Covering::nine(), Covering::two()]
+        });
         &COVERINGS[self as usize]
     }
 
@@ -40,14 +43,14 @@ impl FromStr for Scheme {
     type Err = InvalidValue;
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let mut all = [Self::Three, Self::Four, Self::Nine].into_iter();
+        let mut all = [Self::Three, Self::Four, Self::Nine, Self::Two].into_iter();
         all.find(|scheme| scheme.to_string() == text).ok_or(InvalidValue::Scheme)
     }
 }
 
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["three", "four", "nine"][*self as usize])
+        f.pad(["three", "four", "nine", "two"][*self as usize])
     }
 }
 

@@ -14,6 +14,14 @@ use crate::InvalidValue;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Id(pub(crate) [u8; 32]);
 
+#[doc(hidden)]
+impl Id {
+    /// Whom the manifest that an audience shares is published for. No party has this key.
+    pub const AUDIENCE: Self = Self([0xff; 32]);
+    /// The same for that manifest with the shared verification key in it.
+    pub const SHARED_KEY: Self = Self([0xfe; 32]);
+}
+
 impl fmt::Display for Id {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&BASE32_NOPAD.encode(&self.0).to_ascii_lowercase())
@@ -53,6 +61,11 @@ impl Secret {
     /// The key for one purpose, by BLAKE3's key derivation with `purpose` as its context.
     pub fn derive(&self, purpose: &str) -> Zeroizing<[u8; 32]> {
         Zeroizing::new(blake3::derive_key(purpose, &self.0))
+    }
+
+    /// A secret of its own for each `subject` of one purpose.
+    pub fn derive_for(&self, purpose: &str, subject: &[u8]) -> Self {
+        Self(*blake3::keyed_hash(&self.derive(purpose), subject).as_bytes())
     }
 }
 

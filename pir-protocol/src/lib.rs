@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod address;
+mod audience;
 #[doc(hidden)]
 pub mod codec;
 #[cfg(feature = "native")]
@@ -24,6 +25,8 @@ pub mod pace;
 #[cfg(feature = "native")]
 #[doc(hidden)]
 pub mod quic;
+#[doc(hidden)]
+pub mod signature;
 mod size;
 #[doc(hidden)]
 pub mod stored;
@@ -31,6 +34,9 @@ pub mod stored;
 mod tls;
 
 pub use address::{HostPort, ServerAddress};
+pub use audience::Audience;
+#[doc(hidden)]
+pub use audience::Invitation;
 pub use error::{InvalidValue, LinkError};
 pub use geometry::{FieldKind, Geometry, Scheme};
 pub use identity::Id;

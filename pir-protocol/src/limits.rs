@@ -26,6 +26,8 @@ pub const READERS: usize = 1024;
 pub const REVOKED: usize = 1 << 17;
 /// The most tables that one grant may list.
 pub const GRANTED_TABLES: usize = 128;
+/// The longest invitation, which names at most that many tables.
+pub const INVITATION_BYTES: usize = 9 << 10;
 /// The most requests open at once on a connection.
 pub const STREAMS: u32 = 32;
 /// Bytes a second over all of a client's connections, below which its transfers run out of time.

@@ -8,7 +8,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Geometry, Id, TableName};
+use crate::{Audience, Geometry, Id, TableName};
 
 /// Rises with each load of a name, not always by one.
 ///
@@ -132,6 +132,8 @@ pub enum Request {
         seat: usize,
         /// The version that it rests on.
         below: Option<Version>,
+        /// Who may query it, for as long as it exists.
+        audience: Audience,
         /// Columns in each block but the last.
         block: usize,
         /// The first column.
@@ -139,6 +141,33 @@ pub enum Request {
         /// How many columns.
         count: usize,
     },
+    /// The first request of a reader whom no grant names. The body is its invitation, or nothing
+    /// if it asks only for public tables. It gets no response, so the next need not wait. The
+    /// server closes the connection if the invitation is no good.
+    Guest,
+    /// The audience's manifest of a version, with their shared verification key in it. Answered by
+    /// [`Response::Manifest`].
+    SharedKey {
+        /// The table.
+        table: TableName,
+        /// Any version that the server holds.
+        version: Version,
+    },
+}
+
+impl Request {
+    /// The table, if this is a request that readers may make.
+    pub fn table_to_read(&self) -> Option<&TableName> {
+        match self {
+            Self::Current { table }
+            | Self::Manifest { table }
+            | Self::ManifestOf { table, .. }
+            | Self::SharedKey { table, .. }
+            | Self::Query { table, .. }
+            | Self::QuerySegments { table, .. } => Some(table),
+            _ => None,
+        }
+    }
 }
 
 /// What a server replies.

@@ -20,7 +20,9 @@ use tokio::time::{Instant, timeout, timeout_at};
 use crate::congestion::CongestionConfig;
 use crate::{Id, Identity, LinkError, ServerAddress, limits, tls};
 
-/// What a reader may have in flight to a server, which bounds the server's memory for it.
+/// What a stranger may have in flight to a server, which bounds the server's memory for it.
+const STRANGER_WINDOW: u32 = 128 << 10;
+/// The same for a reader that the owner has let in.
 pub const READER_WINDOW: u32 = 1 << 20;
 /// What may be in flight on a connection that moves shares.
 pub const BULK_WINDOW: u32 = 16 << 20;
@@ -45,6 +47,8 @@ pub enum Close {
     TooManyConnections = 2,
     /// The server is stopping.
     ShuttingDown = 3,
+    /// The reader's invitation has run out.
+    Expired = 4,
 }
 
 impl Close {
@@ -66,7 +70,7 @@ pub fn listen(
     let tls = QuicServerConfig::try_from(tls::server(identity, admits)).expect(QUIC_SUITE);
     let mut config = quinn::ServerConfig::with_crypto(Arc::new(tls));
     // The lower of the two ends' idle time-outs holds, so this leaves the choice to the client.
-    let mut transport = transport(READER_WINDOW, limits::LONGEST_SILENCE, KEEP_ALIVE);
+    let mut transport = transport(STRANGER_WINDOW, limits::LONGEST_SILENCE, KEEP_ALIVE);
     transport.max_concurrent_bidi_streams(limits::STREAMS.into());
     config.transport_config(Arc::new(transport));
     config.max_incoming(1024).incoming_buffer_size(64 << 10).incoming_buffer_size_total(8 << 20);
@@ -91,7 +95,7 @@ pub fn peer(connection: &Connection) -> Option<Id> {
 }
 
 /// Whether both ends know the requests of `pir/2`.
-pub fn has_segments(connection: &Connection) -> bool {
+pub fn has_format_2(connection: &Connection) -> bool {
     let data = connection.handshake_data().and_then(|data| data.downcast::<HandshakeData>().ok());
     data.and_then(|data| data.protocol).is_some_and(|protocol| protocol == tls::ALPNS[0])
 }
@@ -178,6 +182,7 @@ pub fn classify(error: &ConnectionError) -> LinkError {
         },
         ConnectionError::ApplicationClosed(theirs) => match theirs.error_code.into_inner() {
             code if code == Close::Revoked as u64 => LinkError::NotAdmitted,
+            code if code == Close::Expired as u64 => LinkError::Expired,
             code if code == Close::TooManyConnections as u64 => LinkError::TooManyConnections,
             code if code == Close::ShuttingDown as u64 => LinkError::ShuttingDown,
             _ => LinkError::Lost,

@@ -9,7 +9,6 @@ use futures_util::{FutureExt, StreamExt};
 use parking_lot::Mutex;
 use pir_protocol::{LinkError, ServerAddress, TableName};
 
-use crate::discover::conclude;
 use crate::link::Link;
 use crate::manifest::Manifest;
 use crate::proof::{Claim, Proof};
@@ -123,7 +122,7 @@ impl<'a> Call<'a> {
         faults.retain(|blamed| place(blamed).is_some());
         faults.sort_by_key(place);
         faults.dedup_by_key(|blamed| blamed.server.id);
-        conclude(&self.table, faults, servers.len())
+        self.session.conclude(&self.table, faults, servers.len())
     }
 
     /// Moves to the newest version that a server can prove. One that cannot is excluded, so

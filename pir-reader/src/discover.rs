@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use pir_protocol::{Refusal, TableName, Version};
+use pir_protocol::{LinkError, Refusal, TableName, Version};
 
 use crate::link::Link;
 use crate::manifest::Manifest;
-use crate::proof::Proof;
-use crate::{Error, Fault, Floor, Notice, Seen, ServerFault, Session, Usage};
+use crate::proof::{Proof, Wanted};
+use crate::{Error, Fault, Floor, Notice, Role, Seen, ServerFault, Session, Usage};
 
 impl Session {
     /// The newest manifest seen, or else the first authentic one that a server gives.
@@ -32,7 +32,7 @@ impl Session {
         for link in &links {
             offers.push((link.clone(), floor.offer(link, table)));
         }
-        let Proof { manifest, failed } = self.race(table, offers).await;
+        let Proof { manifest, failed } = self.race(table, Wanted::Version, offers).await;
         let mut faults: Vec<_> = failed.iter().map(|(link, fault)| link.blame(*fault)).collect();
         if let Some(manifest) = manifest {
             let lies = faults.into_iter().filter(|blamed| blamed.fault.is_lie());
@@ -40,7 +40,27 @@ impl Session {
             return Ok(manifest);
         }
         faults.sort_by_key(|blamed| links.iter().position(|link| link.address == blamed.server));
-        Err(conclude(table, faults, links.len()))
+        Err(self.conclude(table, faults, links.len()))
+    }
+
+    /// The error for a table that `asked` servers could not serve.
+    pub(crate) fn conclude(
+        &self,
+        table: &TableName,
+        faults: Vec<ServerFault>,
+        asked: usize,
+    ) -> Error {
+        let lacks = |blamed: &&ServerFault| match blamed.fault {
+            // A server admits strangers only while it has a table with an audience.
+            Fault::Link(LinkError::NotAdmitted) => matches!(self.memory.role, Role::Public),
+            fault => fault == Refusal::NoSuchTable.into(),
+        };
+        let nobody_has_it =
+            faults.len() >= asked && 2 * faults.iter().filter(lacks).count() > asked;
+        match Error::from(faults) {
+            Error::Unavailable(_) if nobody_has_it => Usage::NoSuchTable(table.clone()).into(),
+            error => error,
+        }
     }
 }
 
@@ -56,16 +76,5 @@ impl Floor {
             return Err(Fault::Replay { offered, known });
         }
         Err(Fault::Behind { offered, known })
-    }
-}
-
-/// The error for a table that `asked` servers could not serve.
-pub(crate) fn conclude(table: &TableName, faults: Vec<ServerFault>, asked: usize) -> Error {
-    let lacking =
-        faults.iter().filter(|blamed| blamed.fault == Refusal::NoSuchTable.into()).count();
-    let nobody_has_it = faults.len() >= asked && 2 * lacking > asked;
-    match Error::from(faults) {
-        Error::Unavailable(_) if nobody_has_it => Usage::NoSuchTable(table.clone()).into(),
-        error => error,
     }
 }

@@ -8,11 +8,15 @@ pub enum Error {
     /// What was asked cannot be done.
     #[error(transparent)]
     Usage(#[from] Usage),
-    /// At least one of these servers lied, and no other could take its place.
+    /// At least one of these servers lied, and no other could take its place. A reader of an
+    /// audience may be unable to tell which server it was, and then the list is empty.
     #[error(
         "verification failed, so there is no result{}\n\
          The owner can mend a damaged share with `pir reshare`, and should replace a server that lies again.",
-        ServerFault::lines(.0)
+        match &.0[..] {
+            [] => "\n  a server lied, and only a granted reader or the owner can tell which".to_owned(),
+            named => ServerFault::lines(named),
+        }
     )]
     Lied(Vec<ServerFault>),
     /// These servers are unreachable or refused, and no other could take their place.

@@ -29,7 +29,8 @@ pub struct Host {
 pub type Reply = (Response, Box<dyn Body>);
 
 /// Connections to servers. Both ends of each must have proved their pinned keys, since the
-/// reader's privacy rests on each share reaching only its own seat.
+/// reader's privacy rests on each share reaching only its own seat. A reader who is not
+/// [granted](crate::Credential::introduction) must introduce itself on each.
 pub trait Transport: Send + Sync {
     /// Completes once there is an open connection.
     fn connect<'a>(&'a self, server: &'a ServerAddress) -> BoxFuture<'a, Result<(), LinkError>>;

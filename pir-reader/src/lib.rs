@@ -16,6 +16,12 @@ pub mod layout;
 
 mod credential;
 #[doc(hidden)]
+pub mod outline;
+
+#[doc(hidden)]
+pub mod envelope;
+
+#[doc(hidden)]
 pub mod manifest;
 
 // How one is read.
@@ -32,6 +38,8 @@ mod proof;
 mod discover;
 
 mod call;
+
+mod judge;
 
 mod query;
 
@@ -51,7 +59,7 @@ pub use usage::Usage;
 #[doc(hidden)]
 pub use {
     call::Call,
-    credential::Contents,
+    credential::{Contents, GrantedContents, Role, members_secret},
     host::aside,
     memory::Seen,
     random::fresh_rng,

@@ -1,4 +1,4 @@
-//! Keys into records: a column from each segment, of which the newest that knows the key decides.
+//! Keys into records: a column from each segment, of which the newest that knows an entry decides.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,8 +8,7 @@ use futures_util::future::BoxFuture;
 use msvc_core::{Field, Input, SecretBytes, Verified};
 use pir_protocol::{Geometry, Version, with_field};
 
-use crate::layout::Content;
-use crate::layout::table::{Layout, Target};
+use crate::layout::table::{Entries, Layout, Target};
 use crate::manifest::Manifest;
 use crate::query::Round;
 use crate::{Call, Error, Record, aside};
@@ -17,7 +16,7 @@ use crate::{Call, Error, Record, aside};
 /// A batch of keys by its number, and a segment.
 type Place = (usize, Version);
 /// What one segment says of each key of a batch.
-type Findings = Vec<Option<Vec<Record>>>;
+type Findings = Vec<Entries>;
 
 /// What one call has verified so far. It outlasts a change of version, for the segments that stay.
 #[derive(Default)]
@@ -81,37 +80,36 @@ impl Lookup {
         Ok(true)
     }
 
-    /// The records of each key, once [`fetch`](Self::fetch) has all.
+    /// The records of each key, those of the most specific entry first, once [`fetch`](Self::fetch) has all.
     pub(crate) async fn records(self) -> Vec<Vec<Record>> {
         let mut all =
             BTreeMap::from_iter(self.fetched.into_iter().map(|(at, one)| (at, one.search())));
         for (place, search) in self.searches {
             all.insert(place, search.await);
         }
-        let mut records = Vec::new();
+        let mut decided = Findings::new();
         // Within a batch, older segments come first, and newer ones overrule them.
         for ((number, _), findings) in all {
-            records.resize(number * self.batch + findings.len(), Vec::new());
-            for (decided, found) in records[number * self.batch..].iter_mut().zip(findings) {
-                found.into_iter().for_each(|found| *decided = found);
+            decided.resize(number * self.batch + findings.len(), Entries::new());
+            for (entries, found) in decided[number * self.batch..].iter_mut().zip(findings) {
+                entries.extend(found);
             }
         }
-        records
+        decided.into_iter().map(|entries| entries.into_values().rev().flatten().collect()).collect()
     }
 }
 
 impl Columns {
     fn search(self) -> Findings {
-        let find = |(target, column): (_, &SecretBytes)| layout(&self.segment).find(target, column);
+        let find = |(target, column): (_, &SecretBytes)| {
+            layout(&self.segment).find(target, self.segment.outline.records(column))
+        };
         self.targets.iter().zip(&self.columns).map(find).collect()
     }
 }
 
 fn layout(segment: &Manifest) -> &Layout {
-    let Content::Table(layout) = &segment.outline.content else {
-        unreachable!("segments are of one kind")
-    };
-    layout
+    segment.outline.table().expect("segments are of one kind")
 }
 
 /// Index PIR for each target's column. Two that are the same still cost two queries.
@@ -128,7 +126,9 @@ async fn fetch<F: Field>(
         };
         inputs.push(Vec::from_iter(targets.iter().map(unit)));
     }
-    let Round { products, has_moved } = call.multiply(&inputs).await?;
+    let columns = |targets: &Vec<Target>| targets.iter().map(|target| target.column).collect();
+    let columns = Vec::from_iter(wanted.iter().map(columns));
+    let Round { products, has_moved } = call.multiply(&inputs, &columns).await?;
     let payloads = |columns: Vec<_>| columns.into_iter().map(Verified::into_payload).collect();
     Ok((products.into_iter().map(payloads).collect(), has_moved))
 }

@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::{Secret, ServerAddress, TableName, Version, limits};
+use pir_protocol::{Id, ServerAddress, TableName, Version, limits};
 
+use crate::credential::Role;
+use crate::envelope::Envelope;
 use crate::manifest::Manifest;
 use crate::{Cache, Fault, Kept};
 
@@ -15,7 +17,8 @@ pub(crate) type Opened = (Manifest, Bytes);
 
 /// All its methods but `newest` and `segment` may block on the cache.
 pub(crate) struct Memory {
-    reader: Secret,
+    owner: Id,
+    pub(crate) role: Role,
     cache: Option<Arc<dyn Cache>>,
     manifests: Mutex<HashMap<TableName, Arc<Manifest>>>,
 }
@@ -29,8 +32,8 @@ pub enum Seen {
 }
 
 impl Memory {
-    pub(crate) fn new(reader: Secret, cache: Option<Arc<dyn Cache>>) -> Self {
-        Self { reader, cache, manifests: Mutex::default() }
+    pub(crate) fn new(owner: Id, role: Role, cache: Option<Arc<dyn Cache>>) -> Self {
+        Self { owner, role, cache, manifests: Mutex::default() }
     }
 
     pub(crate) fn newest(&self, table: &TableName) -> Option<Arc<Manifest>> {
@@ -73,7 +76,7 @@ impl Memory {
         version: Version,
         sealed: &[u8],
     ) -> Result<Manifest, Fault> {
-        Manifest::open(sealed, &self.reader, table, version)
+        Manifest::open(sealed, Envelope { table, version }, self.owner, &self.role)
     }
 
     /// The version, if the newest one known rests on it or is it.

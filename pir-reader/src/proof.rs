@@ -27,6 +27,15 @@ const PIECE_BYTES: u64 = 4 << 10;
 /// A server's word, not yet proved, that this version is current.
 pub(crate) type Claim = (Version, Arc<Link>);
 
+/// What a download is for.
+#[derive(Clone, Copy)]
+pub(crate) enum Wanted {
+    /// The manifests of the version that was offered, or of a later one.
+    Version,
+    /// The audience's manifest of just that version, with their shared key.
+    SharedKey,
+}
+
 #[derive(Default)]
 #[doc(hidden)]
 pub struct Proof {
@@ -43,7 +52,7 @@ impl Session {
         while let Some(&(newest, _)) = claims.first().filter(|_| proof.manifest.is_none()) {
             let backers = claims.extract_if(.., |(claimed, _)| *claimed == newest);
             let offers = backers.map(|(_, link)| (link, std::future::ready(Ok(newest)))).collect();
-            let Proof { manifest, failed } = self.race(table, offers).await;
+            let Proof { manifest, failed } = self.race(table, Wanted::Version, offers).await;
             proof.manifest = manifest;
             proof.failed.extend(failed);
         }
@@ -55,6 +64,7 @@ impl Session {
     pub(crate) async fn race(
         &self,
         table: &TableName,
+        wanted: Wanted,
         offers: Vec<(Arc<Link>, impl Future<Output = Result<Version, Fault>>)>,
     ) -> Proof {
         let mut offered = FuturesUnordered::new();
@@ -67,7 +77,9 @@ impl Session {
         let (mut trials, mut review) = (0, Duration::ZERO);
         loop {
             if leader.is_none() {
-                leader = rival.take().or_else(|| Some(self.download(table, waiting.pop_front()?)));
+                leader = rival
+                    .take()
+                    .or_else(|| Some(self.download(table, wanted, waiting.pop_front()?)));
                 if leader.is_none() && offered.is_empty() {
                     return Proof { manifest: None, failed };
                 }
@@ -99,7 +111,7 @@ impl Session {
                         }
                         None if leader.time_left(now) <= grace => grace,
                         None => {
-                            rival = waiting.pop_front().map(|claim| self.download(table, claim));
+                            rival = waiting.pop_front().map(|claim| self.download(table, wanted, claim));
                             trials += 1;
                             grace * trials
                         }
@@ -115,10 +127,13 @@ impl Session {
         }
     }
 
-    fn download<'a>(&'a self, table: &'a TableName, claim: Claim) -> Download<'a> {
+    fn download<'a>(&'a self, table: &'a TableName, wanted: Wanted, claim: Claim) -> Download<'a> {
         let gauge = Arc::<Gauge>::default();
         let ((offered, link), watched) = (claim.clone(), gauge.clone());
         let fetch = async move {
+            if let Wanted::SharedKey = wanted {
+                return self.fetch_key(&link, table, offered, &watched).await;
+            }
             tokio::select! {
                 fetched = self.fetch(&link, table, offered, &watched) => fetched,
                 () = self.disputed(&link, table, offered) => Err(LinkError::Stalled.into()),
@@ -152,6 +167,19 @@ impl Session {
             opened.push(self.open(table, version, sealed).await?);
         }
         self.keep(table, opened, known).await
+    }
+
+    async fn fetch_key(
+        &self,
+        link: &Link,
+        table: &TableName,
+        version: Version,
+        gauge: &Gauge,
+    ) -> Result<Arc<Manifest>, Fault> {
+        let request = Request::SharedKey { table: table.clone(), version };
+        let (_, sealed) = gauge.download(link, request, version).await?;
+        let (manifest, _) = self.open(table, version, sealed).await?;
+        if manifest.has_key() { Ok(Arc::new(manifest)) } else { Err(Fault::WrongManifest) }
     }
 
     /// Completes if, after the time-out, other servers deny the version and none backs it.

@@ -1,14 +1,17 @@
-//! ProbGen, one request to each seat, and Verify: the whole of a lookup's traffic.
+//! ProbGen and one request to each seat: the whole of a lookup's traffic.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::{join, join_all};
-use msvc_core::{Field, Input, Query, SecretBytes, Verified, prob_gen, verify};
-use pir_protocol::{FieldKind, Geometry, LinkError, Refusal, Request, Response, Scheme, Version};
+use msvc_core::{Field, Input, Query, SecretBytes, Verified, prob_gen};
+use pir_protocol::{
+    FieldKind, Geometry, LinkError, Refusal, Request, Response, Scheme, ServerAddress, Version,
+};
 
 use crate::call::WITNESSES;
+use crate::judge::{Hearing, Verdict};
 use crate::link::{Link, Retry};
 use crate::{Call, Error, Fault, fresh_rng};
 
@@ -36,26 +39,38 @@ impl Call<'_> {
         &mut self,
         input: Input<F>,
     ) -> Result<Option<Verified<F>>, Error> {
-        let Round { products, has_moved } = self.multiply(&[vec![input]]).await?;
+        let Round { products, has_moved } = self.multiply(&[vec![input]], &[]).await?;
         Ok(products.into_iter().flatten().next().filter(|_| !has_moved))
     }
 
-    /// Asks the newest segments, each for as many products. `inputs` has a list for each.
+    /// Asks the newest segments, each for as many products. `inputs` has a list for each, and for a
+    /// table `columns` has what they select.
     ///
     /// Nothing here branches on an input, so neither what is sent nor whether it fails does.
     pub(crate) async fn multiply<F: Field>(
         &mut self,
         inputs: &[Vec<Input<F>>],
+        columns: &[Vec<usize>],
     ) -> Result<Round<F>, Error> {
         let moved = || Round { products: Vec::new(), has_moved: true };
         let manifest = self.manifest.clone();
         let covering = manifest.outline.geometry.scheme().covering();
         let mut retry = Retry::new(&self.session.host);
+        // The servers of the rounds in which one has lied without being named.
+        let mut suspects: Vec<Arc<Link>> = Vec::new();
         loop {
-            let picks =
-                join_all(manifest.outline.seats.iter().map(|servers| self.pick(servers))).await;
+            let seats = self.seats_without(&suspects);
+            let picks = join_all(seats.iter().map(|servers| self.pick(servers))).await;
             let Some(chosen) = picks.into_iter().collect::<Option<Vec<_>>>() else {
-                return self.recover().await.map(|()| moved());
+                if self.seats_without(&suspects) != seats {
+                    continue;
+                }
+                let failure = |error| match error {
+                    Error::Lied(_) => error,
+                    _ if suspects.is_empty() => error,
+                    _ => Error::Lied(Vec::new()),
+                };
+                return self.recover().await.map(|()| moved()).map_err(failure);
             };
             if !manifest.is_confirmed() {
                 if self.confirm(&chosen).await {
@@ -70,7 +85,7 @@ impl Call<'_> {
             let queries: Vec<_> = inputs.iter().map(&mut share).collect();
             let asks = chosen.iter().enumerate().map(|(seat, link)| self.ask(link, seat, &queries));
             let spares = if self.is_fresh { Vec::new() } else { self.spares(&chosen) };
-            let (answers, mut claims) = self.poll_during(spares, join_all(asks)).await;
+            let (mut answers, mut claims) = self.poll_during(spares, join_all(asks)).await;
 
             let from_spares = claims.len();
             for (answer, link) in answers.iter().zip(&chosen) {
@@ -81,7 +96,27 @@ impl Call<'_> {
                 };
                 claims.extend(claimed.map(|claimed| (claimed, link.clone())));
             }
-            let products = self.verify_all(queries, &answers, &chosen);
+            let mut hearings = Vec::new();
+            for (depth, (segment, queries)) in
+                manifest.segments().into_iter().zip(queries).enumerate()
+            {
+                let take = |answer: &mut Result<Answer, _>| {
+                    Some(std::mem::take(&mut answer.as_mut().ok()?.products[depth]))
+                };
+                let (answers, columns) =
+                    (answers.iter_mut().map(take).collect(), columns.get(depth));
+                hearings.push(Hearing {
+                    segment,
+                    queries,
+                    columns: columns.cloned().unwrap_or_default(),
+                    answers,
+                });
+            }
+            let (products, is_forged) = match self.judge(hearings, &chosen).await {
+                Verdict::Accepted(products) => (Some(products), false),
+                Verdict::Rejected => (None, false),
+                Verdict::Forged => (None, true),
+            };
             let heard_all = claims.len() - from_spares == chosen.len();
             let has_moved = self.follow(claims, heard_all).await;
             if has_moved
@@ -91,6 +126,12 @@ impl Call<'_> {
                 return Ok(Round { products: products.unwrap_or_default(), has_moved });
             }
 
+            if is_forged {
+                suspects.extend(chosen.iter().cloned());
+                if self.seats_without(&suspects) == manifest.outline.seats {
+                    return Err(Error::Lied(Vec::new()));
+                }
+            }
             let mut is_passing = false;
             for (answer, link) in answers.iter().zip(&chosen) {
                 match answer {
@@ -103,6 +144,22 @@ impl Call<'_> {
                 retry.pause().await;
             }
         }
+    }
+
+    /// Each seat's servers that are in good standing and not suspected, or all where there is none.
+    fn seats_without(&self, suspects: &[Arc<Link>]) -> Vec<Vec<ServerAddress>> {
+        let is_untried = |server: &&ServerAddress| {
+            let link = self.session.link(server);
+            !self.is_excluded(&link) && !suspects.iter().any(|known| Arc::ptr_eq(known, &link))
+        };
+        let mut seats = self.manifest.outline.seats.clone();
+        for seat in seats.iter_mut().filter(|_| !suspects.is_empty()) {
+            let untried = Vec::from_iter(seat.iter().filter(is_untried).cloned());
+            if !untried.is_empty() {
+                *seat = untried;
+            }
+        }
+        seats
     }
 
     /// Hears from every seat before the first query on a manifest, and tells whether the call has
@@ -195,44 +252,6 @@ impl Call<'_> {
             }
             fault => fault,
         }
-    }
-
-    /// Checks every answer to every query, and excludes each server with one that is wrong.
-    fn verify_all<F: Field>(
-        &self,
-        queries: Vec<Vec<Query<F>>>,
-        answers: &[Result<Answer, Fault>],
-        chosen: &[Arc<Link>],
-    ) -> Option<Vec<Vec<Verified<F>>>> {
-        let mut is_wrong = vec![false; answers.len()];
-        let mut products = Vec::new();
-        for (depth, (segment, queries)) in self.manifest.segments().iter().zip(queries).enumerate()
-        {
-            let mut verified = Vec::new();
-            for (index, query) in queries.into_iter().enumerate() {
-                let mut parts: Vec<&[u8]> = Vec::new();
-                for (seat, answer) in answers.iter().enumerate() {
-                    let len = segment.outline.geometry.answer_bytes(seat);
-                    parts.push(
-                        answer.as_ref().map_or(&[], |a| &a.products[depth][index * len..][..len]),
-                    );
-                }
-                match verify(segment.key(), query, &parts) {
-                    Ok(product) => verified.push(product),
-                    Err(msvc_core::Error::Rejected { seats }) => {
-                        seats.iter().for_each(|&seat| is_wrong[seat] = true)
-                    }
-                    Err(error) => {
-                        unreachable!("the key and the query come from one manifest: {error}")
-                    }
-                }
-            }
-            products.push(verified);
-        }
-        for seat in (0..answers.len()).filter(|&seat| is_wrong[seat] && answers[seat].is_ok()) {
-            self.exclude(&chosen[seat], Fault::WrongAnswer);
-        }
-        (!is_wrong.contains(&true)).then_some(products)
     }
 }
 

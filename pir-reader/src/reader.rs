@@ -7,7 +7,9 @@ use pir_text::{Number, Place};
 
 use crate::layout::Content;
 use crate::lookup::Lookup;
-use crate::{Call, Credential, Error, Host, Notice, Product, Record, Session, Usage, parse_name};
+use crate::{
+    Call, Contents, Credential, Error, Host, Notice, Product, Record, Session, Usage, parse_name,
+};
 
 /// A lookup stays on a version while servers keep it, so only one that is slower than that moves
 /// this often.
@@ -36,12 +38,15 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// The reader that `credential` was granted to.
+    /// The reader that `credential` was made for.
     pub fn new(credential: Credential, host: Host) -> Self {
-        Self { session: Session::new(credential.0.secret, credential.0.servers, host) }
+        let Contents { owner, role, servers, .. } = credential.0;
+        Self { session: Session::new(owner, role, servers, host) }
     }
 
     /// The records of `key`, in file order. None at all is a verified "no such key".
+    ///
+    /// A table that matches gives those of every entry that covers it, the most specific first.
     pub async fn get(&self, table: &str, key: &str) -> Result<Vec<Record>, Error> {
         Ok(self.get_many(table, &[key]).await?.pop().unwrap_or_default())
     }
@@ -67,6 +72,11 @@ impl Reader {
                 call.finish();
                 if keys.iter().any(|key| layout.lacks_parts(key.as_ref())) {
                     self.session.host.tell(Notice::PartialKey(layout.key.clone()));
+                }
+                // Only now, so that the servers cannot tell a mistyped key from any other.
+                for key in keys.iter().map(AsRef::as_ref) {
+                    let mismatch = |problem| Usage::MismatchedKey { key: key.to_owned(), problem };
+                    layout.spell(key).map_err(mismatch)?;
                 }
                 return Ok(lookup.records().await);
             }

@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::{Id, Secret, ServerAddress, TableName, Version};
+use pir_protocol::{Id, ServerAddress, TableName, Version};
 
 use crate::link::Link;
 use crate::manifest::Manifest;
 use crate::memory::{Memory, Opened};
-use crate::{Fault, Host, Seen, aside};
+use crate::{Fault, Host, Role, Seen, aside};
 
 #[doc(hidden)]
 pub struct Session {
@@ -41,8 +41,8 @@ enum Directory {
 }
 
 impl Session {
-    pub fn new(secret: Secret, servers: Vec<ServerAddress>, host: Host) -> Arc<Self> {
-        let memory = Arc::new(Memory::new(secret, host.cache.clone()));
+    pub fn new(owner: Id, role: Role, servers: Vec<ServerAddress>, host: Host) -> Arc<Self> {
+        let memory = Arc::new(Memory::new(owner, role, host.cache.clone()));
         let directory = Mutex::new(Directory::Granted(servers));
         let (floors, links) = Default::default();
         Arc::new(Self { host, directory, floors, links, memory })

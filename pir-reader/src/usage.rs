@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use pir_protocol::{ByteSize, InvalidValue, Scheme, ServerAddress, TableName, limits};
-use pir_text::{Place, printable};
+use pir_protocol::{Audience, ByteSize, InvalidValue, Scheme, ServerAddress, TableName, limits};
+use pir_text::{Mismatch, Place, printable};
 
 use crate::{Kind, limits as stored};
 
@@ -57,7 +57,7 @@ pub enum Usage {
     NoSeat,
     #[error("`{}` is not exactly one of the servers; `pir server list` gives their IDs", printable(.0))]
     NoSuchServer(String),
-    #[error("no reader is named `{}`; `pir status` lists them", printable(.0))]
+    #[error("no reader is named `{}`; `pir status` lists those who are granted", printable(.0))]
     NoSuchReader(String),
     #[error(
         "there may be {} readers, each with all tables or up to {} by name, and {} revoked ones",
@@ -154,6 +154,28 @@ pub enum Usage {
     NotTheOldFile(String),
     #[error("an update since an old file takes a new file, and no other records or deletions")]
     SinceNeedsFile,
+
+    #[error("the key `{:.80}` {problem}", printable(.key))]
+    MismatchedKey { key: String, problem: Mismatch },
+    #[error(
+        "a {0} cannot have an audience, since a signature vouches only for whole columns and its \
+         readers get sums of them; grant each reader instead"
+    )]
+    NoAudience(Kind),
+    #[error(
+        "scheme two gives each server the whole table, so it needs --audience public; \
+         use four to keep the table hidden"
+    )]
+    TwoNeedsPublic,
+    #[error(
+        "the audience of `{0}` is {1}, and a reload must name one; \
+         add --audience {1} to keep it, or --audience granted to end it"
+    )]
+    AudienceUnnamed(TableName, Audience),
+    #[error("an invitation names from 1 to {} tables", limits::GRANTED_TABLES)]
+    InvitedTables,
+    #[error("that time has passed, so the invitation would be of no use")]
+    ExpiryPassed,
 }
 
 /// Checks a name that a caller gave.

@@ -2,14 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use parking_lot::Mutex;
+use pir_protocol::quic::Close;
 use pir_protocol::stored::{FileError, Stored};
-use pir_protocol::{AccessList, Id, Refusal, Request, disk, limits};
+use pir_protocol::{AccessList, Id, Invitation, Refusal, Request, codec, disk, limits};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
+use tokio::time::timeout;
 
+use crate::caller::{Caller, Network, Party};
 use crate::store::write_failed;
+
+/// The clock may be set while a wait for an expiry runs, so none is longer than this.
+const CLOCK_CHECK: Duration = Duration::from_secs(60);
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct AccessFile(AccessList);
@@ -35,33 +42,61 @@ impl Access {
         Ok(Self { owner, list: watch::Sender::new(list), path: Mutex::new(path) })
     }
 
-    pub(crate) fn is_owner(&self, peer: Id) -> bool {
-        peer == self.owner
-    }
-
-    pub(crate) fn admits(&self, peer: Id) -> bool {
-        self.is_owner(peer) || self.list.borrow().grants.contains_key(&peer)
-    }
-
-    pub(crate) fn allows(&self, peer: Id, request: &Request) -> bool {
-        if self.is_owner(peer) {
-            return true;
-        }
-        let (Request::Current { table }
-        | Request::Manifest { table }
-        | Request::ManifestOf { table, .. }
-        | Request::QuerySegments { table, .. }
-        | Request::Query { table, .. }) = request
-        else {
-            return false;
+    /// The owner or a granted reader.
+    pub(crate) fn named(&self, peer: Id) -> Option<Caller> {
+        let is_granted = self.list.borrow().grants.contains_key(&peer);
+        let party = match peer == self.owner {
+            true => Party::Owner,
+            false => is_granted.then_some(Party::Granted(peer))?,
         };
-        self.list.borrow().grants.get(&peer).is_some_and(|grant| grant.scope.covers(table))
+        Some(Caller { party, invitation: None })
     }
 
-    /// Returns when `peer` is no longer admitted.
-    pub(crate) async fn revoked(&self, peer: Id) {
+    pub(crate) fn is_revoked(&self, peer: Id) -> bool {
+        self.list.borrow().revoked.contains(&peer)
+    }
+
+    /// The member or stranger who has sent this introduction, unless it is forged.
+    pub(crate) fn guest(&self, peer: Id, network: Network, introduction: &[u8]) -> Option<Caller> {
+        if introduction.is_empty() {
+            return Some(Caller { party: Party::Stranger(network), invitation: None });
+        }
+        let invitation = codec::decode(introduction);
+        let invitation = invitation.filter(|shown: &Invitation| shown.is_from(self.owner, peer))?;
+        Some(Caller { party: Party::Member(peer), invitation: Some(invitation) })
+    }
+
+    /// A guest may ask about any table here, since only the store knows their audiences.
+    pub(crate) fn allows(&self, caller: &Caller, request: &Request) -> bool {
+        match (caller.party, request.table_to_read()) {
+            (Party::Owner, _) => true,
+            (_, None) => false,
+            (Party::Granted(peer), Some(table)) => {
+                self.list.borrow().grants.get(&peer).is_some_and(|grant| grant.scope.covers(table))
+            }
+            _ => self.end_of(caller).is_none(),
+        }
+    }
+
+    /// Why the caller is no longer admitted, if it is not.
+    pub(crate) fn end_of(&self, caller: &Caller) -> Option<Close> {
+        match caller.party {
+            Party::Granted(peer) | Party::Member(peer) if self.is_revoked(peer) => {
+                Some(Close::Revoked)
+            }
+            _ => caller.time_left().is_zero().then_some(Close::Expired),
+        }
+    }
+
+    /// Waits for that.
+    pub(crate) async fn ended(&self, caller: &Caller) -> Close {
         let mut changes = self.list.subscribe();
-        while self.admits(peer) && changes.changed().await.is_ok() {}
+        loop {
+            if let Some(end) = self.end_of(caller) {
+                return end;
+            }
+            let _ = timeout(caller.time_left().min(CLOCK_CHECK), changes.changed()).await;
+        }
     }
 
     /// Each reader, with the revision of its grant.

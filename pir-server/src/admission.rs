@@ -1,48 +1,76 @@
 //! Shares out connections, memory and rate, so that one reader cannot take them all.
 
 use std::collections::HashMap;
-use std::hash::Hash;
 use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::Mutex;
-use pir_protocol::{Id, Refusal, limits};
+use pir_protocol::{Refusal, limits};
 
-/// Something of which there is only so much, and of which each peer may hold a quarter.
+use crate::caller::Party;
+
+/// A pool for each kind of party, so that no kind can crowd out another.
 #[derive(Debug)]
-pub(crate) struct Pool<P = Id> {
+pub(crate) struct Pools([Arc<Pool>; 4]);
+
+impl Pools {
+    /// Granted readers have `readers` between them, and so have members.
+    pub(crate) fn new(owner: usize, readers: usize, strangers: usize) -> Self {
+        let sizes = [(owner, 4), (readers, 4), (readers, 4), (strangers, 8)];
+        Self(sizes.map(|(capacity, parts)| Pool::new(capacity, parts)))
+    }
+
+    pub(crate) fn take(&self, party: Party, amount: usize) -> Option<Lease> {
+        let kind = match party {
+            Party::Owner => 0,
+            Party::Granted(_) => 1,
+            Party::Member(_) => 2,
+            Party::Stranger(_) => 3,
+        };
+        self.0[kind].take(party, amount)
+    }
+
+    pub(crate) fn in_use(&self) -> usize {
+        self.0.iter().map(|pool| pool.in_use()).sum()
+    }
+}
+
+/// Something of which there is only so much, and of which each peer may hold one part.
+#[derive(Debug)]
+struct Pool {
     capacity: usize,
-    held: Mutex<Held<P>>,
+    part: usize,
+    held: Mutex<Held>,
 }
 
 #[derive(Debug)]
-struct Held<P> {
+struct Held {
     total: usize,
-    by_peer: HashMap<P, usize>,
+    by_peer: HashMap<Party, usize>,
 }
 
 /// A part of a [`Pool`], given back on drop.
 #[derive(Debug)]
-pub(crate) struct Lease<P: Copy + Eq + Hash = Id> {
-    pool: Arc<Pool<P>>,
-    peer: P,
+pub(crate) struct Lease {
+    pool: Arc<Pool>,
+    peer: Party,
     amount: usize,
 }
 
-impl<P: Copy + Eq + Hash> Pool<P> {
-    pub(crate) fn new(capacity: usize) -> Arc<Self> {
-        Arc::new(Self { capacity, held: Mutex::new(Held { total: 0, by_peer: HashMap::new() }) })
+impl Pool {
+    fn new(capacity: usize, parts: usize) -> Arc<Self> {
+        let held = Mutex::new(Held { total: 0, by_peer: HashMap::new() });
+        Arc::new(Self { capacity, part: capacity.div_ceil(parts), held })
     }
 
-    /// A peer that holds nothing may take more than its quarter. Otherwise a table with very
+    /// A peer that holds nothing may take more than its part. Otherwise a table with very
     /// tall columns could never be read.
-    pub(crate) fn take(self: &Arc<Self>, peer: P, amount: usize) -> Option<Lease<P>> {
+    fn take(self: &Arc<Self>, peer: Party, amount: usize) -> Option<Lease> {
         let mut held = self.held.lock();
         let own = held.by_peer.get(&peer).copied().unwrap_or(0);
-        // An oversized lease counts as a quarter in the total, so that it shuts nobody out.
-        let quarter = self.capacity.div_ceil(4);
-        let counted = amount.min(quarter);
-        if own + counted > quarter || held.total + counted > self.capacity {
+        // An oversized lease counts as one part in the total, so that it shuts nobody out.
+        let counted = amount.min(self.part);
+        if own + counted > self.part || held.total + counted > self.capacity {
             return None;
         }
         held.total += counted;
@@ -50,12 +78,12 @@ impl<P: Copy + Eq + Hash> Pool<P> {
         Some(Lease { pool: self.clone(), peer, amount: counted })
     }
 
-    pub(crate) fn in_use(&self) -> usize {
+    fn in_use(&self) -> usize {
         self.held.lock().total
     }
 }
 
-impl<P: Copy + Eq + Hash> Drop for Lease<P> {
+impl Drop for Lease {
     fn drop(&mut self) {
         let mut held = self.pool.held.lock();
         held.total -= self.amount;
@@ -65,11 +93,11 @@ impl<P: Copy + Eq + Hash> Drop for Lease<P> {
     }
 }
 
-/// A token bucket for each reader, which holds one second's worth, or one full request.
+/// A token bucket for each party, which holds one second's worth, or one full request.
 #[derive(Debug)]
 pub(crate) struct Rate {
     per_second: f64,
-    buckets: Mutex<HashMap<Id, (f64, Instant)>>,
+    buckets: Mutex<HashMap<Party, (f64, Instant)>>,
 }
 
 impl Rate {
@@ -77,12 +105,21 @@ impl Rate {
         Self { per_second: per_second.into(), buckets: Mutex::default() }
     }
 
-    pub(crate) fn spend(&self, peer: Id, queries: usize, now: Instant) -> Result<(), Refusal> {
+    pub(crate) fn spend(&self, party: Party, queries: usize, now: Instant) -> Result<(), Refusal> {
         let full = self.per_second.max(limits::QUERIES as f64);
+        let level = |(tokens, filled): (f64, Instant)| {
+            full.min(tokens + now.duration_since(filled).as_secs_f64() * self.per_second)
+        };
         let mut buckets = self.buckets.lock();
-        let (tokens, filled) = buckets.entry(peer).or_insert((full, now));
-        *tokens = full.min(*tokens + now.duration_since(*filled).as_secs_f64() * self.per_second);
-        *filled = now.max(*filled);
+        if buckets.len() == buckets.capacity() {
+            // A full bucket is as good as none, so the map grows only with those who are asking now.
+            buckets.retain(|_, bucket| level(*bucket) < full);
+            let left = buckets.len();
+            buckets.reserve(left);
+        }
+        let bucket = buckets.entry(party).or_insert((full, now));
+        *bucket = (level(*bucket), now.max(bucket.1));
+        let tokens = &mut bucket.0;
         if *tokens < queries as f64 {
             return Err(Refusal::RateLimited);
         }
@@ -95,17 +132,35 @@ impl Rate {
 mod tests {
     use std::time::Duration;
 
-    use pir_protocol::{Identity, Secret};
-
     use super::*;
+    use crate::caller::Network;
 
-    fn peers<const N: usize>() -> [Id; N] {
-        [(); N].map(|()| Identity::new(Secret::generate()).id())
+    fn stranger(number: u32) -> Party {
+        Party::Stranger(Network::of(std::net::Ipv4Addr::from_bits(number).into()))
+    }
+
+    fn peers<const N: usize>() -> [Party; N] {
+        std::array::from_fn(|number| stranger(number as u32))
+    }
+
+    #[test]
+    fn strangers_from_every_network_take_only_their_own_room_and_are_forgotten() {
+        let (pools, rate, start) = (Pools::new(4, 4, 16), Rate::new(200), Instant::now());
+        let places = Vec::from_iter((0..1000).filter_map(|n| pools.take(stranger(n / 5), 1)));
+        assert_eq!(Vec::from_iter(places[..4].iter().map(|p| p.peer)), [0, 0, 1, 1].map(stranger));
+        let id = pir_protocol::Id::AUDIENCE;
+        let others = [Party::Owner, Party::Granted(id), Party::Member(id)];
+        assert!(places.len() == 16 && others.iter().all(|&party| pools.take(party, 1).is_some()));
+
+        for number in 0..100_000 {
+            rate.spend(stranger(number), 1, start + Duration::from_millis(number.into())).unwrap();
+        }
+        assert!(rate.buckets.lock().capacity() < 100);
     }
 
     #[test]
     fn a_greedy_peer_leaves_room_for_others() {
-        let (pool, [greedy, huge, third, fourth, fifth]) = (Pool::new(100), peers());
+        let (pool, [greedy, huge, third, fourth, fifth]) = (Pool::new(100, 4), peers());
         let held: Vec<_> = std::iter::from_fn(|| pool.take(greedy, 5)).collect();
         assert_eq!(held.len(), 5);
         let rest = [pool.take(huge, 1000), pool.take(third, 25), pool.take(fourth, 25)];

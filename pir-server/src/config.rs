@@ -50,18 +50,30 @@ impl Config {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Limits {
-    /// Readers' connections. One reader may have a quarter of them.
+    /// Granted readers' connections, and as many again for members. One reader may have a quarter.
     pub connections: usize,
-    /// Bytes of queries and answers in progress. One reader may have a quarter of them.
+    /// Bytes of queries and answers in progress, for each kind of caller. One reader may have a
+    /// quarter of them, and one address of strangers an eighth.
     pub queued_bytes: usize,
     /// Queries a second for each reader.
     pub rate: u32,
     /// Bytes of shares and manifests on disk.
     pub stored_bytes: u64,
+    /// Connections of those who read public tables. One address may have an eighth of them.
+    pub strangers: usize,
+    /// Queries a second for each address of theirs.
+    pub stranger_rate: u32,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { connections: 1024, queued_bytes: 64 << 20, rate: 100_000, stored_bytes: 1 << 40 }
+        Self {
+            connections: 1024,
+            queued_bytes: 64 << 20,
+            rate: 100_000,
+            stored_bytes: 1 << 40,
+            strangers: 1024,
+            stranger_rate: 1000,
+        }
     }
 }

@@ -1,6 +1,5 @@
-//! One connection: the handshake, its requests, and its end.
+//! One connection: its place, its requests, and its end.
 
-use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,102 +9,96 @@ use pir_protocol::{Id, Response, frame, limits};
 use quinn::{Incoming, RecvStream, SendStream};
 use tokio::time::timeout;
 
-use crate::admission::Pool;
+use crate::admission::Pools;
+use crate::caller::{Caller, Party};
+use crate::door::Door;
 use crate::honest::unread;
-use crate::{Call, Honest, Reply, Service};
+use crate::{Call, Honest, Limits, Reply, Service};
 
-/// Handshakes in progress. Clients that have not proved their address share one quarter of them,
-/// and each network that has may take another.
-const HANDSHAKES: usize = 1024;
-const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
+/// Guests are many more than there are places, so one who asks nothing for this long loses its own.
+const GUEST_IDLE: Duration = Duration::from_secs(20);
 const READER_PATIENCE: Duration = Duration::from_secs(20);
 /// An upload stands still for as long as the owner waits on another server, which is up to the owner.
 const OWNER_PATIENCE: Duration = limits::LONGEST_SILENCE;
-/// The owner has its own connections, so that readers cannot lock it out.
 const OWNER_CONNECTIONS: usize = 256;
 
 /// What the connections of one server share.
 pub(crate) struct Front<S> {
     service: S,
     honest: Honest,
-    handshakes: Arc<Pool<Option<IpAddr>>>,
-    reader_connections: Arc<Pool>,
-    owner_connections: Arc<Pool>,
+    door: Door,
+    connections: Pools,
 }
 
 impl<S: Service> Front<S> {
-    pub(crate) fn new(service: S, honest: Honest, connections: usize) -> Arc<Self> {
-        Arc::new(Self {
-            service,
-            honest,
-            handshakes: Pool::new(HANDSHAKES),
-            reader_connections: Pool::new(connections),
-            owner_connections: Pool::new(4 * OWNER_CONNECTIONS),
-        })
+    pub(crate) fn new(service: S, honest: Honest, limits: Limits) -> Arc<Self> {
+        let connections = Pools::new(4 * OWNER_CONNECTIONS, limits.connections, limits.strangers);
+        Arc::new(Self { service, door: Door::new(honest.clone()), honest, connections })
     }
 
     pub(crate) fn open_connections(&self) -> usize {
-        self.reader_connections.in_use() + self.owner_connections.in_use()
+        self.connections.in_use()
     }
 
     pub(crate) fn accept(self: &Arc<Self>, incoming: Incoming) {
-        let from = incoming.remote_address();
-        let source = incoming.remote_address_validated().then(|| network(from.ip()));
-        let Some(handshake) = self.handshakes.take(source, 1) else {
-            return if source.is_some() { incoming.refuse() } else { drop(incoming.retry()) };
-        };
+        let Some(arrival) = self.door.knock(incoming) else { return };
         let front = self.clone();
         tokio::spawn(async move {
-            let connection = timeout(HANDSHAKE_PATIENCE, incoming).await;
-            drop(handshake);
-            let Ok(Ok(connection)) = connection else {
-                front.honest.metrics.count_failed_handshake();
-                return tracing::debug!(%from, "handshake failed");
-            };
-            if let Some(peer) = quic::peer(&connection) {
-                tracing::debug!(%from, %peer, "connected");
-                front.serve(&connection, peer).await.apply(&connection);
+            if let Some((line, peer, caller)) = front.door.enter(arrival).await {
+                front.serve(line, peer, Arc::new(caller)).await;
             }
         });
     }
 
-    async fn serve(self: Arc<Self>, connection: &quinn::Connection, peer: Id) -> Close {
-        let access = &self.honest.access;
-        let pool = if access.is_owner(peer) {
-            connection.set_receive_window(quic::BULK_WINDOW.into());
-            &self.owner_connections
-        } else {
-            &self.reader_connections
+    async fn serve(self: Arc<Self>, line: Arc<Line>, peer: Id, caller: Arc<Caller>) {
+        let Some(_place) = self.connections.take(caller.party, 1) else {
+            return self.door.turn_away(&line, Close::TooManyConnections);
         };
-        let Some(_place) = pool.take(peer, 1) else {
-            self.honest.metrics.count_refusal("TooManyConnections".to_owned());
-            return Close::TooManyConnections;
-        };
-        let line = Line::new(connection.clone(), None);
+        let connection = &line.connection;
+        match caller.party {
+            Party::Owner => connection.set_receive_window(quic::BULK_WINDOW.into()),
+            Party::Stranger(_) => {}
+            _ => connection.set_receive_window(quic::READER_WINDOW.into()),
+        }
         let requests = async {
-            while let Ok((send, receive)) = connection.accept_bi().await {
-                tokio::spawn(self.clone().respond(peer, line.clone(), send, receive));
+            loop {
+                match timeout(GUEST_IDLE, connection.accept_bi()).await {
+                    Ok(Ok(streams)) => {
+                        tokio::spawn(self.clone().respond(
+                            peer,
+                            caller.clone(),
+                            line.clone(),
+                            streams,
+                        ));
+                    }
+                    // Each request in progress has a reference to its caller.
+                    Err(_) if !caller.party.is_guest() || Arc::strong_count(&caller) > 1 => {}
+                    _ => return Close::Done,
+                }
             }
         };
-        tokio::select! {
-            () = requests => Close::Done,
-            () = access.revoked(peer) => Close::Revoked,
-        }
+        let close = tokio::select! {
+            close = requests => close,
+            close = self.honest.access.ended(&caller) => close,
+        };
+        close.apply(connection);
     }
 
     async fn respond(
         self: Arc<Self>,
         peer: Id,
+        caller: Arc<Caller>,
         line: Arc<Line>,
-        mut send: SendStream,
-        receive: RecvStream,
+        (mut send, receive): (SendStream, RecvStream),
     ) {
-        let (limit, patience) = match self.honest.access.is_owner(peer) {
-            true => (limits::OWNER_MESSAGE_BYTES, OWNER_PATIENCE),
-            false => (limits::READER_MESSAGE_BYTES, READER_PATIENCE),
+        let (limit, patience) = match caller.party {
+            Party::Owner => (limits::OWNER_MESSAGE_BYTES, OWNER_PATIENCE),
+            _ => (limits::READER_MESSAGE_BYTES, READER_PATIENCE),
         };
         let reply = match frame::receive(receive, limit, line.pace(patience)).await {
-            Ok((request, body)) => self.service.call(Call { peer, request, body }).await,
+            Ok((request, body)) => {
+                self.service.call(Call { peer, request, body, caller: caller.clone() }).await
+            }
             Err(error) => Reply::from(unread(error)),
         };
         if let Response::Refused(refusal) = reply.response {
@@ -119,13 +112,5 @@ impl<S: Service> Front<S> {
         if sent.is_err() || !matches!(pace.wait(send.stopped()).await, Ok(Ok(None))) {
             let _ = send.reset(0u8.into());
         }
-    }
-}
-
-/// What one machine is likely to have to itself: an IPv4 address, or an IPv6 /64.
-fn network(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-        address => address,
     }
 }

@@ -7,14 +7,16 @@ use std::time::Instant;
 use pir_protocol::frame::Body;
 use pir_protocol::stored::FileError;
 use pir_protocol::{
-    Geometry, Id, LinkError, Refusal, Report, Request, Response, TableName, Version, disk, limits,
+    Audience, Geometry, Id, LinkError, Refusal, Report, Request, Response, TableName, Version,
+    disk, limits,
 };
 
 use crate::access::Access;
-use crate::admission::{Lease, Pool, Rate};
+use crate::admission::{Lease, Pools, Rate};
+use crate::caller::{Caller, Party};
 use crate::metrics::Metrics;
 use crate::scheduler::Scheduler;
-use crate::store::{Part, SeatFile, Store, on_disk};
+use crate::store::{Holding, Part, SeatFile, Store, on_disk};
 use crate::{Call, Config, Error, Reply, Service};
 
 /// What a request counts as, however small, so that their number is bounded too.
@@ -26,10 +28,9 @@ pub struct Honest {
     pub(crate) access: Arc<Access>,
     pub(crate) store: Arc<Store>,
     pub(crate) metrics: Arc<Metrics>,
-    reader_memory: Arc<Pool>,
-    /// Apart, so that readers cannot keep the owner from its shares.
-    owner_memory: Arc<Pool>,
-    rate: Arc<Rate>,
+    memory: Arc<Pools>,
+    reader_rate: Arc<Rate>,
+    stranger_rate: Arc<Rate>,
     scheduler: Arc<Scheduler>,
 }
 
@@ -41,28 +42,33 @@ impl Service for Honest {
 
 impl Honest {
     pub(crate) fn open(config: &Config) -> Result<Self, Error> {
-        let metrics = Arc::<Metrics>::default();
+        let (metrics, queued) = (Arc::<Metrics>::default(), config.limits.queued_bytes);
         let scheduler = Scheduler::start(config.threads, config.backend, metrics.clone());
         Ok(Self {
             access: Arc::new(Access::open(&config.dir, config.owner)?),
             store: Arc::new(Store::open(&config.dir, config.limits.stored_bytes)?),
             metrics,
-            reader_memory: Pool::new(config.limits.queued_bytes),
-            owner_memory: Pool::new(config.limits.queued_bytes),
-            rate: Arc::new(Rate::new(config.limits.rate)),
+            memory: Arc::new(Pools::new(queued, queued, queued)),
+            reader_rate: Arc::new(Rate::new(config.limits.rate)),
+            stranger_rate: Arc::new(Rate::new(config.limits.stranger_rate)),
             scheduler: Arc::new(scheduler.map_err(Error::Threads)?),
         })
     }
 
     /// The bytes of all requests and replies in progress.
     pub(crate) fn queued_bytes(&self) -> usize {
-        self.reader_memory.in_use() + self.owner_memory.in_use()
+        self.memory.in_use()
     }
 
-    async fn handle(&self, Call { peer, request, body }: Call) -> Result<Reply, Refusal> {
-        if !self.access.allows(peer, &request) {
-            return Err(Refusal::Forbidden);
-        }
+    /// Whether a handshake may succeed. Unknown keys get in only where a table has an audience.
+    pub(crate) fn may_connect(&self, peer: Id) -> bool {
+        self.access.named(peer).is_some()
+            || (!self.access.is_revoked(peer) && self.store.has_an_audience())
+    }
+
+    async fn handle(&self, Call { peer, request, body, caller }: Call) -> Result<Reply, Refusal> {
+        self.admit(&caller, &request)?;
+        let reader = if caller.party.is_guest() { Id::AUDIENCE } else { peer };
         let (store, access) = (self.store.clone(), self.access.clone());
         match request {
             Request::Current { table } => {
@@ -72,21 +78,24 @@ impl Honest {
             }
             Request::Manifest { table } => {
                 let version = store.current(&table).ok_or(Refusal::NoSuchTable)?;
-                return self.manifest(peer, &table, version).await;
+                return self.manifest(&caller, reader, &table, version).await;
             }
             Request::ManifestOf { table, version } => {
-                return self.manifest(peer, &table, version).await;
+                return self.manifest(&caller, reader, &table, version).await;
+            }
+            Request::SharedKey { table, version } => {
+                return self.manifest(&caller, Id::SHARED_KEY, &table, version).await;
             }
             Request::Query { table, version, count } => {
-                return self.query(peer, &table, version, 1, count, body).await;
+                return self.query(&caller, &table, version, 1, count, body).await;
             }
             Request::QuerySegments { table, version, segments, count } => {
-                return self.query(peer, &table, version, segments, count, body).await;
+                return self.query(&caller, &table, version, segments, count, body).await;
             }
             Request::ReadShare { table, version, share, first, count } => {
                 let holding = store.holding(&table, version)?;
                 let len = holding.span(share, first, count)?;
-                let lease = self.lease(peer, 0, len)?;
+                let lease = self.lease(&caller, len)?;
                 let columns =
                     on_disk(move || holding.read(share, first, len).map_err(damaged)).await?;
                 return Ok(Reply::with_body(Response::Share, vec![columns], lease));
@@ -98,13 +107,27 @@ impl Honest {
             }
             Request::Admit(list) => on_disk(move || access.merge(list)).await?,
             Request::Stage { table, version, geometry, seat, block } => {
-                let (seat, columns) =
-                    (SeatFile { geometry, seat, below: None }, 0..geometry.shape().columns);
+                let (seat, columns) = (
+                    SeatFile { geometry, seat, below: None, audience: Audience::Granted },
+                    0..geometry.shape().columns,
+                );
                 store.stage(table, version, Part { seat, block, columns }, body).await?;
             }
-            Request::StagePart { table, version, geometry, seat, below, block, first, count } => {
-                let (seat, columns) =
-                    (SeatFile { geometry, seat, below }, first..first.saturating_add(count));
+            Request::StagePart {
+                table,
+                version,
+                geometry,
+                seat,
+                below,
+                audience,
+                block,
+                first,
+                count,
+            } => {
+                let (seat, columns) = (
+                    SeatFile { geometry, seat, below, audience },
+                    first..first.saturating_add(count),
+                );
                 store.stage(table, version, Part { seat, block, columns }, body).await?;
             }
             Request::Publish { table, version, manifests } => {
@@ -121,15 +144,61 @@ impl Honest {
         Ok(Response::Done.into())
     }
 
+    /// Checks the caller's right to a request, and charges it to the caller's rate.
+    fn admit(&self, caller: &Caller, request: &Request) -> Result<(), Refusal> {
+        if !self.access.allows(caller, request) {
+            return Err(Refusal::Forbidden);
+        }
+        let queries = match (request, caller.party) {
+            (Request::Query { count, .. } | Request::QuerySegments { count, .. }, _) => {
+                (*count).clamp(1, limits::QUERIES)
+            }
+            (Request::Current { .. }, Party::Granted(_)) => 0,
+            _ => 1,
+        };
+        match caller.party {
+            Party::Owner => {}
+            Party::Stranger(_) => {
+                self.stranger_rate.spend(caller.party, queries, Instant::now())?
+            }
+            _ => self.reader_rate.spend(caller.party, queries, Instant::now())?,
+        }
+        // To a guest, a table that is not for it is one that does not exist.
+        match request.table_to_read() {
+            Some(table) if !caller.is_in(self.store.audience(table), table) => {
+                Err(Refusal::NoSuchTable)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The newest `count` segments of a version. Each keeps the audience that it was staged for,
+    /// or a reload as public would let a server query its peers' old, private shares.
+    fn segments(
+        &self,
+        caller: &Caller,
+        table: &TableName,
+        version: Version,
+        count: usize,
+    ) -> Result<Vec<Arc<Holding>>, Refusal> {
+        let segments = self.store.segments(table, version, count)?;
+        if segments.iter().all(|segment| caller.is_in(segment.audience(), table)) {
+            return Ok(segments);
+        }
+        let current = self.store.current(table).filter(|&current| current != version);
+        Err(current.map_or(Refusal::NoSuchTable, |current| Refusal::OtherVersion { current }))
+    }
+
     async fn manifest(
         &self,
-        peer: Id,
+        caller: &Caller,
+        reader: Id,
         table: &TableName,
         version: Version,
     ) -> Result<Reply, Refusal> {
-        let path = self.store.holding(table, version)?.manifest_path(peer);
+        let path = self.segments(caller, table, version, 1)?[0].manifest_path(reader);
         let len = fs::metadata(&path).map_err(|_| Refusal::NoManifest)?.len();
-        let lease = self.lease(peer, 1, len as usize)?;
+        let lease = self.lease(caller, len as usize)?;
         let sealed =
             on_disk(move || disk::read(&path, limits::MANIFEST_BYTES).map_err(damaged)).await?;
         Ok(Reply::with_body(Response::Manifest(version), vec![sealed], lease))
@@ -137,7 +206,7 @@ impl Honest {
 
     async fn query(
         &self,
-        peer: Id,
+        caller: &Caller,
         table: &TableName,
         version: Version,
         segments: usize,
@@ -145,7 +214,7 @@ impl Honest {
         mut body: Body,
     ) -> Result<Reply, Refusal> {
         let current = self.store.current(table);
-        let holdings = self.store.segments(table, version, segments)?;
+        let holdings = self.segments(caller, table, version, segments)?;
         let (geometries, seat) = (|| holdings.iter().map(|one| one.geometry()), holdings[0].seat());
         if count > Geometry::batch_queries_on(geometries()) {
             return Err(Refusal::TooLarge);
@@ -155,12 +224,13 @@ impl Honest {
             return Err(Refusal::Malformed);
         }
         let answer_len = count * geometries().map(|one| one.answer_bytes(seat)).sum::<usize>();
-        let lease = self.lease(peer, count, len + answer_len)?;
+        let lease = self.lease(caller, len + answer_len)?;
         let mut queries = Vec::new();
         for geometry in geometries() {
             queries.push(body.read(count * geometry.query_bytes(seat)).await.map_err(unread)?);
         }
-        let queue = |(holding, queries)| self.scheduler.compute(peer, holding, queries, count);
+        let queue =
+            |(holding, queries)| self.scheduler.compute(caller.party, holding, queries, count);
         let mut answers = Vec::new();
         for products in Vec::from_iter(holdings.into_iter().zip(queries).map(queue)) {
             answers.extend(products.await?);
@@ -188,15 +258,8 @@ impl Honest {
         on_disk(move || store.publish(&table, version)).await
     }
 
-    /// Charges a request to its peer's memory and, unless it is the owner's, to its rate.
-    fn lease(&self, peer: Id, queries: usize, bytes: usize) -> Result<Lease, Refusal> {
-        let bytes = bytes.max(LEAST_LEASE_BYTES);
-        if self.access.is_owner(peer) {
-            return self.owner_memory.take(peer, bytes).ok_or(Refusal::Busy);
-        }
-        let lease = self.reader_memory.take(peer, bytes).ok_or(Refusal::Busy)?;
-        self.rate.spend(peer, queries, Instant::now())?;
-        Ok(lease)
+    fn lease(&self, caller: &Caller, bytes: usize) -> Result<Lease, Refusal> {
+        self.memory.take(caller.party, bytes.max(LEAST_LEASE_BYTES)).ok_or(Refusal::Busy)
     }
 }
 

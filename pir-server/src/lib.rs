@@ -2,13 +2,16 @@
 
 mod access;
 mod admission;
+mod caller;
 mod config;
 mod connection;
+mod door;
 mod error;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
 mod honest;
+mod lobby;
 mod metrics;
 mod scheduler;
 mod scrape;

@@ -61,7 +61,7 @@ struct Arguments {
     #[arg(long, env = "PIR_SERVER_KEEP_OLD", value_name = "SECONDS")]
     keep_old: Option<u64>,
 
-    /// Readers' connections; one reader may have a quarter
+    /// Granted readers' connections, and again members'; one reader may have a quarter
     #[arg(long, env = "PIR_SERVER_MAX_CONNECTIONS", value_name = "N", help_heading = "Limits")]
     #[arg(default_value = Limits::default().connections.to_string())]
     max_connections: NonZeroUsize,
@@ -73,6 +73,14 @@ struct Arguments {
     #[arg(long, env = "PIR_SERVER_MAX_RATE", value_name = "N", help_heading = "Limits")]
     #[arg(default_value = Limits::default().rate.to_string())]
     max_rate: NonZeroU32,
+    /// Connections of those who read public tables; one address may have an eighth
+    #[arg(long, env = "PIR_SERVER_MAX_STRANGERS", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value = Limits::default().strangers.to_string())]
+    max_strangers: NonZeroUsize,
+    /// Queries a second for each address of theirs
+    #[arg(long, env = "PIR_SERVER_MAX_STRANGER_RATE", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value = Limits::default().stranger_rate.to_string())]
+    max_stranger_rate: NonZeroU32,
     /// Shares and manifests on disk
     #[arg(long, env = "PIR_SERVER_MAX_STORED", value_name = "SIZE", help_heading = "Limits")]
     #[arg(default_value_t = ByteSize(Limits::default().stored_bytes))]
@@ -114,6 +122,8 @@ impl Arguments {
         config.limits.queued_bytes = self.max_queued.0.try_into().unwrap_or(usize::MAX);
         config.limits.rate = self.max_rate.get();
         config.limits.stored_bytes = self.max_stored.0;
+        config.limits.strangers = self.max_strangers.get();
+        config.limits.stranger_rate = self.max_stranger_rate.get();
         Some(config)
     }
 }

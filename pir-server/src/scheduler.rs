@@ -11,9 +11,10 @@ use std::time::Instant;
 
 use msvc_core::Backend;
 use parking_lot::{Condvar, Mutex};
-use pir_protocol::{Id, Refusal};
+use pir_protocol::Refusal;
 use tokio::sync::oneshot;
 
+use crate::caller::Party;
 use crate::metrics::Metrics;
 use crate::store::{Answers, Holding};
 
@@ -38,6 +39,7 @@ struct Job {
     holding: Arc<Holding>,
     queries: Vec<u8>,
     count: usize,
+    is_guests: bool,
     done: oneshot::Sender<Answers>,
 }
 
@@ -67,13 +69,14 @@ impl Scheduler {
     /// Queues `count` queries at once, which lie end to end in `queries`.
     pub(crate) fn compute(
         &self,
-        peer: Id,
+        peer: Party,
         holding: Arc<Holding>,
         queries: Vec<u8>,
         count: usize,
     ) -> impl Future<Output = Answers> + use<> {
         let (done, answers) = oneshot::channel();
-        self.queue.state.lock().jobs.push(peer, Job { holding, queries, count, done });
+        let job = Job { holding, queries, count, is_guests: peer.is_guest(), done };
+        self.queue.state.lock().jobs.push(peer.turn(), job);
         self.queue.ready.notify_one();
         async { answers.await.unwrap_or(Err(Refusal::Busy)) }
     }
@@ -91,12 +94,15 @@ impl Queue {
         let mut state = self.state.lock();
         self.ready.wait_while(&mut state, |state| state.jobs.is_empty() && !state.closed);
         let first = state.jobs.take(|_| true)?;
-        let holding = first.holding.clone();
+        // Guests could fill every pass, which would make the owner's and granted readers' own longer.
+        let (holding, takes_guests) = (first.holding.clone(), first.is_guests);
         let mut room = holding.geometry().batch_queries() - first.count;
         let mut jobs = vec![first];
-        while let Some(job) =
-            state.jobs.take(|job| Arc::ptr_eq(&job.holding, &holding) && job.count <= room)
-        {
+        while let Some(job) = state.jobs.take(|job| {
+            Arc::ptr_eq(&job.holding, &holding)
+                && job.count <= room
+                && (takes_guests || !job.is_guests)
+        }) {
             room -= job.count;
             jobs.push(job);
         }
@@ -116,14 +122,14 @@ fn run_pass(jobs: Vec<Job>, backend: Backend, metrics: &Metrics) {
 }
 
 /// A queue for each peer, the peer that was served longest ago first.
-struct Turns<T>(VecDeque<(Id, VecDeque<T>)>);
+struct Turns<T>(VecDeque<(Party, VecDeque<T>)>);
 
 impl<T> Turns<T> {
     fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    fn push(&mut self, peer: Id, item: T) {
+    fn push(&mut self, peer: Party, item: T) {
         match self.0.iter_mut().find(|(id, _)| *id == peer) {
             Some((_, items)) => items.push_back(item),
             None => self.0.push_back((peer, [item].into())),
@@ -158,13 +164,11 @@ impl<T> std::fmt::Debug for Turns<T> {
 
 #[cfg(test)]
 mod tests {
-    use pir_protocol::{Identity, Secret};
-
     use super::*;
 
     #[test]
     fn a_late_peer_does_not_wait_behind_a_long_queue() {
-        let [greedy, late] = [(); 2].map(|()| Identity::new(Secret::generate()).id());
+        let [greedy, late] = [Party::Member(pir_protocol::Id::AUDIENCE), Party::Owner];
         let mut turns = Turns::default();
         (1..=4).for_each(|item| turns.push(greedy, item));
         (10..=11).for_each(|item| turns.push(late, item));

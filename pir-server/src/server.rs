@@ -95,7 +95,7 @@ impl Server {
             metrics = self.metrics_address().map(tracing::field::display),
             "ready"
         );
-        let front = Front::new(wrap(honest.clone()), honest.clone(), config.limits.connections);
+        let front = Front::new(wrap(honest.clone()), honest.clone(), config.limits);
         let accept = async {
             while let Some(incoming) = endpoint.accept().await {
                 front.accept(incoming);
@@ -165,8 +165,8 @@ async fn listen(
 ) -> io::Result<(Endpoint, SocketAddr)> {
     let mut failure = io::ErrorKind::AddrNotAvailable.into();
     for address in tokio::net::lookup_host((config.listen.host(), config.listen.port())).await? {
-        let access = honest.access.clone();
-        match quic::listen(address, identity, move |peer| access.admits(peer)) {
+        let honest = honest.clone();
+        match quic::listen(address, identity, move |peer| honest.may_connect(peer)) {
             Ok(endpoint) => return endpoint.local_addr().map(|local| (endpoint, local)),
             Err(error) if error.kind() == io::ErrorKind::AddrInUse => return Err(error),
             Err(error) => failure = error,

@@ -1,10 +1,13 @@
 //! The seam between the network and the answers, where a program can wrap a server.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use pir_protocol::frame::Body;
 use pir_protocol::{Id, Refusal, Request, Response};
 
 use crate::admission::Lease;
+use crate::caller::Caller;
 
 /// Turns requests into replies. [`Honest`](crate::Honest) is the only one in this crate.
 pub trait Service: Send + Sync + 'static {
@@ -22,6 +25,7 @@ pub struct Call {
     pub request: Request,
     /// The raw bytes that follow, not yet read.
     pub body: Body,
+    pub(crate) caller: Arc<Caller>,
 }
 
 /// What goes back.

@@ -1,14 +1,13 @@
-//! Takes records in as they are read: encodes each, and sorts it by the hash of its key.
+//! Takes records in as they are read: encodes each, and sorts it by the place of its key.
 
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
 use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, read_table};
-use pir_protocol::Secret;
 use pir_reader::Usage;
 use pir_reader::layout::encoding::Encoder;
-use pir_reader::layout::table::KeyHasher;
+use pir_reader::layout::place::Placer;
 use pir_reader::limits::{KEY_BYTES, TABLE_BYTES};
 
 use crate::Error;
@@ -23,7 +22,7 @@ pub(crate) struct Intake {
 }
 
 struct Store {
-    hasher: KeyHasher,
+    placer: Placer,
     sorter: Sorter,
     weights: Weights,
     tally: Tally,
@@ -60,9 +59,9 @@ impl Tally {
 }
 
 impl Intake {
-    pub(crate) fn new(hash_secret: &Secret, by_row: bool, next_row: u64, scratch: &Path) -> Self {
-        let (hasher, sorter) = (KeyHasher::new(hash_secret), Sorter::new(scratch));
-        let store = Store { hasher, sorter, weights: Weights::new(), tally: Tally::default() };
+    pub(crate) fn new(placer: Placer, by_row: bool, next_row: u64, scratch: &Path) -> Self {
+        let sorter = Sorter::new(scratch, placer.has_codes());
+        let store = Store { placer, sorter, weights: Weights::new(), tally: Tally::default() };
         Self { encoder: Encoder::default(), store, by_row, next_row }
     }
 
@@ -94,12 +93,12 @@ impl Intake {
         })
     }
 
-    /// `place` is a name and a line, for a message.
+    /// `origin` is a name and a line, for a message.
     pub(crate) fn put<'a>(
         &mut self,
         key: &str,
         cells: impl Iterator<Item = &'a str>,
-        place: (&str, u64),
+        origin: (&str, u64),
     ) -> Result<(), Error> {
         let numbered = self.by_row.then(|| (self.next_row + 1).to_string());
         let key = numbered.as_deref().unwrap_or(key);
@@ -107,15 +106,15 @@ impl Intake {
             key,
             self.next_row,
             &self.encoder.cells(self.next_row, key, cells),
-            place,
+            origin,
         )?;
         self.next_row += 1;
         Ok(())
     }
 
     pub(crate) fn delete(&mut self, key: &str) -> Result<(), Error> {
-        let hash = self.store.hasher.hash(key.as_bytes());
-        self.store.sorter.push(hash, &self.encoder.tombstone(key))
+        let place = self.store.placer.place(key.as_bytes(), 0);
+        self.store.sorter.push(&place, &self.encoder.tombstone(key))
     }
 
     pub(crate) fn finish(self) -> (Sorted, Tally) {
@@ -131,7 +130,8 @@ impl Store {
         parts: &[&[u8]; 3],
         (file, line): (&str, u64),
     ) -> Result<(), Error> {
-        let (hash, is_keyless) = (self.hasher.place(key.as_bytes(), row), key.is_empty());
+        let place = self.placer.place(key.as_bytes(), row);
+        let (hash, is_keyless) = (place.hash, key.is_empty());
         let len = parts.iter().map(|part| part.len() as u64).sum();
         if !self.weights.add(hash, len, &self.sorter)? {
             return Err(Usage::KeyTooHeavy { file: file.to_owned(), line, key: key.into() }.into());
@@ -142,7 +142,7 @@ impl Store {
         self.tally.keyless += u64::from(is_keyless);
         self.tally.digests[usize::from(is_keyless)]
             .add(if is_keyless { 0 } else { hash }, parts[2]);
-        self.sorter.push(hash, parts)
+        self.sorter.push(&place, parts)
     }
 }
 
@@ -188,13 +188,13 @@ mod tests {
 
     #[test]
     fn keys_that_share_a_bucket_have_a_limit_each() {
-        let (mut weights, mut earlier) = (Weights::new(), Sorter::new(Path::new(".")));
+        let (mut weights, mut earlier) = (Weights::new(), Sorter::new(Path::new("."), false));
         let record = vec![0; 6 << 20];
         let (one, other) = (7, 7 + Weights::BUCKETS);
         for (hash, within) in [(one, true), (other, true), (one, true), (other, true), (one, false)]
         {
             assert_eq!(weights.add(hash, record.len() as u64, &earlier).unwrap(), within);
-            earlier.push(hash, &[&record]).unwrap();
+            earlier.push(&pir_reader::layout::place::Place::at(hash), &[&record]).unwrap();
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use pir_datasets::{Input, KeyRule, MatrixDescription, ReadOptions};
+use pir_protocol::Audience;
 use pir_reader::Usage;
 use pir_reader::layout::matrix::Layout;
 use pir_reader::layout::numbers::Numbers;
@@ -20,6 +21,8 @@ pub struct MatrixOptions {
     pub modular: bool,
     /// Take the file's rows for the matrix's columns.
     pub transpose: bool,
+    /// Only [`Audience::Granted`] is possible. It must be named to replace a table that has another.
+    pub audience: Option<Audience>,
 }
 
 /// How a matrix's file was read.

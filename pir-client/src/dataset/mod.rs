@@ -1,24 +1,27 @@
 //! A file that has been read and laid out as a matrix, ready to load.
 
+mod census;
 mod columns;
 mod intake;
 mod matrix;
 mod polynomial;
+mod resemblance;
 mod table;
 
 use std::fmt;
 use std::ops::Range;
 
-pub(crate) use columns::{Census, Columns, Padding};
+pub(crate) use census::Census;
+pub(crate) use columns::{Columns, Padding};
 pub(crate) use intake::{Digest, Intake, Tally};
 pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
 use pir_datasets::Input;
-use pir_protocol::{FieldKind, Geometry, Scheme};
-use pir_reader::Usage;
+use pir_protocol::{Audience, FieldKind, Geometry, Scheme};
 use pir_reader::layout::Content;
 use pir_reader::layout::numbers::Numbers;
-use pir_reader::manifest::History;
+use pir_reader::outline::History;
+use pir_reader::{Kind, Usage};
 pub use polynomial::{PolynomialOptions, PolynomialSummary};
 pub use table::{HeavyKey, TableOptions, TableSummary};
 
@@ -32,6 +35,7 @@ pub struct Dataset {
     pub(crate) shape: Shape,
     pub(crate) content: Content,
     pub(crate) history: History,
+    pub(crate) audience: Option<Audience>,
     pub(crate) entries: Entries,
     summary: Summary,
 }
@@ -55,6 +59,7 @@ impl Dataset {
             shape: columns.shape(),
             content: Content::Table(layout),
             history,
+            audience: options.audience,
             entries: Entries::Table(columns),
             summary: Summary::Table(summary),
         })
@@ -65,12 +70,14 @@ impl Dataset {
     /// # Errors
     /// As for [`table`](Self::table).
     pub fn matrix(input: Input, options: &MatrixOptions) -> Result<Self, Error> {
+        let audience = only_granted(options.audience, Kind::Matrix)?;
         let (layout, numbers, summary) = matrix::read(input, options)?;
         Ok(Self {
             field: FieldKind::Prime,
             shape: Shape { rows: summary.description.rows, columns: summary.description.columns },
             content: Content::Matrix(layout),
             history: History::default(),
+            audience,
             entries: Entries::Matrix(numbers),
             summary: Summary::Matrix(summary),
         })
@@ -81,12 +88,14 @@ impl Dataset {
     /// # Errors
     /// As for [`table`](Self::table).
     pub fn polynomial(input: Input, options: &PolynomialOptions) -> Result<Self, Error> {
+        let audience = only_granted(options.audience, Kind::Polynomial)?;
         let (layout, coefficients, summary) = polynomial::read(input, options)?;
         Ok(Self {
             field: FieldKind::Prime,
             shape: coefficients.shape(),
             content: Content::Polynomial(layout),
             history: History::default(),
+            audience,
             entries: Entries::Polynomial(coefficients),
             summary: Summary::Polynomial(summary),
         })
@@ -100,9 +109,19 @@ impl Dataset {
     /// The sizes that it would have on the servers and on the wire.
     ///
     /// # Errors
-    /// If they are past the protocol's limits.
+    /// If they are past the protocol's limits, or the scheme would not hide what must stay hidden.
     pub fn geometry(&self, scheme: Scheme) -> Result<Geometry, Error> {
+        if scheme == Scheme::Two && self.audience != Some(Audience::Public) {
+            return Err(Usage::TwoNeedsPublic.into());
+        }
         Ok(Geometry::new(scheme, self.field, self.shape).map_err(Usage::TooLarge)?)
+    }
+}
+
+fn only_granted(audience: Option<Audience>, kind: Kind) -> Result<Option<Audience>, Usage> {
+    match audience.unwrap_or_default() {
+        Audience::Granted => Ok(audience),
+        _ => Err(Usage::NoAudience(kind)),
     }
 }
 
@@ -114,20 +133,17 @@ impl Entries {
         whole: Shape,
         ranges: impl Iterator<Item = Range<usize>>,
     ) -> impl Iterator<Item = Result<Matrix<F>, Error>> {
-        let mut cursor = None;
+        let mut filler = None;
         ranges.map(move |columns| {
             let shape = Shape { rows: whole.rows, columns: columns.len() };
             let height = shape.rows * F::ELEMENT_BYTES;
             let block = match &self {
                 Self::Table(table) => {
-                    let records = match &mut cursor {
-                        Some(records) => records,
-                        None => cursor.insert(table.records.cursor()?),
+                    let filler = match &mut filler {
+                        Some(filler) => filler,
+                        None => filler.insert(table.filler()?),
                     };
-                    Matrix::from_payload(
-                        shape,
-                        table.payload(records, columns.start, columns.len())?,
-                    )
+                    Matrix::from_payload(shape, table.payload(filler, columns.len())?)
                 }
                 Self::Matrix(numbers) => copy(shape, &numbers.elements(whole, columns)),
                 Self::Polynomial(matrix) => {

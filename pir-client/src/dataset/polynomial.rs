@@ -3,7 +3,7 @@
 use msvc_core::polynomial::{Decomposition, Polynomial};
 use msvc_core::{Matrix, Prime, Residue, Shape};
 use pir_datasets::{Input, read_polynomial};
-use pir_protocol::{FieldKind, Geometry, Scheme};
+use pir_protocol::{Audience, FieldKind, Geometry, Scheme};
 use pir_reader::Usage;
 use pir_reader::layout::polynomial::Layout;
 use pir_reader::limits::{ENTRIES, TERMS, VARIABLES};
@@ -16,6 +16,8 @@ use crate::Error;
 pub struct PolynomialOptions {
     /// The text's encoding, such as `windows-1252`, where the one detected is wrong.
     pub encoding: Option<String>,
+    /// Only [`Audience::Granted`] is possible. It must be named to replace a table that has another.
+    pub audience: Option<Audience>,
 }
 
 /// What a polynomial's file holds.

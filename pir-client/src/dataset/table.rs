@@ -5,15 +5,18 @@ use std::path::PathBuf;
 
 use msvc_core::Field;
 use msvc_core::index::balanced_rows;
-use pir_datasets::{Description, Input, KeyOptions, ReadOptions};
-use pir_protocol::{FieldKind, Secret, with_field};
+use pir_datasets::{Description, Input, KeyOptions, Match, ReadOptions};
+use pir_protocol::{Audience, FieldKind, Secret, with_field};
 use pir_reader::Record;
 use pir_reader::layout::encoding::Encoded;
+use pir_reader::layout::place::Placer;
 use pir_reader::layout::table::Layout;
-use pir_reader::manifest::History;
+use pir_reader::outline::History;
 
-use super::columns::{Census, Columns, Group};
+use super::census::{Census, Group};
+use super::columns::Columns;
 use super::intake::Intake;
+use super::resemblance::Resemblance;
 use crate::Error;
 use crate::sort::Sorted;
 
@@ -32,6 +35,9 @@ pub struct TableOptions {
     /// Where to sort a table that does not fit in memory. The default is the system's temporary
     /// folder. Nothing readable is written there, and nothing is left.
     pub scratch: Option<PathBuf>,
+    /// Who may read it besides granted readers. With `None` nobody else may, and it cannot replace
+    /// a table that has an audience.
+    pub audience: Option<Audience>,
 }
 
 /// How a table's file was read, and what it holds.
@@ -54,6 +60,10 @@ pub struct TableSummary {
     pub first_keys: Vec<String>,
     /// The first few records.
     pub preview: Vec<Record>,
+    /// How its keys are matched, if they are.
+    pub matching: Option<Match>,
+    /// Otherwise, a way of matching that they look suited to.
+    pub suggested_match: Option<Match>,
 }
 
 /// The key that sets the height of every column.
@@ -88,9 +98,12 @@ pub(super) fn read(
 ) -> Result<(Layout, Columns, TableSummary, History), Error> {
     let (hash_secret, scratch) =
         (Secret::generate(), options.scratch.clone().unwrap_or_else(std::env::temp_dir));
-    let mut intake = Intake::new(&hash_secret, options.key.by_row, 0, &scratch);
+    let (matching, mut resemblance) = (options.key.matching, Resemblance::default());
+    let mut intake =
+        Intake::new(Placer::new(&hash_secret, matching), options.key.by_row, 0, &scratch);
     let (mut first_keys, mut first_records) = (Vec::<String>::new(), Vec::new());
     let description = intake.read(input, &options.read, &options.key, |key, _, parts| {
+        resemblance.look(key);
         if first_keys.len() < PREVIEW_RECORDS
             && !key.is_empty()
             && first_keys.iter().all(|seen| seen != key)
@@ -105,7 +118,13 @@ pub(super) fn read(
 
     let (names, census) = (description.columns.clone().into(), Census::of(&records)?);
     let first_records = first_records.iter().filter_map(|record| Encoded::take(&mut &record[..]));
+    let suggested_match = match &description.key[..] {
+        [column] if matching.is_none() => resemblance.verdict(column),
+        _ => None,
+    };
     let summary = TableSummary {
+        matching,
+        suggested_match,
         description,
         keys: census.groups.saturating_sub(tally.keyless),
         repeated_keys: census.repeated,
@@ -115,7 +134,9 @@ pub(super) fn read(
         first_keys,
         preview: first_records.map(|record| Record::decode(record, &names)).collect(),
     };
-    let columns = with_field!(options.field, F => Columns::fitted::<F>(records, &census)?);
+    let audience = options.audience.unwrap_or_default();
+    let columns =
+        with_field!(options.field, F => Columns::fitted::<F>(records, &census, audience)?);
     let rule = options.key.rule();
     let layout = Layout {
         names,
@@ -125,6 +146,7 @@ pub(super) fn read(
         ignore_case: rule.ignore_case(),
         hash_secret,
         boundaries: columns.boundaries.clone(),
+        matching,
     };
     let history = History { digest: Some(tally.digest()), update: None, keys: census.groups };
     Ok((layout, columns, summary, history))
@@ -132,7 +154,7 @@ pub(super) fn read(
 
 /// The heaviest key, if it doubles the columns and is far more than an ordinary record.
 fn heavy_key<F: Field>(sorted: &Sorted, census: &Census) -> Result<Option<HeavyKey>, Error> {
-    let Group { hash, records, bytes, first } = census.heaviest;
+    let Group { ref place, records, bytes, first, .. } = census.heaviest;
     let (bytes, balanced_bytes) =
         (bytes as u64, (balanced_rows::<F>(census.bytes) * F::PAYLOAD_BYTES) as u64);
     let ordinary = (census.bytes - first as u64) / (census.records - 1).max(1);
@@ -140,7 +162,7 @@ fn heavy_key<F: Field>(sorted: &Sorted, census: &Census) -> Result<Option<HeavyK
         return Ok(None);
     }
     let mut cursor = sorted.cursor()?;
-    while cursor.peek().is_some_and(|other| other < hash) {
+    while cursor.peek().is_some_and(|other| other < place) {
         cursor.read()?;
     }
     let record = cursor.read()?.and_then(|(_, mut record)| Encoded::take(&mut record));

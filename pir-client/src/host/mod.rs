@@ -19,13 +19,20 @@ use tokio::time::Instant;
 
 use crate::{Event, Options};
 
-/// The host, and its transport, on which an owner also streams shares.
-pub(crate) fn new(identity: Identity, options: &Options) -> (Host, Arc<Quic>) {
+/// The host, and its transport, on which an owner also streams shares. `name` is that of its folder
+/// in the cache.
+pub(crate) fn new(
+    identity: Option<Identity>,
+    introduction: Option<Vec<u8>>,
+    name: &str,
+    options: &Options,
+) -> (Host, Arc<Quic>) {
     let cache = options.cache.as_ref().map(|root| {
-        let (root, options) = (root.join(identity.id().to_string()), options.clone());
-        Arc::new(cache::Folder { root, options }) as Arc<dyn Cache>
+        Arc::new(cache::Folder { root: root.join(name), options: options.clone() })
+            as Arc<dyn Cache>
     });
-    let (quic, told) = (Arc::new(Quic::new(identity, options.timeout)), options.clone());
+    let quic = Arc::new(Quic::new(identity, introduction, options.timeout));
+    let told = options.clone();
     let listener = Arc::new(move |notice| match notice {
         Notice::Bypassed(fault) => told.tell(Event::Bypassed(fault)),
         Notice::PartialKey(columns) => told.tell(Event::PartialKey(columns)),

@@ -10,7 +10,7 @@ use futures_util::{FutureExt, TryFutureExt};
 use parking_lot::Mutex;
 use pir_protocol::pace::{Line, Uplink};
 use pir_protocol::quic::{self, Close};
-use pir_protocol::{Identity, LinkError, Request, ServerAddress, frame};
+use pir_protocol::{Identity, LinkError, Request, Secret, ServerAddress, frame};
 use pir_reader::{Body, Fault, Reply, Transport};
 use tokio::time::Instant;
 
@@ -22,7 +22,10 @@ const FAILURE_STANDS: Duration = Duration::from_secs(1);
 type Attempt = Shared<BoxFuture<'static, (Result<Arc<Line>, LinkError>, Instant)>>;
 
 pub(crate) struct Quic {
-    identity: Identity,
+    /// Without one, each connection has a new key.
+    identity: Option<Identity>,
+    /// What a guest starts each connection with.
+    introduction: Option<Bytes>,
     timeout: Duration,
     uplink: Arc<Uplink>,
     attempts: Mutex<HashMap<ServerAddress, Attempt>>,
@@ -60,8 +63,18 @@ impl Transport for Quic {
 }
 
 impl Quic {
-    pub(super) fn new(identity: Identity, timeout: Duration) -> Self {
-        Self { identity, timeout, uplink: Arc::default(), attempts: Mutex::default() }
+    pub(super) fn new(
+        identity: Option<Identity>,
+        introduction: Option<Vec<u8>>,
+        timeout: Duration,
+    ) -> Self {
+        Self {
+            identity,
+            introduction: introduction.map(Bytes::from),
+            timeout,
+            uplink: Arc::default(),
+            attempts: Mutex::default(),
+        }
     }
 
     /// The open connection, or a new one. Callers share a handshake, which outlives their wait.
@@ -91,12 +104,17 @@ impl Quic {
     }
 
     fn dial(&self, server: ServerAddress) -> Attempt {
-        let (identity, timeout, uplink) =
-            (self.identity.clone(), self.timeout, self.uplink.clone());
-        let task = tokio::spawn(async move {
-            let connection = quic::connect(&server, &identity, timeout).await;
-            (connection.map(|connection| Line::new(connection, Some(uplink))), Instant::now())
-        });
+        let identity = self.identity.clone().unwrap_or_else(|| Identity::new(Secret::generate()));
+        let (introduction, timeout, uplink) =
+            (self.introduction.clone(), self.timeout, self.uplink.clone());
+        let connect = async move {
+            let line = Line::new(quic::connect(&server, &identity, timeout).await?, Some(uplink));
+            if let Some(introduction) = introduction {
+                frame::introduce(&line.connection, introduction, line.pace(timeout)).await?;
+            }
+            Ok(line)
+        };
+        let task = tokio::spawn(connect.map(|outcome| (outcome, Instant::now())));
         task.map(|ended| ended.unwrap_or((Err(LinkError::Lost), Instant::now()))).boxed().shared()
     }
 }

@@ -7,7 +7,7 @@ use futures_util::future::{try_join, try_join_all};
 use msvc_core::{Field, KeyBuilder, Matrix, VerificationKey, split};
 use pir_protocol::{Geometry, TableName, Version};
 use pir_reader::fresh_rng;
-use pir_reader::manifest::Outline;
+use pir_reader::outline::Outline;
 use tokio::sync::mpsc;
 
 use super::Owner;

@@ -7,9 +7,10 @@ use std::time::UNIX_EPOCH;
 use futures_util::future::join_all;
 use msvc_core::{Field, KeyBuilder};
 use pir_protocol::{Grant, Id, Refusal, Scope, Secret, limits, with_field};
+use pir_reader::envelope::Envelope;
 use pir_reader::link::Link;
 use pir_reader::manifest::Manifest;
-use pir_reader::{Call, fresh_rng, parse_name};
+use pir_reader::{Call, Role, fresh_rng, parse_name};
 
 use super::clear::Wait;
 use super::home::ReaderEntry;
@@ -101,7 +102,7 @@ impl Owner {
         } else {
             self.clear_briefly(&mut edit, &[]).await?;
         }
-        Ok(Credential(pir_reader::Credential::new(name, self.id(), secret, roster)))
+        Ok(Credential(pir_reader::Credential::new(name, self.id(), Role::Granted(secret), roster)))
     }
 
     /// As [`grant`](Self::grant) and [`Credential::write`], but it checks the path first.
@@ -175,5 +176,6 @@ async fn seal_for<F: Field>(
         Ok(key)
     });
     let key = key.await?.finish().expect(FITS);
-    Ok(segment.outline.seal(key.as_bytes(), reader, &call.table, segment.version))
+    let envelope = Envelope { table: &call.table, version: segment.version };
+    Ok(envelope.seal(&segment.outline, key.as_bytes(), reader))
 }

@@ -5,19 +5,21 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 
-use pir_protocol::stored::{self, FileError, Stored};
+use pir_protocol::stored::{self, FileError, Problem, Stored};
 use pir_protocol::{
-    AccessList, Grant, Id, Identity, Secret, ServerAddress, TableName, Version, disk,
+    AccessList, Audience, Grant, Id, Identity, Secret, ServerAddress, TableName, Version, disk,
 };
 use pir_reader::fresh_rng;
 use pir_reader::limits::REPLICAS;
-use pir_reader::manifest::Outline;
+use pir_reader::outline::Outline;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
 
 use crate::host::blocking;
 use crate::{Error, Event, Kind, Options, Scheme, Usage};
 
+const STATE_BYTES: usize = 64 << 20;
 const LOCK_POLL: Duration = Duration::from_millis(25);
 /// Twenty minutes, which is longer than most loads.
 const LOCK_POLLS: u32 = 48_000;
@@ -50,6 +52,16 @@ pub(crate) struct State {
 impl Stored for State {
     const KIND: &str = "state";
     const FORMAT: u32 = 1;
+}
+
+/// The same file while a table has an audience. A release that knows nothing of audiences refuses
+/// it, and so cannot end one by a reload.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StateWithAudiences(State, BTreeMap<TableName, Audience>);
+
+impl Stored for StateWithAudiences {
+    const KIND: &str = State::KIND;
+    const FORMAT: u32 = 2;
 }
 
 /// The file `dropped`: the tables that a removed server may not know to be dropped, each with the
@@ -100,12 +112,15 @@ pub(super) struct Live {
     pub(super) kind: Kind,
     /// As its manifests have them.
     pub(super) seats: Vec<Vec<ServerAddress>>,
+    /// It is stored apart, in [`StateWithAudiences`].
+    #[serde(skip)]
+    pub(super) audience: Audience,
 }
 
 impl Live {
     pub(super) fn new(version: Version, outline: &Outline) -> Self {
         let (scheme, kind) = (outline.geometry.scheme(), outline.content.kind());
-        Self { version, scheme, kind, seats: outline.seats.clone() }
+        Self { version, scheme, kind, seats: outline.seats.clone(), audience: outline.audience() }
     }
 
     pub(super) fn is_on(&self, server: Id) -> bool {
@@ -205,7 +220,28 @@ impl Home {
     }
 
     pub(super) fn state(&self) -> Result<State, FileError> {
-        Ok(disk::load(&self.0.join("state"))?.unwrap_or_default())
+        let path = self.0.join("state");
+        // One reading, since another process may replace the file with one of the other format.
+        let bytes = match disk::read(&path, STATE_BYTES).map(Zeroizing::new) {
+            Err(error) if error.is_missing() => return Ok(State::default()),
+            bytes => bytes?,
+        };
+        let state = match stored::from_bytes(&bytes) {
+            Err(Problem::Newer(_)) => {
+                stored::from_bytes(&bytes).map(|StateWithAudiences(mut state, audiences)| {
+                    for (table, audience) in audiences {
+                        state
+                            .table(&table)
+                            .live
+                            .iter_mut()
+                            .for_each(|live| live.audience = audience);
+                    }
+                    state
+                })
+            }
+            state => state,
+        };
+        state.map_err(FileError::at(&path))
     }
 
     pub(super) async fn edit(&self, options: &Options) -> Result<Edit, Error> {
@@ -243,7 +279,12 @@ impl Home {
 
 impl Edit {
     pub(super) async fn save(&mut self) -> Result<(), FileError> {
-        self.write("state", &self.state).await
+        let open = self.state.live().filter(|(_, live)| live.audience != Audience::Granted);
+        let audiences = BTreeMap::from_iter(open.map(|(name, live)| (name.clone(), live.audience)));
+        match audiences.is_empty() {
+            true => self.write("state", &self.state).await,
+            false => self.write("state", &StateWithAudiences(self.state.clone(), audiences)).await,
+        }
     }
 
     pub(super) async fn save_dropped(&mut self) -> Result<(), FileError> {

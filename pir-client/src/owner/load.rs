@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use futures_util::future::{join_all, try_join_all};
 use msvc_core::{Field, Matrix};
-use pir_protocol::stored::FileError;
-use pir_protocol::{Identity, Request, Secret, TableName, Version, disk, with_field};
+use pir_protocol::{Audience, Request, Secret, TableName, Version, with_field};
 use pir_reader::layout::Content;
+use pir_reader::layout::signed::Signing;
 use pir_reader::link::Link;
-use pir_reader::manifest::{Layer, Manifest, Outline};
+use pir_reader::manifest::Manifest;
+use pir_reader::outline::{Layer, Outline};
 use pir_reader::{Call, parse_name};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -18,6 +19,7 @@ use tokio::time::timeout;
 use super::clear::Wait;
 use super::deal::Dealer;
 use super::home::{Edit, Live, Pending};
+use super::issue::Issue;
 use super::merge::lay_out;
 use super::read_back::Block;
 use super::report::{held_tables, report};
@@ -41,7 +43,8 @@ pub struct Loaded {
 impl Owner {
     /// Shares `dataset` afresh among the servers, as the next version of `name`.
     ///
-    /// Lookups go on meanwhile, and each gets the old version or the new one, whole.
+    /// Lookups go on meanwhile, and each gets the old version or the new one, whole. A table that
+    /// has an audience is replaced only by a dataset that [names one](crate::TableOptions::audience).
     pub async fn load(
         &self,
         name: &str,
@@ -55,9 +58,20 @@ impl Owner {
             seats: edit.state.seats_for(scheme)?,
             content: dataset.content,
             history: dataset.history,
+            signing: Signing::new(dataset.audience.unwrap_or_default(), None),
         };
         outline.check_size()?;
-        self.prepare(&mut edit, &self.links(outline.servers())).await?;
+        let links = self.prepare_for(&mut edit, &outline).await?;
+        if dataset.audience.is_none() {
+            let live = edit.state.table(&table).live.as_ref();
+            let (known, audience) =
+                live.map(|live| (live.version, live.audience)).unwrap_or_default();
+            let later = self.newer_than(known, &table, &links).await;
+            match later.map_or(audience, |later| later.outline.audience()) {
+                Audience::Granted => {}
+                audience => return Err(Usage::AudienceUnnamed(table, audience).into()),
+            }
+        }
         self.replace_with(&mut edit, &table, None, outline, dataset.entries).await
     }
 
@@ -73,14 +87,14 @@ impl Owner {
         let call = Call::start_fresh(&self.session, table.clone()).await?;
         let mut outline = call.manifest.outline.clone();
         outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
-        let links = self.links(outline.servers());
-        self.prepare(&mut edit, &links).await?;
+        outline.signing = Signing::new(outline.audience(), None);
+        self.prepare_for(&mut edit, &outline).await?;
 
         let base = Some(call.manifest.version);
         let loaded = match (&outline.content, outline.below()) {
             (Content::Table(layout), Some(_)) => {
                 let records =
-                    self.merge(&call, None, &call.manifest.segments(), Order::Hash).await?;
+                    self.merge(&call, None, &call.manifest.segments(), Order::Place).await?;
                 let mut history = outline.history;
                 history.update =
                     history.update.map(|layer| Layer { below: None, weight: 0, ..layer });
@@ -97,6 +111,19 @@ impl Owner {
         };
         call.finish();
         Ok(loaded)
+    }
+
+    /// As [`prepare`](Self::prepare), for the outline's servers, which it gives.
+    async fn prepare_for(
+        &self,
+        edit: &mut Edit,
+        outline: &Outline,
+    ) -> Result<Vec<Arc<Link>>, Error> {
+        let links = self.links(outline.servers());
+        if outline.signing.is_some() {
+            self.require_format_2(&links).await?;
+        }
+        self.prepare(edit, &links).await.map(|()| links)
     }
 
     /// Removes every version of `name` from every server, removed ones included.
@@ -176,10 +203,14 @@ impl Owner {
         let granted = edit.state.readers.values().filter(|reader| reader.grant.scope.covers(table));
         let mut readers: Vec<Secret> = granted.map(|reader| reader.secret.clone()).collect();
         readers.push(self.identity.secret().clone());
-        let dealer = Dealer { owner: self, table, version, outline: &outline };
+        let (geometry, live) = (outline.geometry, Live::new(version, &outline));
+        let issue =
+            Issue { owner: self.identity.clone(), table: table.clone(), version, outline, readers };
+        let dealer = Dealer { owner: self, table, version, outline: &issue.outline };
         // `feed` comes first: when it fails the blocks run out, and that is not the cause.
         let staged = async {
-            let ((), keys) = tokio::try_join!(biased; feed, dealer.stage(blocks, readers.len()))?;
+            let ((), keys) =
+                tokio::try_join!(biased; feed, dealer.stage(issue.sign(blocks), issue.keys()))?;
             check_staged(&links, table, version).await.map(|()| keys)
         };
         let keys = match staged.await {
@@ -187,18 +218,8 @@ impl Owner {
             Err(error) => return Err(self.abandon(table, version, links, error).await),
         };
 
-        let (geometry, live) = (outline.geometry, Live::new(version, &outline));
-        let (journal, name) = (self.home.journal(table), table.clone());
-        blocking(move || {
-            disk::remove_folder(&journal)?;
-            disk::create_folder(&journal)?;
-            for (reader, key) in readers.into_iter().zip(keys) {
-                let sealed = outline.seal(key.as_bytes(), &reader, &name, version);
-                disk::write(&journal.join(Identity::new(reader).id().to_string()), &sealed)?;
-            }
-            Ok::<_, FileError>(())
-        })
-        .await?;
+        let journal = self.home.journal(table);
+        blocking(move || issue.write(keys, &journal)).await?;
         let entry = edit.state.table(table);
         let replaced = entry.live.replace(live.clone());
         entry.pending = Some(Pending::Publishing);

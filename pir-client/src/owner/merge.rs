@@ -5,9 +5,11 @@ use std::sync::Arc;
 use msvc_core::Field;
 use pir_protocol::{Geometry, with_field};
 use pir_reader::layout::Content;
-use pir_reader::layout::table::{KeyHasher, Layout};
+use pir_reader::layout::signed::Signing;
+use pir_reader::layout::table::Layout;
 use pir_reader::limits::TABLE_BYTES;
-use pir_reader::manifest::{History, Manifest, Outline};
+use pir_reader::manifest::Manifest;
+use pir_reader::outline::{History, Outline};
 use pir_reader::{Call, Usage};
 
 use super::Owner;
@@ -19,7 +21,7 @@ use crate::sort::{Sorted, Sorter};
 use crate::update::overlay::{Order, Overlay};
 
 impl Owner {
-    /// What is left of these neighbouring segments under `newer`, which is sorted by hash.
+    /// What is left of these neighbouring segments under `newer`, which is sorted by place.
     pub(super) async fn merge(
         &self,
         call: &Call<'_>,
@@ -27,9 +29,9 @@ impl Owner {
         segments: &[Arc<Manifest>],
         order: Order,
     ) -> Result<Sorted, Error> {
-        let mut newer = newer.unwrap_or_else(|| Sorter::new(&self.scratch()).finish());
+        let mut newer = newer.unwrap_or_else(|| Sorter::new(&self.scratch(), false).finish());
         for (index, segment) in segments.iter().enumerate() {
-            let order = if index + 1 == segments.len() { order } else { Order::Hash };
+            let order = if index + 1 == segments.len() { order } else { Order::Place };
             let field = segment.outline.geometry.field();
             newer = with_field!(field, F => self.overlay::<F>(call, newer, segment, order).await?);
         }
@@ -43,22 +45,17 @@ impl Owner {
         segment: &Manifest,
         order: Order,
     ) -> Result<Sorted, Error> {
-        let Outline { geometry, content: Content::Table(layout), .. } = &segment.outline else {
-            return Err(call.wrong_kind().into());
-        };
-        let (hasher, is_oldest) =
-            (KeyHasher::new(&layout.hash_secret), segment.outline.below().is_none());
-        let (mut sorter, height) =
-            (Sorter::new(&self.scratch()), geometry.shape().rows * F::PAYLOAD_BYTES);
-        sorter.expect(geometry.share_bytes());
+        let outline = segment.outline.clone();
+        let (layout, geometry) =
+            (outline.table().ok_or_else(|| call.wrong_kind())?, outline.geometry);
+        let is_oldest = outline.below().is_none();
+        let mut overlay = Overlay::new(layout, newer, order, is_oldest, &self.scratch())?;
+        overlay.sorter.expect(geometry.share_bytes());
         consume::<F, _>(call, segment, &self.options, move |blocks| {
-            let mut overlay = Overlay::new(hasher, newer, order, is_oldest, sorter)?;
             for block in blocks {
-                block
-                    .sum()
-                    .into_payload()
-                    .chunks(height)
-                    .try_for_each(|column| overlay.column(column))?;
+                let payload = block.sum().into_payload();
+                let mut columns = payload.chunks(geometry.shape().rows * F::PAYLOAD_BYTES);
+                columns.try_for_each(|column| overlay.column(outline.records(column)))?;
             }
             overlay.finish()
         })
@@ -66,20 +63,23 @@ impl Owner {
     }
 }
 
-/// The outline and the columns of a new segment of the table that `like` describes.
+/// The outline and the columns of a new segment of the table that `like` describes. A small
+/// one has a padding, and a segment that it rests on.
 pub(super) async fn lay_out(
     like: &Outline,
     layout: &Layout,
     records: Sorted,
-    padding: Option<Padding>,
+    small: Option<(Padding, &Outline)>,
     mut history: History,
 ) -> Result<(Outline, Columns), Error> {
     let (scheme, field) = (like.geometry.scheme(), like.geometry.field());
+    let (audience, padding) = (like.audience(), small.map(|(padding, _)| padding));
+    let below = small.and_then(|(_, below)| below.signing).map(|signing| signing.segment);
     let (census, columns) = blocking(move || {
         let census = Census::of(&records)?;
         let columns = with_field!(field, F => match padding {
-            Some(padding) => Columns::padded::<F>(records, &census, padding)?,
-            None => Columns::fitted::<F>(records, &census)?,
+            Some(padding) => Columns::padded::<F>(records, &census, audience, padding)?,
+            None => Columns::fitted::<F>(records, &census, audience)?,
         });
         Ok::<_, Error>((census, columns))
     })
@@ -94,8 +94,9 @@ pub(super) async fn lay_out(
         ..layout.clone()
     };
     let geometry = Geometry::new(scheme, field, columns.shape()).map_err(Usage::TooLarge)?;
+    let (seats, content) = (like.seats.clone(), Content::Table(layout));
     let outline =
-        Outline { geometry, seats: like.seats.clone(), content: Content::Table(layout), history };
+        Outline { geometry, seats, content, history, signing: Signing::new(audience, below) };
     outline.check_size()?;
     Ok((outline, columns))
 }

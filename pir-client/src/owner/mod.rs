@@ -5,6 +5,9 @@ mod deal;
 mod export;
 mod grant;
 mod home;
+mod invite;
+mod issue;
+mod ledger;
 mod load;
 mod merge;
 mod read_back;
@@ -22,12 +25,12 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 #[cfg(fuzzing)]
-pub(crate) use home::{DroppedFile, KeyFile, State};
+pub(crate) use home::{DroppedFile, KeyFile, State, StateWithAudiences};
 use home::{Edit, Home, Pending};
 pub use load::Loaded;
 use pir_protocol::{Id, Identity, Request, ServerAddress};
 use pir_reader::link::Link;
-use pir_reader::{Floor, Session};
+use pir_reader::{Floor, Role, Session};
 pub use revoke::Revocation;
 pub use status::{Disagreement, ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};
 
@@ -65,9 +68,10 @@ impl Owner {
         let (home, secret) = Home::open(home.into())?;
         options.cache.get_or_insert_with(|| home.cache_folder());
         let identity = Identity::new(secret.clone());
-        let (host, quic) = host::new(identity.clone(), &options);
-        let owner =
-            Self { home, identity, options, session: Session::new(secret, Vec::new(), host), quic };
+        let (host, quic) =
+            host::new(Some(identity.clone()), None, &identity.id().to_string(), &options);
+        let session = Session::new(identity.id(), Role::Granted(secret), Vec::new(), host);
+        let owner = Self { home, identity, options, session, quic };
         owner.heed(&owner.home.state()?);
         Ok(owner)
     }

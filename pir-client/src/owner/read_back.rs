@@ -138,8 +138,9 @@ async fn read_share<F: Field>(
         return Err(LinkError::Malformed.into());
     }
     let bytes = SecretBytes::from(body.read(len as usize).await?);
+    let key = segment.key::<F>().expect("the owner's manifest has a key in the segment's field");
     match MatrixRef::stored(shape, &bytes) {
-        Ok(columns) if segment.key::<F>().matches_share(share, first, columns) => Ok(bytes),
+        Ok(columns) if key.matches_share(share, first, columns) => Ok(bytes),
         _ => Err(Fault::WrongShare),
     }
 }

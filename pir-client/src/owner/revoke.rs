@@ -2,16 +2,23 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::{Duration, UNIX_EPOCH};
 
 use futures_util::future::join_all;
-use pir_protocol::{Id, Report, TableName, limits};
+use pir_protocol::{Audience, FileError, Id, Report, TableName, limits};
 use pir_reader::link::Link;
 
 use super::clear::Wait;
 use super::home::{Edit, Live, ReaderEntry, State};
+use super::ledger::Ledger;
 use super::report::report;
 use super::{Owner, require_none};
+use crate::host::blocking;
 use crate::{Error, ServerFault, Usage};
+
+/// An invitation that expired this long ago has done so by any server's clock. Revoking it would
+/// only use up a place in the list, which never shrinks.
+const LONG_EXPIRED: Duration = Duration::from_secs(2 * 24 * 3600);
 
 /// How far a revocation has got.
 #[derive(Clone, Debug)]
@@ -26,10 +33,14 @@ pub struct Revocation {
     /// Readers that servers admit and the home does not know, as when it comes from a back-up. One
     /// of them may be a later key of the same reader.
     pub unknown_readers: Vec<Id>,
+    /// How many invitations the home has made under the name. One from a back-up knows of no later
+    /// ones, which only their IDs can end.
+    pub invitations: usize,
 }
 
 impl Owner {
-    /// Ends a reader's access for good, open connections included. `reader` is its name or ID.
+    /// Ends a reader's access for good, open connections included. `reader` is an ID, or a name,
+    /// whose grant and invitations all end.
     ///
     /// It does not wait for all servers to be there. Any that miss it, removed ones included, are
     /// named in [`Error::Unfinished`], and may still serve the reader.
@@ -41,23 +52,28 @@ impl Owner {
     /// whether the reader is shut out all the same.
     pub async fn revoke_and_report(&self, reader: &str) -> Result<Revocation, Error> {
         let mut edit = self.edit().await?;
-        let state = &mut edit.state;
         let name = reader.parse::<TableName>().ok();
-        let named = name.as_ref().and_then(|name| state.readers.get(name));
-        match named.map(ReaderEntry::id).or(reader.parse::<Id>().ok()) {
-            Some(_) if state.revoked.len() >= limits::REVOKED => {
+        let (mut ids, invitations, searched) = self.invited(name.clone()).await;
+        let state = &mut edit.state;
+        ids.extend(name.as_ref().and_then(|name| state.readers.get(name)).map(ReaderEntry::id));
+        let by_id = reader.parse::<Id>().ok().filter(|_| ids.is_empty());
+        ids.extend(by_id);
+        if !ids.is_empty() {
+            let granted = state.readers.len();
+            let ended = state.readers.extract_if(.., |_, entry| ids.contains(&entry.id()));
+            state.revoking.extend(ended.map(|(name, _)| name));
+            state.revoked.extend(ids);
+            // The last places in the list are kept for granted readers.
+            let kept = if state.readers.len() < granted { 0 } else { limits::READERS };
+            if state.revoked.len() + kept > limits::REVOKED {
                 return Err(Usage::TooManyGrants.into());
             }
-            Some(id) => {
-                let ended = state.readers.extract_if(.., |_, entry| entry.id() == id);
-                state.revoking.extend(ended.map(|(name, _)| name));
-                state.revoked.insert(id);
-                state.access_unsent = true;
-                edit.save().await?;
-            }
-            // This is the second run of a revocation that some server missed.
-            None if name.is_some_and(|name| state.revoking.contains(&name)) => {}
-            None => return Err(Usage::NoSuchReader(reader.into()).into()),
+            state.access_unsent = true;
+            edit.save().await?;
+        } else if invitations == 0 && !name.is_some_and(|name| state.revoking.contains(&name)) {
+            // It is not the second run of a revocation that some server missed, either.
+            searched?;
+            return Err(Usage::NoSuchReader(reader.into()).into());
         }
         self.dial_all(&edit.state).await;
         let mut missed = self.send_access(&mut edit).await?;
@@ -76,9 +92,30 @@ impl Owner {
         let unknown: BTreeSet<_> = admitted.filter(|id| !known.contains_key(id)).collect();
         let ids: Vec<_> = missed.iter().map(|blamed| blamed.server.id).collect();
         let knows_tables = !is_behind && !reports.is_empty();
-        // No scheme gives one server every share.
+        // No scheme gives one server every share of a table that is not public.
         let is_in_force = ids.len() <= 1 || (knows_tables && !edit.state.may_have_a_table(&ids));
-        Ok(Revocation { is_in_force, missed, unknown_readers: unknown.into_iter().collect() })
+        // All that could be found is revoked, but a damaged line may have been one more.
+        searched.or_else(|error| by_id.map(drop).ok_or(error))?;
+        let unknown_readers = unknown.into_iter().collect();
+        Ok(Revocation { is_in_force, missed, unknown_readers, invitations })
+    }
+
+    /// The IDs under a name that may still be admitted, how many it has had in all, and whether the
+    /// whole ledger could be read.
+    async fn invited(&self, name: Option<TableName>) -> (Vec<Id>, usize, Result<(), FileError>) {
+        let ledger = Ledger::of(self.home.folder());
+        let long_ago = UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(LONG_EXPIRED);
+        blocking(move || {
+            let (mut ids, mut count) = (Vec::new(), 0);
+            let searched = name.iter().try_for_each(|name| {
+                ledger.find(name, |id, expires| {
+                    count += 1;
+                    ids.extend(expires.is_none_or(|end| end > long_ago.as_secs()).then_some(id));
+                })
+            });
+            (ids, count, searched)
+        })
+        .await
     }
 
     /// Whether servers report a version that the home has not made. Servers that such a version is
@@ -117,7 +154,8 @@ impl State {
         let is_outside = |&server: &Id| self.live().any(|(_, live)| !live.is_on(server));
         let is_changing = self.tables.values().any(|table| table.pending.is_some());
         let is_unknown = is_changing || servers.iter().any(|id| is_removed(id) || is_outside(id));
-        is_unknown || self.live().any(|(_, live)| live.is_within(servers))
+        let mut private = self.live().filter(|(_, live)| live.audience != Audience::Public);
+        is_unknown || private.any(|(_, live)| live.is_within(servers))
     }
 }
 

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use pir_protocol::{Report, Request, ServerAddress};
+use pir_protocol::{Report, Request, ServerAddress, quic};
 use pir_reader::limits::{REPLICAS, SEATS};
 use pir_reader::link::Link;
 
 use super::clear::Wait;
 use super::home::State;
 use super::{Owner, broadcast, require_none};
-use crate::{Error, Scheme, Usage};
+use crate::{Error, Fault, Scheme, Usage};
 
 impl Owner {
     /// The servers of each seat, from seat 1 on. A freed seat has none.
@@ -93,6 +93,18 @@ impl Owner {
         let state = self.home.state()?;
         self.heed(&state);
         self.reach(&self.links(state.seats_for(scheme)?.iter().flatten())).await.map(drop)
+    }
+
+    /// Names the servers that are out of reach, or too old for segments and audiences.
+    pub(super) async fn require_format_2(&self, links: &[Arc<Link>]) -> Result<(), Error> {
+        let checks = links.iter().map(|link| async move {
+            match self.quic.line(&link.address).await {
+                Ok(line) if quic::has_format_2(&line.connection) => None,
+                Ok(_) => Some(link.blame(Fault::TooOld)),
+                Err(error) => Some(link.blame(error)),
+            }
+        });
+        require_none(join_all(checks).await.into_iter().flatten().collect(), Error::from_faults)
     }
 
     /// Makes sure that each server is there and takes the owner's key, changing nothing.

@@ -5,15 +5,14 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use pir_protocol::{Id, Report, Scope, ServerAddress, TableName, Version};
-use pir_reader::layout::Content;
+use pir_protocol::{Audience, Id, Report, Scope, ServerAddress, TableName, Version};
 use pir_reader::{Seen, parse_name};
 
 use super::Owner;
 use super::clear::Wait;
 use super::home::{Live, State};
 use super::report::report;
-use crate::{Error, Kind, Scheme, ServerFault};
+use crate::{Error, Kind, Match, Scheme, ServerFault};
 
 /// The state of a deployment. What servers say of themselves here is not verified.
 #[derive(Clone, Debug)]
@@ -68,6 +67,10 @@ pub struct TableStatus {
     pub key: Option<Vec<String>>,
     /// How many segments a lookup asks. Unknown, like the key, without a manifest.
     pub segments: Option<usize>,
+    /// Who may read it besides granted readers.
+    pub audience: Audience,
+    /// How its keys are matched, if they are and the key is known.
+    pub matching: Option<Match>,
 }
 
 /// One server in a [`Status`]. If it has a fault, the rest is empty.
@@ -235,12 +238,16 @@ impl Owner {
             Seen::Manifest(manifest) if manifest.version == live.version => Some(manifest),
             _ => None,
         };
-        let key = manifest.as_ref().and_then(|manifest| match &manifest.outline.content {
-            Content::Table(layout) => Some(layout.key.clone()),
-            _ => None,
-        });
-        let segments = manifest.map(|manifest| manifest.segments().len());
-        TableStatus { version: live.version, kind: live.kind, scheme: live.scheme, key, segments }
+        let layout = manifest.as_ref().and_then(|manifest| manifest.outline.table());
+        TableStatus {
+            version: live.version,
+            kind: live.kind,
+            scheme: live.scheme,
+            key: layout.map(|layout| layout.key.clone()),
+            segments: manifest.as_ref().map(|manifest| manifest.segments().len()),
+            audience: live.audience,
+            matching: layout.and_then(|layout| layout.matching),
+        }
     }
 
     async fn server_status(

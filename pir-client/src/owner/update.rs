@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use futures_util::future::join_all;
 use msvc_core::Field;
-use pir_protocol::{quic, with_field};
+use pir_protocol::with_field;
 use pir_reader::layout::Content;
 use pir_reader::layout::table::Layout;
-use pir_reader::link::Link;
-use pir_reader::manifest::{History, Layer, Manifest};
-use pir_reader::{Call, Fault, Usage, parse_name};
+use pir_reader::manifest::Manifest;
+use pir_reader::outline::{History, Layer};
+use pir_reader::{Call, Usage, parse_name};
 
+use super::Owner;
 use super::merge::lay_out;
-use super::{Owner, require_none};
 use crate::dataset::Entries;
 use crate::host::blocking;
 use crate::update::change::{self, Table};
@@ -42,7 +41,7 @@ impl Owner {
             return Err(Usage::ReshareFirst(name).into());
         }
         let links = self.links(outline.servers());
-        self.require_segments(&links).await?;
+        self.require_format_2(&links).await?;
         if !self.reach(&links).await?.iter().any(|report| report.tables.contains_key(&name)) {
             return Err(Usage::NoSuchTable(name).into());
         }
@@ -65,11 +64,11 @@ impl Owner {
                 tiers.merge(counts.weight, &weights).unwrap_or((segments.len(), 0));
             let below = segments.get(merged).map(|segment| segment.version);
             let records =
-                self.merge(&call, Some(change.records), &segments[..merged], Order::Hash).await?;
+                self.merge(&call, Some(change.records), &segments[..merged], Order::Place).await?;
             let layer = Layer { below, weight, next_row: change.next_row };
             let history = History { digest: change.digest, update: Some(layer), keys: 0 };
-            let padding = below.map(|_| tiers.padding(weight));
-            let (outline, columns) = lay_out(outline, layout, records, padding, history).await?;
+            let small = segments.get(merged).map(|below| (tiers.padding(weight), &below.outline));
+            let (outline, columns) = lay_out(outline, layout, records, small, history).await?;
             version = self
                 .replace_with(&mut edit, &name, Some(version), outline, Entries::Table(columns))
                 .await?
@@ -90,18 +89,6 @@ impl Owner {
         })
     }
 
-    /// Names the servers that are out of reach, or too old for segments.
-    async fn require_segments(&self, links: &[Arc<Link>]) -> Result<(), Error> {
-        let checks = links.iter().map(|link| async move {
-            match self.quic.line(&link.address).await {
-                Ok(line) if quic::has_segments(&line.connection) => None,
-                Ok(_) => Some(link.blame(Fault::TooOld)),
-                Err(error) => Some(link.blame(error)),
-            }
-        });
-        require_none(join_all(checks).await.into_iter().flatten().collect(), Error::from_faults)
-    }
-
     /// If the digest is needed and the manifest has none, that takes a reading of the whole table.
     async fn describe(
         &self,
@@ -111,7 +98,7 @@ impl Owner {
     ) -> Result<Table, Error> {
         let History { mut digest, update, .. } = call.manifest.outline.history;
         if needs_digest && digest.is_none() {
-            let records = self.merge(call, None, &call.manifest.segments(), Order::Hash).await?;
+            let records = self.merge(call, None, &call.manifest.segments(), Order::Place).await?;
             digest = Some(blocking(move || change::digest(&records)).await?);
         }
         let next_row = update.map_or(layout.records, |layer| layer.next_row);

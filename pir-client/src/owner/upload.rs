@@ -10,9 +10,11 @@ use std::time::Duration;
 use bytes::Bytes;
 use parking_lot::Mutex;
 use pir_protocol::pace::Line;
-use pir_protocol::{Geometry, LinkError, Refusal, Request, Response, TableName, Version, quic};
+use pir_protocol::{
+    Audience, Geometry, LinkError, Refusal, Request, Response, TableName, Version, quic,
+};
 use pir_reader::link::Link;
-use pir_reader::manifest::Outline;
+use pir_reader::outline::Outline;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
@@ -97,7 +99,7 @@ impl<'a> Upload<'a> {
             (geometry.shape().columns, part_blocks(geometry) * block_columns(geometry));
         let line = self.line().await.map_err(|error| self.link.blame(error))?;
         // A server of the first release takes a segment only in one piece.
-        if columns <= part || !quic::has_segments(&line.connection) {
+        if columns <= part || !quic::has_format_2(&line.connection) {
             return self
                 .send_part(line, 0..columns, &mut source)
                 .await
@@ -156,11 +158,20 @@ impl<'a> Upload<'a> {
             (self.table.clone(), self.version, self.outline.geometry, self.seat);
         let (block, below) = (block_columns(geometry), self.outline.below());
         let (first, count) = (columns.start, columns.len());
-        let request = match count == geometry.shape().columns && below.is_none() {
+        let (audience, is_whole) = (self.outline.audience(), count == geometry.shape().columns);
+        let request = match is_whole && below.is_none() && audience == Audience::Granted {
             true => Request::Stage { table, version, geometry, seat, block },
-            false => {
-                Request::StagePart { table, version, geometry, seat, below, block, first, count }
-            }
+            false => Request::StagePart {
+                table,
+                version,
+                geometry,
+                seat,
+                below,
+                audience,
+                block,
+                first,
+                count,
+            },
         };
         let column_bytes = geometry.column_bytes() as u64;
         let (start, len) =

@@ -2,7 +2,7 @@
 
 use msvc_core::SecretBytes;
 
-/// Offsets and lengths within a chunk take this many bits. A record is at most half a chunk.
+/// Offsets and lengths within a chunk take this many bits. A record takes little more than half.
 const CHUNK_BITS: u32 = 25;
 /// Chunks grow to this size, unless a record is larger.
 const CHUNK_BYTES: usize = 8 << 20;
@@ -27,8 +27,8 @@ impl Span {
 }
 
 impl Arena {
-    pub(super) fn push(&mut self, parts: &[&[u8]]) -> Span {
-        let len: usize = parts.iter().map(|part| part.len()).sum();
+    pub(super) fn push<'a>(&mut self, parts: impl Iterator<Item = &'a [u8]> + Clone) -> Span {
+        let len: usize = parts.clone().map(<[u8]>::len).sum();
         let capacity = self.chunks.last().map_or(0, |chunk| chunk.len());
         if self.used + len > capacity {
             let spare = self.spare.pop().filter(|spare| spare.len() >= len);

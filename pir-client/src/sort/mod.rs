@@ -1,14 +1,13 @@
-//! Sorts records by a number, in bounded memory. Equal numbers keep their order.
+//! Sorts records by their place, in bounded memory. Equal places keep their order.
 //!
 //! What does not fit is sorted a run at a time into a scratch file, and the runs are merged as
-//! they are read. Each run has its numbers and lengths apart, so that they can be read alone.
+//! they are read. Each run has its places and lengths apart, so that they can be read alone.
 
 mod arena;
 mod spill;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,6 +16,7 @@ use arena::{Arena, Span};
 use msvc_core::SecretBytes;
 use pir_protocol::{FileError, disk};
 use pir_reader::Usage;
+use pir_reader::layout::place::Place;
 use rayon::prelude::*;
 use spill::{Spill, Stream};
 
@@ -24,7 +24,7 @@ use crate::Error;
 
 /// An update holds up to three sorts at once.
 const RUN_BYTES: usize = 128 << 20;
-/// A number and a length in a run on disk.
+/// A hash and a length in a run on disk. Any code follows them, as it stands in the arena.
 const ENTRY_BYTES: usize = 12;
 
 pub(crate) struct Sorter {
@@ -44,6 +44,8 @@ pub(crate) struct Sorted(Arc<Runs>);
 struct Runs {
     folder: PathBuf,
     spilled: Vec<Run>,
+    /// Whether places have codes. In the arena, each then precedes its record, after its length.
+    has_codes: bool,
     /// The last run stays in memory.
     arena: Arena,
     entries: Vec<(u64, Span)>,
@@ -58,9 +60,9 @@ struct Run {
 
 impl Sorter {
     /// `folder` is for the scratch file, if one is needed.
-    pub(crate) fn new(folder: &Path) -> Self {
+    pub(crate) fn new(folder: &Path, has_codes: bool) -> Self {
         let (spilled, arena, entries) = Default::default();
-        let runs = Runs { folder: folder.to_owned(), spilled, arena, entries };
+        let runs = Runs { folder: folder.to_owned(), spilled, has_codes, arena, entries };
         Self { runs, run_bytes: RUN_BYTES, held: 0, bytes: 0, expected: 0 }
     }
 
@@ -74,33 +76,35 @@ impl Sorter {
     }
 
     /// Adds a record, whose parts are laid end to end.
-    pub(crate) fn push(&mut self, number: u64, parts: &[&[u8]]) -> Result<(), Error> {
+    pub(crate) fn push(&mut self, place: &Place, parts: &[&[u8]]) -> Result<(), Error> {
         if self.held >= self.run_bytes {
             self.spill()?;
         }
-        let span = self.runs.arena.push(parts);
-        self.runs.entries.push((number, span));
+        let code = [&(place.code.len() as u16).to_le_bytes()[..], &place.code];
+        let code = if self.runs.has_codes { &code[..] } else { &[] };
+        let span = self.runs.arena.push(code.iter().chain(parts).copied());
+        self.runs.entries.push((place.hash, span));
         // Twice, since the list doubles as it grows.
         self.held += span.len() + 2 * size_of::<(u64, Span)>();
-        self.bytes += span.len() as u64;
+        self.bytes += self.runs.record(span).len() as u64;
         Ok(())
     }
 
-    /// Shows `each` the number and the length of every record so far, in no order.
+    /// Shows `each` the hash and the length of every record so far, in no order.
     pub(crate) fn each_size(&self, mut each: impl FnMut(u64, usize)) -> Result<(), Error> {
         for run in &self.runs.spilled {
             let mut entries = Stream::new(run.spill.clone(), run.entries.clone());
             for _ in 0..run.count {
-                let (number, len) = read_entry(&mut entries).map_err(self.runs.failed())?;
-                each(number, len);
+                let (place, len) = self.runs.read_entry(&mut entries)?;
+                each(place.hash, len);
             }
         }
-        self.runs.entries.iter().for_each(|&(number, span)| each(number, span.len()));
+        self.runs.entries.iter().for_each(|&(hash, span)| each(hash, self.runs.record(span).len()));
         Ok(())
     }
 
     pub(crate) fn finish(mut self) -> Sorted {
-        self.runs.entries.par_sort_unstable();
+        self.runs.sort();
         Sorted(Arc::new(self.runs))
     }
 
@@ -110,7 +114,9 @@ impl Sorter {
             Some(run) => run.spill.clone(),
             None => {
                 let with_entries =
-                    1.0 + (runs.entries.len() * ENTRY_BYTES) as f64 / self.bytes as f64;
+                    runs.entries.iter().map(|(_, span)| span.len() + ENTRY_BYTES).sum::<usize>()
+                        as f64
+                        / self.bytes as f64;
                 let needed = (self.expected.max(self.bytes) as f64 * with_entries) as u64;
                 if let Some(free) = disk::free_bytes(&runs.folder).filter(|&free| free < needed) {
                     return Err(
@@ -120,15 +126,15 @@ impl Sorter {
                 Spill::create(&runs.folder).map_err(runs.failed())?
             }
         };
-        runs.entries.par_sort_unstable();
-        let entries = runs.entries.iter().map(|&(number, span)| {
-            let mut entry = [0; ENTRY_BYTES];
-            entry[..8].copy_from_slice(&number.to_le_bytes());
-            entry[8..].copy_from_slice(&(span.len() as u32).to_le_bytes());
-            entry
+        runs.sort();
+        let entries = runs.entries.iter().map(|&(hash, span)| {
+            let (mut entry, (code, record)) = ([0; ENTRY_BYTES], runs.split(span));
+            entry[..8].copy_from_slice(&hash.to_le_bytes());
+            entry[8..].copy_from_slice(&(record.len() as u32).to_le_bytes());
+            (entry, code)
         });
         let entries = spill.append(entries).map_err(runs.failed())?;
-        let records = spill.append(runs.entries.iter().map(|&(_, span)| runs.arena.get(span)));
+        let records = spill.append(runs.entries.iter().map(|&(_, span)| ([], runs.record(span))));
         let records = records.map_err(runs.failed())?;
         runs.spilled.push(Run { spill, count: runs.entries.len(), entries, records });
         runs.entries.clear();
@@ -139,17 +145,52 @@ impl Sorter {
 }
 
 impl Runs {
+    fn sort(&mut self) {
+        let mut entries = std::mem::take(&mut self.entries);
+        match self.has_codes {
+            true => entries.par_sort_unstable_by_key(|&entry| (self.code(entry.1), entry)),
+            false => entries.par_sort_unstable(),
+        }
+        self.entries = entries;
+    }
+
+    /// Any code, with its length, and the record.
+    #[inline]
+    fn split(&self, span: Span) -> (&[u8], &[u8]) {
+        let bytes = self.arena.get(span);
+        let code = || 2 + usize::from(u16::from_le_bytes([bytes[0], bytes[1]]));
+        bytes.split_at(if self.has_codes { code() } else { 0 })
+    }
+
+    #[inline]
+    fn code(&self, span: Span) -> &[u8] {
+        self.split(span).0.get(2..).unwrap_or_default()
+    }
+
+    #[inline]
+    fn record(&self, span: Span) -> &[u8] {
+        self.split(span).1
+    }
+
+    #[inline]
+    fn read_entry(&self, entries: &mut Stream) -> Result<(Place, usize), FileError> {
+        let mut read = |bytes: &mut [u8]| entries.read(bytes).map_err(self.failed());
+        let (mut hash, mut len, mut code) = ([0; 8], [0; 4], Vec::new());
+        read(&mut hash)?;
+        read(&mut len)?;
+        if self.has_codes {
+            let mut len = [0; 2];
+            read(&mut len)?;
+            code = vec![0; u16::from_le_bytes(len).into()];
+            read(&mut code)?;
+        }
+        let place = Place { code: code.into(), hash: u64::from_le_bytes(hash) };
+        Ok((place, u32::from_le_bytes(len) as usize))
+    }
+
     fn failed(&self) -> impl FnOnce(std::io::Error) -> FileError {
         FileError::at(&self.folder)
     }
-}
-
-#[inline]
-fn read_entry(entries: &mut Stream) -> std::io::Result<(u64, usize)> {
-    let (mut number, mut len) = ([0; 8], [0; 4]);
-    entries.read(&mut number)?;
-    entries.read(&mut len)?;
-    Ok((u64::from_le_bytes(number), u32::from_le_bytes(len) as usize))
 }
 
 impl Sorted {
@@ -174,8 +215,8 @@ impl Sorted {
     }
 }
 
-/// A record's number, its run and its length.
-type Head = Reverse<(u64, usize, usize)>;
+/// A record's place, its run and its length.
+type Head = Reverse<(Place, usize, usize)>;
 
 /// Goes through the records in order. One cursor either reads them or only measures them.
 pub(crate) struct Cursor {
@@ -189,38 +230,37 @@ pub(crate) struct Cursor {
 }
 
 impl Cursor {
-    /// The number of the next record.
+    /// The place of the next record.
     #[inline]
-    pub(crate) fn peek(&self) -> Option<u64> {
-        self.heads.peek().map(|Reverse((number, ..))| *number)
+    pub(crate) fn peek(&self) -> Option<&Place> {
+        self.heads.peek().map(|Reverse((place, ..))| place)
     }
 
-    /// The number and the length of the next record.
+    /// The place and the length of the next record.
     #[inline]
-    pub(crate) fn measure(&mut self) -> Result<Option<(u64, usize)>, Error> {
-        let Some(&Reverse((number, run, len))) = self.heads.peek() else { return Ok(None) };
-        match (self.advance(run)?, self.heads.peek_mut()) {
-            (Some(next), Some(mut head)) => *head = next,
-            (None, Some(head)) => _ = PeekMut::pop(head),
-            (_, None) => {}
-        }
-        Ok(Some((number, len)))
+    pub(crate) fn measure(&mut self) -> Result<Option<(Place, usize)>, Error> {
+        let Some(&Reverse((_, run, _))) = self.heads.peek() else { return Ok(None) };
+        let head = match self.advance(run)? {
+            Some(next) => self.heads.peek_mut().map(|mut head| std::mem::replace(&mut *head, next)),
+            None => self.heads.pop(),
+        };
+        Ok(head.map(|Reverse((place, _, len))| (place, len)))
     }
 
-    /// The next record, with its number.
+    /// The next record, with its place.
     #[inline]
-    pub(crate) fn read(&mut self) -> Result<Option<(u64, &[u8])>, Error> {
-        let Some(&Reverse((number, run, len))) = self.heads.peek() else { return Ok(None) };
+    pub(crate) fn read(&mut self) -> Result<Option<(Place, &[u8])>, Error> {
+        let Some(&Reverse((_, run, _))) = self.heads.peek() else { return Ok(None) };
         let in_memory = self.in_memory;
-        self.measure()?;
+        let Some((place, len)) = self.measure()? else { return Ok(None) };
         let Some((_, _, records)) = self.spilled.get_mut(run) else {
-            return Ok(Some((number, self.runs.arena.get(self.runs.entries[in_memory - 1].1))));
+            return Ok(Some((place, self.runs.record(self.runs.entries[in_memory - 1].1))));
         };
         if self.record.len() < len {
             self.record = SecretBytes::zeroed(len.next_power_of_two());
         }
         records.read(&mut self.record[..len]).map_err(self.runs.failed())?;
-        Ok(Some((number, &self.record[..len])))
+        Ok(Some((place, &self.record[..len])))
     }
 
     #[inline]
@@ -229,17 +269,19 @@ impl Cursor {
             Some((0, ..)) => None,
             Some((left, entries, _)) => {
                 *left -= 1;
-                Some(read_entry(entries).map_err(self.runs.failed())?)
+                Some(self.runs.read_entry(entries)?)
             }
             None => {
                 self.in_memory += 1;
-                self.runs
-                    .entries
-                    .get(self.in_memory - 1)
-                    .map(|&(number, span)| (number, span.len()))
+                self.runs.entries.get(self.in_memory - 1).map(|&(hash, span)| {
+                    (
+                        Place { code: self.runs.code(span).into(), hash },
+                        self.runs.record(span).len(),
+                    )
+                })
             }
         };
-        Ok(entry.map(|(number, len)| Reverse((number, run, len))))
+        Ok(entry.map(|(place, len)| Reverse((place, run, len))))
     }
 }
 
@@ -254,41 +296,42 @@ mod tests {
     const MARK: &[u8] = b"a record that must not be readable";
 
     /// Records of every size around a chunk's, in runs of about 1 MB, and the same in order.
-    fn sorted(folder: &Path) -> (Sorted, Vec<(u64, Vec<u8>)>) {
+    fn sorted(folder: &Path, has_codes: bool) -> (Sorted, Vec<(Place, Vec<u8>)>) {
         let mut rng = rand::rngs::StdRng::seed_from_u64(1);
-        let mut sorter = Sorter { run_bytes: 1 << 20, ..Sorter::new(folder) };
+        let mut sorter = Sorter { run_bytes: 1 << 20, ..Sorter::new(folder, has_codes) };
         let mut plain = Vec::new();
         for index in 0..5000u32 {
             let repeats = if index % 500 == 0 { 9000 } else { rng.random_range(0..30) };
-            let (number, record) = (
-                rng.random_range(0..700),
-                [&index.to_le_bytes()[..], &MARK.repeat(repeats)].concat(),
-            );
-            sorter.push(number, &[&record[..2], &record[2..]]).unwrap();
-            plain.push((number, record));
+            let code = rng.random_range(0..90u8).to_string().repeat(has_codes.into());
+            let place = Place { code: code.as_bytes().into(), hash: rng.random_range(0..70) };
+            let record = [&index.to_le_bytes()[..], &MARK.repeat(repeats)].concat();
+            sorter.push(&place, &[&record[..2], &record[2..]]).unwrap();
+            plain.push((place, record));
         }
         let mut bytes = 0;
         sorter.each_size(|_, len| bytes += len as u64).unwrap();
         assert!(sorter.runs.spilled.len() > 3 && bytes == sorter.bytes());
-        plain.sort_by_key(|(number, _)| *number);
+        plain.sort_by_key(|(place, _)| place.clone());
         (sorter.finish(), plain)
     }
 
     #[test]
     fn runs_on_disk_merge_as_a_stable_sort_would() {
-        let (sorted, plain) = sorted(tempfile::tempdir().unwrap().path());
-        let (mut reading, mut measuring) = (sorted.cursor().unwrap(), sorted.cursor().unwrap());
-        for (number, record) in &plain {
-            assert!(reading.read().unwrap() == Some((*number, &record[..])));
-            assert_eq!(measuring.measure().unwrap(), Some((*number, record.len())));
+        for has_codes in [false, true] {
+            let (sorted, plain) = sorted(tempfile::tempdir().unwrap().path(), has_codes);
+            let (mut reading, mut measuring) = (sorted.cursor().unwrap(), sorted.cursor().unwrap());
+            for (place, record) in &plain {
+                assert!(reading.read().unwrap() == Some((place.clone(), &record[..])));
+                assert!(measuring.measure().unwrap() == Some((place.clone(), record.len())));
+            }
+            assert!(reading.peek().is_none() && measuring.measure().unwrap().is_none());
         }
-        assert_eq!((reading.peek(), measuring.measure().unwrap()), (None, None));
     }
 
     #[test]
     fn the_scratch_file_has_no_name_and_no_readable_record_and_a_change_is_noticed() {
         let folder = tempfile::tempdir().unwrap();
-        let (sorted, _) = sorted(folder.path());
+        let (sorted, _) = sorted(folder.path(), false);
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
         let (mut file, mut bytes) = (sorted.0.spilled[0].spill.file.lock().unwrap(), Vec::new());
         file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
@@ -301,9 +344,12 @@ mod tests {
     #[test]
     #[cfg(unix)]
     fn a_disk_that_is_too_small_is_noticed_before_anything_is_written() {
-        let mut sorter = Sorter { run_bytes: 1, ..Sorter::new(&std::env::temp_dir()) };
+        let mut sorter = Sorter { run_bytes: 1, ..Sorter::new(&std::env::temp_dir(), false) };
         sorter.expect(1 << 58);
-        sorter.push(0, &[MARK]).unwrap();
-        assert!(matches!(sorter.push(0, &[MARK]), Err(Error::Usage(Usage::DiskTooSmall { .. }))));
+        sorter.push(&Place::at(0), &[MARK]).unwrap();
+        assert!(matches!(
+            sorter.push(&Place::at(0), &[MARK]),
+            Err(Error::Usage(Usage::DiskTooSmall { .. }))
+        ));
     }
 }

@@ -27,10 +27,10 @@ impl Spill {
         Ok(Arc::new(Self { file: Mutex::new(tempfile::tempfile_in(folder)?), key }))
     }
 
-    /// Appends `pieces` as one stream, and gives its place.
-    pub(super) fn append(
+    /// Appends `pieces`, each a head and a tail, as one stream, and gives its place.
+    pub(super) fn append<'a, const N: usize>(
         &self,
-        pieces: impl Iterator<Item: AsRef<[u8]>>,
+        pieces: impl Iterator<Item = ([u8; N], &'a [u8])>,
     ) -> io::Result<Range<u64>> {
         let mut file = self.lock();
         let start = file.seek(SeekFrom::End(0))?;
@@ -43,15 +43,16 @@ impl Spill {
             end += (len + TAG_BYTES) as u64;
             file.write_all(&chunk[..len + TAG_BYTES])
         };
-        for piece in pieces {
-            let mut rest = piece.as_ref();
-            while let Some((head, tail)) = rest.split_at_checked(CHUNK_BYTES - len) {
-                chunk[len..CHUNK_BYTES].copy_from_slice(head);
-                flush(&mut chunk, CHUNK_BYTES)?;
-                (rest, len) = (tail, 0);
+        for (head, tail) in pieces {
+            for mut rest in [&head[..], tail] {
+                while let Some((head, tail)) = rest.split_at_checked(CHUNK_BYTES - len) {
+                    chunk[len..CHUNK_BYTES].copy_from_slice(head);
+                    flush(&mut chunk, CHUNK_BYTES)?;
+                    (rest, len) = (tail, 0);
+                }
+                chunk[len..][..rest.len()].copy_from_slice(rest);
+                len += rest.len();
             }
-            chunk[len..][..rest.len()].copy_from_slice(rest);
-            len += rest.len();
         }
         flush(&mut chunk, len)?;
         Ok(start..end)

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, Warning};
 use pir_reader::Usage;
 use pir_reader::layout::encoding::{Encoded, Encoder};
+use pir_reader::layout::place::Place;
 use pir_reader::layout::table::Layout;
 use zeroize::Zeroizing;
 
@@ -64,7 +65,7 @@ impl Table {
             })?;
             let mut key = String::new();
             rule.join(self.layout.key.iter().filter_map(cell), &mut key);
-            intake.put(&key, cells.into_iter(), ("the records", line))?;
+            intake.put(&self.spell(&key)?, cells.into_iter(), ("the records", line))?;
         }
         let mut seen = BTreeSet::new();
         for typed in &deleted {
@@ -72,6 +73,7 @@ impl Table {
             if key.is_empty() || self.layout.lacks_parts(typed) {
                 return Err(Usage::NotAKey(typed.clone(), self.layout.key.len()).into());
             }
+            let key = self.spell(&key)?;
             if seen.insert(key.clone()) {
                 intake.delete(&key)?;
             }
@@ -81,8 +83,16 @@ impl Table {
         Ok(Change { records: intake.finish().0, next_row, digest: None, warnings })
     }
 
+    /// A normalised key as it is stored.
+    fn spell(&self, key: &str) -> Result<String, Usage> {
+        let spelled = self.layout.matching.map_or(Ok(key.into()), |matching| matching.spell(key));
+        spelled
+            .map(String::from)
+            .map_err(|problem| Usage::MismatchedKey { key: key.into(), problem })
+    }
+
     fn intake(&self, next_row: u64) -> Intake {
-        Intake::new(&self.layout.hash_secret, self.layout.key.is_empty(), next_row, &self.scratch)
+        Intake::new(self.layout.placer(), self.layout.key.is_empty(), next_row, &self.scratch)
     }
 
     /// Reads a file as `load` would, and refuses it unless that gives the table's columns.
@@ -96,7 +106,7 @@ impl Table {
         let is_numbered = names.iter().zip(1..).all(|(name, n): (_, u32)| *name == n.to_string());
         let mut keys = KeyOptions::default();
         (keys.columns, keys.by_row) = (self.layout.key.clone(), self.layout.key.is_empty());
-        keys.ignore_case = self.layout.ignore_case;
+        (keys.ignore_case, keys.matching) = (self.layout.ignore_case, self.layout.matching);
 
         let mut is_json = false;
         let read = intake.read(input, options, &keys, |_, value, _| {
@@ -145,28 +155,29 @@ impl Table {
     }
 
     fn compare(&self, old: (&Sorted, Tally), new: (&Sorted, Tally)) -> Result<Sorted, Error> {
-        let (mut sorter, mut encoder) = (Sorter::new(&self.scratch), Encoder::default());
+        let (mut sorter, mut encoder) =
+            (Sorter::new(&self.scratch, self.layout.matching.is_some()), Encoder::default());
         // Records without a key cannot be told apart, so they are replaced all together.
         let keyless_differ = old.1.digests[1] != new.1.digests[1];
         if keyless_differ {
-            sorter.push(0, &encoder.tombstone(""))?;
+            sorter.push(&Place::default(), &encoder.tombstone(""))?;
         }
         let (mut old, mut new) = (old.0.cursor()?, new.0.cursor()?);
         let (mut was, mut is) = Default::default();
-        while let Some(hash) = old.peek().into_iter().chain(new.peek()).min() {
-            take_group(&mut old, hash, &mut was)?;
-            take_group(&mut new, hash, &mut is)?;
+        while let Some(place) = old.peek().into_iter().chain(new.peek()).min().cloned() {
+            take_group(&mut old, &place, &mut was)?;
+            take_group(&mut new, &place, &mut is)?;
             let differs = !keyed(&was).eq(keyed(&is));
             for (record, bytes) in Encoded::all(&is) {
                 if if record.key.is_empty() { keyless_differ } else { differs } {
-                    sorter.push(hash, &[bytes])?;
+                    sorter.push(&place, &[bytes])?;
                 }
             }
             if differs {
                 let [had, has] =
                     [&was, &is].map(|group| BTreeSet::from_iter(keyed(group).map(|(key, _)| key)));
                 for key in had.difference(&has) {
-                    sorter.push(hash, &encoder.tombstone(&String::from_utf8_lossy(key)))?;
+                    sorter.push(&place, &encoder.tombstone(&String::from_utf8_lossy(key)))?;
                 }
             }
         }
@@ -178,8 +189,8 @@ impl Change {
     pub(crate) fn count(&self, tiers: &Tiers) -> Result<Counts, Error> {
         let (mut counts, mut cursor, mut group) =
             (Counts::default(), self.records.cursor()?, Default::default());
-        while let Some(hash) = cursor.peek() {
-            take_group(&mut cursor, hash, &mut group)?;
+        while let Some(place) = cursor.peek().cloned() {
+            take_group(&mut cursor, &place, &mut group)?;
             let keys = |is_deleted| {
                 let records =
                     Encoded::all(&group).filter(move |(one, _)| one.is_tombstone() == is_deleted);
@@ -199,21 +210,25 @@ impl Change {
     }
 }
 
-/// The digest of a whole table, from its records by hash.
+/// The digest of a whole table, from its records by place.
 pub(crate) fn digest(records: &Sorted) -> Result<[u8; 16], Error> {
     let (mut digest, mut cursor) = (Digest::default(), records.cursor()?);
-    while let Some((hash, bytes)) = cursor.read()? {
+    while let Some((place, bytes)) = cursor.read()? {
         for (record, _) in Encoded::all(bytes) {
-            digest.add(if record.key.is_empty() { 0 } else { hash }, record.body);
+            digest.add(if record.key.is_empty() { 0 } else { place.hash }, record.body);
         }
     }
     Ok(digest.to_bytes())
 }
 
-/// Replaces `group` with the next records, as far as they have this hash.
-fn take_group(cursor: &mut Cursor, hash: u64, group: &mut Zeroizing<Vec<u8>>) -> Result<(), Error> {
+/// Replaces `group` with the next records, as far as they have this place.
+fn take_group(
+    cursor: &mut Cursor,
+    place: &Place,
+    group: &mut Zeroizing<Vec<u8>>,
+) -> Result<(), Error> {
     group.clear();
-    while cursor.peek() == Some(hash)
+    while cursor.peek() == Some(place)
         && let Some((_, record)) = cursor.read()?
     {
         group.extend_from_slice(record);

@@ -1,7 +1,11 @@
 //! Lays newer records over a segment's, as a lookup does: the newer one that knows a key decides.
 
+use std::path::Path;
+use std::sync::Arc;
+
 use pir_reader::layout::encoding::Encoded;
-use pir_reader::layout::table::KeyHasher;
+use pir_reader::layout::place::{Place, Placer};
+use pir_reader::layout::table::Layout;
 
 use crate::Error;
 use crate::sort::{Cursor, Sorted, Sorter};
@@ -9,54 +13,69 @@ use crate::sort::{Cursor, Sorted, Sorter};
 /// What the records that remain are sorted by.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Order {
-    Hash,
+    Place,
     Row,
 }
 
 pub(crate) struct Overlay {
-    hasher: KeyHasher,
+    placer: Placer,
+    boundaries: Arc<[Place]>,
+    next_column: usize,
     newer: Sorted,
     cursor: Cursor,
-    /// The keys that the newer records have at the hash that the segment has reached.
-    keys: (Option<u64>, Vec<Vec<u8>>),
-    /// A tombstone with no key, at hash 0, deletes all older records that have none.
+    /// The keys that the newer records have at the place that the segment has reached.
+    keys: (Option<Place>, Vec<Vec<u8>>),
+    /// A tombstone with no key, at the least place, deletes all older records that have none.
     deletes_keyless: bool,
     order: Order,
     /// Tombstones have nothing more to hide once the oldest segment is in.
     is_oldest: bool,
-    sorter: Sorter,
+    pub(crate) sorter: Sorter,
 }
 
 impl Overlay {
     pub(crate) fn new(
-        hasher: KeyHasher,
+        layout: &Layout,
         newer: Sorted,
         order: Order,
         is_oldest: bool,
-        sorter: Sorter,
+        scratch: &Path,
     ) -> Result<Self, Error> {
-        let (cursor, keys) = (newer.cursor()?, Default::default());
-        let mut overlay =
-            Self { hasher, newer, cursor, keys, deletes_keyless: false, order, is_oldest, sorter };
-        overlay.deletes_keyless = overlay.is_overruled(0, b"")?;
+        let mut overlay = Self {
+            placer: layout.placer(),
+            boundaries: layout.boundaries.clone(),
+            next_column: 0,
+            cursor: newer.cursor()?,
+            newer,
+            keys: Default::default(),
+            deletes_keyless: false,
+            order,
+            is_oldest,
+            sorter: Sorter::new(scratch, order == Order::Place && layout.matching.is_some()),
+        };
+        overlay.deletes_keyless = overlay.is_overruled(&Place::default(), b"")?;
         Ok(overlay)
     }
 
-    /// Takes the segment's next column.
-    pub(crate) fn column(&mut self, column: &[u8]) -> Result<(), Error> {
-        let needs_hash = self.order == Order::Hash || !self.newer.is_empty();
-        for (record, bytes) in Encoded::all(column) {
-            let hash = match record.key {
-                [] if record.is_tombstone() => 0,
-                key if needs_hash => self.hasher.place(key, record.row),
-                _ => 0,
+    /// Takes the records of the segment's next column.
+    pub(crate) fn column(&mut self, records: &[u8]) -> Result<(), Error> {
+        let (boundary, has_codes) =
+            (self.boundaries[self.next_column].clone(), self.placer.has_codes());
+        self.next_column += 1;
+        let needs_place = has_codes || self.order == Order::Place || !self.newer.is_empty();
+        for (record, bytes) in Encoded::all(records) {
+            let place = match record.key {
+                [] if record.is_tombstone() => Place::default(),
+                key if needs_place => self.placer.place(key, record.row),
+                _ => Place::default(),
             };
-            let is_overruled = match record.key {
+            let is_copy = has_codes && place < boundary;
+            let is_left_out = match record.key {
                 [] => self.deletes_keyless,
-                key => self.is_overruled(hash, key)?,
+                key => is_copy || self.is_overruled(&place, key)?,
             };
-            if !is_overruled {
-                self.keep(hash, record, bytes)?;
+            if !is_left_out {
+                self.keep(&place, record, bytes)?;
             }
         }
         Ok(())
@@ -64,30 +83,30 @@ impl Overlay {
 
     pub(crate) fn finish(mut self) -> Result<Sorted, Error> {
         let mut newer = self.newer.cursor()?;
-        while let Some((hash, bytes)) = newer.read()? {
-            Encoded::all(bytes).try_for_each(|(record, bytes)| self.keep(hash, record, bytes))?;
+        while let Some((place, bytes)) = newer.read()? {
+            Encoded::all(bytes).try_for_each(|(record, bytes)| self.keep(&place, record, bytes))?;
         }
         Ok(self.sorter.finish())
     }
 
-    fn keep(&mut self, hash: u64, record: Encoded<'_>, bytes: &[u8]) -> Result<(), Error> {
+    fn keep(&mut self, place: &Place, record: Encoded<'_>, bytes: &[u8]) -> Result<(), Error> {
         match self.order {
             _ if self.is_oldest && record.is_tombstone() => Ok(()),
-            Order::Hash => self.sorter.push(hash, &[bytes]),
-            Order::Row => self.sorter.push(record.row, &[bytes]),
+            Order::Place => self.sorter.push(place, &[bytes]),
+            Order::Row => self.sorter.push(&Place::at(record.row), &[bytes]),
         }
     }
 
-    /// Hashes must not fall from one call to the next.
-    fn is_overruled(&mut self, hash: u64, key: &[u8]) -> Result<bool, Error> {
-        if self.keys.0 != Some(hash) {
-            self.keys.0 = Some(hash);
+    /// Places must not fall from one call to the next.
+    fn is_overruled(&mut self, place: &Place, key: &[u8]) -> Result<bool, Error> {
+        if self.keys.0.as_ref() != Some(place) {
+            self.keys.0 = Some(place.clone());
             self.keys.1.clear();
-            while self.cursor.peek().is_some_and(|next| next <= hash)
+            while self.cursor.peek().is_some_and(|next| next <= place)
                 && let Some((next, mut bytes)) = self.cursor.read()?
             {
                 let newer =
-                    Encoded::take(&mut bytes).filter(|_| next == hash).map(|newer| newer.key);
+                    Encoded::take(&mut bytes).filter(|_| next == *place).map(|newer| newer.key);
                 self.keys.1.extend(
                     newer.filter(|key| self.keys.1.iter().all(|seen| seen != key)).map(Vec::from),
                 );

@@ -10,7 +10,7 @@ use crate::rig::{Edition, Outcome, Rig, binaries, files};
 
 const COMMANDS: &str = ",demo,init,server,server add,server list,server remove,server forget,\
     load,update,get,export,\
-    status,drop,reshare,grant,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
+    status,drop,reshare,grant,invite,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
     bench,completions,man";
 
 #[test]
@@ -175,6 +175,16 @@ fn the_quick_benchmark_says_how_long_it_takes_and_compares_with_plain_pir() {
         quick.ok().contains("verified ÷ plain PIR") && !quick.stdout.contains("prime"),
         "{quick:?}"
     );
+}
+
+#[test]
+fn the_benchmark_measures_audiences_when_asked() {
+    let words = "bench --only audiences --size 64KiB --invitations 30 --lookups 3 --json";
+    let report = &Rig::new(0).run(words).json()[0];
+    let figures = report["audiences"].as_array().unwrap();
+    let measured = Vec::from_iter(figures.iter().map(|one| one["measured"].as_f64().unwrap()));
+    let (changed_files, others) = measured.split_last().unwrap();
+    assert!(*changed_files == 0.0 && others.iter().all(|&figure| figure > 0.0), "{report}");
 }
 
 #[test]

@@ -4,6 +4,7 @@
 
 mod access;
 mod architecture;
+mod audiences;
 mod bad_input;
 mod blame;
 mod command_line;
@@ -11,10 +12,12 @@ mod compatibility;
 mod crowd;
 mod disks;
 mod faults;
+mod guests;
 mod liars;
 mod links;
 mod lookups;
 mod manual;
+mod matching;
 mod matrices;
 mod model;
 mod polynomials;

@@ -25,6 +25,16 @@ fn the_page_on_updates_is_true() {
     follow("docs/updates.md", &Rig::new(4));
 }
 
+#[test]
+fn the_page_on_audiences_is_true() {
+    follow("docs/audiences.md", &Rig::new(4));
+}
+
+#[test]
+fn the_page_on_matching_is_true() {
+    follow("docs/matching.md", &Rig::new(4));
+}
+
 fn follow(page: &str, rig: &Rig) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(page);
     let session = session(&std::fs::read_to_string(path).unwrap());
@@ -44,7 +54,7 @@ fn follow(page: &str, rig: &Rig) {
     assert_eq!(printed.len(), session.len(), "{}", outcome.stdout);
     for ((command, shown), printed) in session.iter().zip(printed) {
         // Ports, IDs, times, random bits and the exact shape differ from run to run.
-        let varying = ["pir demo", " load ", "server add", "pir update"];
+        let varying = ["pir demo", " load ", "server add", "pir update", "--table"];
         let varies = varying.iter().any(|word| command.contains(word));
         let steady =
             |text: &str| if varies { without_figures(text) } else { text.trim().to_owned() };
@@ -66,6 +76,7 @@ fn session(page: &str) -> Vec<(String, String)> {
 }
 
 fn without_figures(text: &str) -> String {
-    let is_steady = |word: &&str| !word.contains(|c: char| c.is_ascii_digit() || c == '(');
+    let is_steady =
+        |word: &&str| word.len() < 52 && !word.contains(|c: char| c.is_ascii_digit() || c == '(');
     text.split_whitespace().filter(is_steady).collect::<Vec<_>>().join(" ")
 }

@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use crate::rig::{RUNTIME, Rig, setting};
 
 /// Enough for two tiers above the oldest segment.
-const KEYS: usize = 4600;
+const KEYS: usize = 5000;
 const STEPS: [&str; 5] = ["Status", "Current", "ReadShare", "Stage", "Publish"];
 
 type Model = BTreeMap<String, Vec<String>>;
@@ -21,7 +21,7 @@ type Model = BTreeMap<String, Vec<String>>;
 fn readers_see_one_whole_version_and_nothing_acknowledged_is_lost() {
     let mut rng = StdRng::seed_from_u64(setting("PIR_TEST_SEED", 1));
     let mut rig = Rig::new(4);
-    let mut model: Model = (0..KEYS).map(|n| (format!("k{n}"), vec![value(0, 470)])).collect();
+    let mut model: Model = (0..KEYS).map(|n| (format!("k{n}"), vec![value(0, 440)])).collect();
     rig.write("t.csv", csv(&model));
     rig.run("load t.csv --name t").ok();
     rig.grant("alice");
@@ -85,7 +85,7 @@ fn change(rig: &Rig, model: &Model, step: usize, rng: &mut StdRng) -> (String, M
     let (mut new, mut puts, mut deleted) = (model.clone(), Model::new(), Vec::new());
     let count = match rng.random_range(0..30) {
         0 => return ("reshare t".to_owned(), new, Vec::new()),
-        1..=2 => 36,
+        1..=2 => 40,
         _ => rng.random_range(1..5),
     };
     // Most changes fall on a few keys, so that they meet each other in the segments.

@@ -113,8 +113,16 @@ fn a_server_sees_the_same_of_a_put_and_a_delete() {
     let mut rig = Rig::new(4);
     rig.grant("alice");
     let (requests, owner) = (spy_on(&mut rig.nodes[0]), rig.owner());
+    let mut size = None;
     let views = changes.map(|change| {
-        rig.load(Edition(1));
+        // The size of a load varies a little, and the padding of updates follows it.
+        loop {
+            rig.load(Edition(1));
+            let len = rig.nodes[0].newest_file("t", "share").metadata().unwrap().len();
+            if *size.get_or_insert(len) == len {
+                break;
+            }
+        }
         RUNTIME.block_on(async { owner.reader().await?.get("t", "").await }).unwrap();
         requests.try_iter().count();
         // As many as the smallest tier takes. Lengths follow from a request, so only the clock's

@@ -72,7 +72,13 @@ fn every_scheme_field_and_kind_of_file_can_be_updated() {
             json!({ "k": 2, "v": 0 }),
         ),
         ("t.txt", "1\n3\n", "2\n", "--scheme nine", json!({ "line": "2" })),
-        ("t.csv", "1,one\n2,two\n", "2,deux\n", "--field prime", json!({ "1": "2", "2": "deux" })),
+        (
+            "t.csv",
+            "1,one\n2,two\n",
+            "2,deux\n3,trois\n",
+            "--field prime",
+            json!({ "1": "2", "2": "deux" }),
+        ),
         ("t.csv", "word\nfirst\n", "word\nsecond\n", "--by-row", json!({ "word": "second" })),
     ] {
         rig.write(name, old);

@@ -3,8 +3,10 @@
 pub mod encoding;
 pub mod matrix;
 pub mod numbers;
+pub mod place;
 pub mod polynomial;
 pub mod record;
+pub mod signed;
 pub mod table;
 
 use serde::{Deserialize, Serialize};

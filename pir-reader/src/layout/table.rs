@@ -1,16 +1,18 @@
-//! Records in columns: sorted by a keyed hash, so that one column answers for any key.
+//! Records in columns, sorted so that one column answers for any key.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use pir_protocol::{Geometry, Secret};
-use pir_text::KeyRule;
-use serde::{Deserialize, Serialize};
+use pir_text::{KeyRule, Match, Mismatch};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use zeroize::Zeroizing;
 
 use super::encoding::Encoded;
+use super::place::{Place, Placer};
 use super::record::Record;
 
-/// A table's part of its manifest.
+/// A table's part of its manifest. Its encoding is that of format 1, and format 2 appends the rest.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Layout {
     pub names: Arc<[String]>,
@@ -20,15 +22,23 @@ pub struct Layout {
     pub composite: bool,
     pub ignore_case: bool,
     pub hash_secret: Secret,
-    /// The first hash in each column.
-    pub boundaries: Vec<u64>,
+    /// Where each column starts.
+    #[serde(serialize_with = "to_hashes", deserialize_with = "from_hashes")]
+    pub boundaries: Arc<[Place]>,
+    #[serde(skip)]
+    pub matching: Option<Match>,
 }
 
 /// A key as it is stored, and the one column that can hold it.
 pub struct Target {
     key: Zeroizing<String>,
+    place: Place,
     pub column: usize,
 }
+
+/// The records of each entry that answers for a key, by the length of the entry's code. A deleted
+/// entry has none, and one that is missing is left to the segments below.
+pub type Entries = BTreeMap<usize, Vec<Record>>;
 
 impl Layout {
     pub fn fits(&self, geometry: Geometry) -> bool {
@@ -39,11 +49,26 @@ impl Layout {
         KeyRule::new(self.composite, self.ignore_case)
     }
 
+    pub fn placer(&self) -> Placer {
+        Placer::new(&self.hash_secret, self.matching)
+    }
+
+    /// A key that is looked up, as it would be stored.
+    pub fn spell(&self, typed: &str) -> Result<String, Mismatch> {
+        let key = self.rule().normalize(typed);
+        // Any text may have a prefix, however long it is.
+        match self.matching.filter(|&matching| matching != Match::Prefix) {
+            Some(matching) => Ok(matching.spell(&key)?.into_owned()),
+            None => Ok(key.into_owned()),
+        }
+    }
+
+    /// A key that cannot be spelled gets a column like any other, and is not in it.
     pub fn locate(&self, typed: &str) -> Target {
-        let key = self.rule().normalize(typed).into_owned();
-        let hash = KeyHasher::new(&self.hash_secret).hash(key.as_bytes());
-        let column = self.boundaries.partition_point(|&first| first <= hash).saturating_sub(1);
-        Target { key: key.into(), column }
+        let key = self.spell(typed).unwrap_or_default();
+        let place = self.placer().place(key.as_bytes(), 0);
+        let column = self.boundaries.partition_point(|first| *first <= place).saturating_sub(1);
+        Target { key: key.into(), place, column }
     }
 
     /// Whether `typed` has too few commas to be any record's key.
@@ -51,35 +76,26 @@ impl Layout {
         typed.split(',').count() < self.key.len()
     }
 
-    /// The target's records in its column, which are none if it is deleted. `None` leaves the
-    /// answer to the segments below. Records that have no key match nothing.
-    pub fn find(&self, target: &Target, mut column: &[u8]) -> Option<Vec<Record>> {
-        let mut found = None;
-        while let Some(record) = Encoded::take(&mut column) {
-            if !record.key.is_empty() && record.key == target.key.as_bytes() {
-                let records = found.get_or_insert_with(Vec::new);
-                records
-                    .extend((!record.is_tombstone()).then(|| Record::decode(record, &self.names)));
-            }
+    /// What the target's column says of it. Records that have no key match nothing.
+    pub fn find(&self, target: &Target, column: &[u8]) -> Entries {
+        let mut found = Entries::new();
+        for (record, _) in Encoded::all(column).filter(|(record, _)| !record.key.is_empty()) {
+            let length = match self.matching.map(|matching| matching.code(record.key)) {
+                Some(code) if target.place.code.starts_with(&code) => code.len(),
+                None if record.key == target.key.as_bytes() => 0,
+                _ => continue,
+            };
+            let decoded = (!record.is_tombstone()).then(|| Record::decode(record, &self.names));
+            found.entry(length).or_default().extend(decoded);
         }
         found
     }
 }
 
-/// Keyed BLAKE3, cut to 64 bits. Who lacks the key cannot aim keys at one column.
-pub struct KeyHasher(Zeroizing<[u8; 32]>);
+fn to_hashes<S: Serializer>(boundaries: &[Place], to: S) -> Result<S::Ok, S::Error> {
+    to.collect_seq(boundaries.iter().map(|boundary| boundary.hash))
+}
 
-impl KeyHasher {
-    pub fn new(secret: &Secret) -> Self {
-        Self(secret.derive("pir 1 key hash"))
-    }
-
-    /// Where a record goes. Those without a key are spread by their row, after a byte that no text has.
-    pub fn place(&self, key: &[u8], row: u64) -> u64 {
-        if key.is_empty() { self.hash(&(row << 8 | 0xff).to_le_bytes()) } else { self.hash(key) }
-    }
-
-    pub fn hash(&self, key: &[u8]) -> u64 {
-        u64::from_le_bytes(blake3::keyed_hash(&self.0, key).as_bytes().as_chunks().0[0])
-    }
+fn from_hashes<'a, D: Deserializer<'a>>(from: D) -> Result<Arc<[Place]>, D::Error> {
+    Ok(Vec::deserialize(from)?.into_iter().map(Place::at).collect())
 }

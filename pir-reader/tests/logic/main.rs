@@ -1,5 +1,6 @@
 //! The reader's logic, with no socket, thread or disk, and on a clock that never waits.
 
+mod signatures;
 mod world;
 
 use std::collections::HashSet;
@@ -22,7 +23,7 @@ fn blame(world: &World, error: Error) -> (bool, Vec<usize>) {
 /// The bodies of the queries that a server has heard since this was last asked.
 fn queries(world: &World, server: usize) -> Vec<Vec<u8>> {
     let heard = std::mem::take(&mut world.servers[server].lock().heard).into_iter();
-    heard.filter(|(request, _)| matches!(request, Request::Query { .. })).map(|q| q.1).collect()
+    heard.filter(|(request, ..)| matches!(request, Request::Query { .. })).map(|q| q.1).collect()
 }
 
 #[tokio::test(start_paused = true)]

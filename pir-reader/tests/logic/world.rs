@@ -9,22 +9,27 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use msvc_core::{Binary, Input, Matrix, Shape, compute, key_gen};
 use parking_lot::Mutex;
+use pir_protocol::signature::Signer;
 use pir_protocol::{
-    FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response, Scheme, Secret,
+    Audience, FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response, Scheme, Secret,
     ServerAddress, TableName, Version,
 };
+use pir_reader::envelope::Envelope;
 use pir_reader::layout::Content;
 use pir_reader::layout::encoding::Encoder;
+use pir_reader::layout::place::Place;
+use pir_reader::layout::signed::Signing;
 use pir_reader::layout::table::Layout;
-use pir_reader::manifest::Outline;
+use pir_reader::outline::Outline;
 use pir_reader::{
-    Body, Cache, Credential, Fault, Host, Kept, Notice, Reader, Reply, Runtime, Transport,
+    Body, Cache, Credential, Fault, Host, Kept, Notice, Reader, Reply, Role, Runtime, Transport,
     fresh_rng,
 };
 use tokio::time::Instant;
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(5);
 const SHAPE: Shape = Shape { rows: 64, columns: 256 };
+pub(crate) const HEIGHT: usize = 16 * SHAPE.rows;
 
 pub(crate) struct World {
     pub(crate) servers: Vec<Mutex<Server>>,
@@ -32,15 +37,22 @@ pub(crate) struct World {
     pub(crate) bypassed: Mutex<Vec<(usize, Fault)>>,
     pub(crate) kept: Mutex<Option<Kept>>,
     addresses: Vec<ServerAddress>,
-    secret: Secret,
+    /// Of the owner, and of its one granted reader.
+    owner: Identity,
+    audience: Audience,
     start: Instant,
+    /// How long each piece of work that is set aside takes, and what they have added to the clock.
+    pub(crate) work: Mutex<Duration>,
+    worked: Mutex<Duration>,
 }
 
 #[derive(Clone, Default)]
 pub(crate) struct Server {
     pub(crate) conduct: Conduct,
-    /// Each request, with its body.
-    pub(crate) heard: Vec<(Request, Vec<u8>)>,
+    /// It adds this to each answer.
+    pub(crate) error: Vec<u8>,
+    /// Each request, with its body and its time.
+    pub(crate) heard: Vec<(Request, Vec<u8>, Duration)>,
     versions: BTreeMap<Version, Held>,
 }
 
@@ -51,6 +63,8 @@ pub(crate) enum Conduct {
     Silent,
     /// It refuses this many more queries.
     Busy(u32),
+    /// It answers one query, and is then silent.
+    Leaves,
     /// It flips this bit of each answer.
     Flips(usize),
     /// It says that this version is current, and shows its true manifest for it.
@@ -62,11 +76,16 @@ struct Held {
     seat: usize,
     share: Matrix<Binary>,
     sealed: Vec<u8>,
+    with_shared_key: Vec<u8>,
 }
 
 impl World {
     /// Server n has seat n modulo 4, so that any after the fourth are replicas.
     pub(crate) fn new(servers: usize) -> Arc<Self> {
+        Self::with_audience(servers, Audience::Granted)
+    }
+
+    pub(crate) fn with_audience(servers: usize, audience: Audience) -> Arc<Self> {
         let address = |n| ServerAddress {
             id: Identity::new(Secret::generate()).id(),
             at: format!("server{n}.test:1").parse().unwrap(),
@@ -76,21 +95,36 @@ impl World {
             bypassed: Mutex::default(),
             kept: Mutex::default(),
             addresses: (0..servers).map(address).collect(),
-            secret: Secret::generate(),
+            owner: Identity::new(Secret::generate()),
+            audience,
             start: Instant::now(),
+            work: Mutex::default(),
+            worked: Mutex::default(),
         })
     }
 
     /// Publishes the table `t`, in which the keys `k0` to `k99` all have this value.
     pub(crate) fn load(&self, version: u64, value: &str) {
+        self.load_with(version, value, |_, _| {});
+    }
+
+    /// `spoil` may change the columns, as servers could that pool their shares. It is also given a
+    /// way to sign one again for another table. Returns the verification key.
+    pub(crate) fn load_with(
+        &self,
+        version: u64,
+        value: &str,
+        spoil: impl FnOnce(&mut [Vec<u8>], &dyn Fn(&str, usize, &mut [u8])),
+    ) -> Vec<u8> {
         let layout = Layout {
             names: ["key".to_owned(), "value".to_owned()].into(),
             records: 100,
             key: vec!["key".to_owned()],
             composite: false,
             ignore_case: false,
-            hash_secret: Secret::generate(),
-            boundaries: (0..SHAPE.columns as u64).map(|column| column << 56).collect(),
+            hash_secret: self.owner.secret().clone(),
+            boundaries: (0..SHAPE.columns as u64).map(|column| Place::at(column << 56)).collect(),
+            matching: None,
         };
         let mut columns = vec![Vec::new(); SHAPE.columns];
         for row in 0..layout.records {
@@ -98,7 +132,17 @@ impl World {
             let record = Encoder::default().cells(row, &key, [&key, value].into_iter()).concat();
             columns[layout.locate(&key).column].extend(record);
         }
-        columns.iter_mut().for_each(|column| column.resize(16 * SHAPE.rows, 0));
+        let (signing, signer) = (Signing::new(self.audience, None), Signer::new(&self.owner));
+        let sign = |table: &str, index, column: &mut [u8]| {
+            signing
+                .iter()
+                .for_each(|under| under.sign(&signer, &table.parse().unwrap(), index, column));
+        };
+        for (index, column) in columns.iter_mut().enumerate() {
+            column.resize(HEIGHT, 0);
+            sign("t", index, column);
+        }
+        spoil(&mut columns, &sign);
         let matrix = Matrix::<Binary>::from_payload(SHAPE, columns.concat().into()).unwrap();
         let covering = Scheme::Four.covering();
         let (shares, key) = key_gen(covering, &matrix, &mut fresh_rng()).unwrap();
@@ -109,17 +153,21 @@ impl World {
             seats: (0..4).map(seat).collect(),
             content: Content::Table(layout),
             history: Default::default(),
+            signing,
         };
-        let sealed =
-            outline.seal(key.as_bytes(), &self.secret, &"t".parse().unwrap(), Version(version));
+        let envelope = Envelope { table: &"t".parse().unwrap(), version: Version(version) };
+        let [sealed, with_shared_key] = [&[], key.as_bytes()].map(|shared| match signing {
+            Some(_) => envelope.sign(&outline, shared, &self.owner),
+            None => envelope.seal(&outline, key.as_bytes(), self.owner.secret()),
+        });
         for (seat, server) in (0..4).cycle().zip(&self.servers) {
             let share = shares.for_seat(seat)[0];
             let share = Matrix::from_payload(SHAPE, share.as_bytes().to_vec().into()).unwrap();
-            server
-                .lock()
-                .versions
-                .insert(Version(version), Held { seat, share, sealed: sealed.clone() });
+            let (sealed, with_shared_key) = (sealed.clone(), with_shared_key.clone());
+            let held = Held { seat, share, sealed, with_shared_key };
+            server.lock().versions.insert(Version(version), held);
         }
+        key.as_bytes().to_vec()
     }
 
     /// A new reader, with the cache that all of this world's readers share.
@@ -133,8 +181,12 @@ impl World {
         let (transport, runtime) = (self.clone(), self.clone());
         let host =
             Host { transport, runtime, cache: Some(self.clone()), timeout: TIMEOUT, listener };
-        let (name, owner) = ("alice".parse().unwrap(), self.addresses[0].id);
-        Reader::new(Credential::new(name, owner, self.secret.clone(), self.addresses.clone()), host)
+        let role = match self.audience {
+            Audience::Granted => Role::Granted(self.owner.secret().clone()),
+            _ => Role::Public,
+        };
+        let (name, owner) = ("alice".parse().unwrap(), self.owner.id());
+        Reader::new(Credential::new(name, owner, role, self.addresses.clone()), host)
     }
 
     pub(crate) fn number(&self, server: &ServerAddress) -> usize {
@@ -144,12 +196,14 @@ impl World {
 
 impl Server {
     fn answer(&mut self, request: &Request, body: Vec<u8>) -> Result<(Response, Vec<u8>), Refusal> {
-        self.heard.push((request.clone(), body.clone()));
         let (&newest, held) = self.versions.last_key_value().ok_or(Refusal::NoSuchTable)?;
         let current = if let Conduct::Claims(claimed) = self.conduct { claimed } else { newest };
         let Request::Query { version, .. } = request else {
             return Ok(match request {
                 Request::Manifest { .. } => (Response::Manifest(current), held.sealed.clone()),
+                Request::SharedKey { .. } => {
+                    (Response::Manifest(current), held.with_shared_key.clone())
+                }
                 _ => (Response::Current(current), Vec::new()),
             });
         };
@@ -166,6 +220,10 @@ impl Server {
         if let Conduct::Flips(bit) = self.conduct {
             products[bit / 8] ^= 1 << (bit % 8);
         }
+        if self.conduct == Conduct::Leaves {
+            self.conduct = Conduct::Silent;
+        }
+        products.iter_mut().zip(&self.error).for_each(|(byte, error)| *byte ^= error);
         Ok((Response::Answer { current: Some(current) }, products))
     }
 }
@@ -188,8 +246,9 @@ impl Transport for World {
     ) -> BoxFuture<'a, Result<Reply, Fault>> {
         Box::pin(async move {
             self.connect(server).await?;
-            let (response, body) =
-                self.servers[self.number(server)].lock().answer(request, body.concat())?;
+            let mut server = self.servers[self.number(server)].lock();
+            server.heard.push((request.clone(), body.concat(), self.now()));
+            let (response, body) = server.answer(request, body.concat())?;
             Ok((response, Box::new(Rest(body)) as Box<dyn Body>))
         })
     }
@@ -212,14 +271,15 @@ impl Body for Rest {
 /// The tests pause Tokio's clock, so that it jumps ahead whenever all are waiting.
 impl Runtime for World {
     fn now(&self) -> Duration {
-        self.start.elapsed()
+        self.start.elapsed() + *self.worked.lock()
     }
 
     fn sleep_until(&self, deadline: Duration) -> BoxFuture<'static, ()> {
-        tokio::time::sleep_until(self.start + deadline).boxed()
+        tokio::time::sleep_until(self.start + deadline.saturating_sub(*self.worked.lock())).boxed()
     }
 
     fn run_aside(&self, work: Box<dyn FnOnce() + Send>) {
+        *self.worked.lock() += *self.work.lock();
         work();
     }
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use msvc_core::{Backend, Field, Input, MatrixRef, compute_batch};
-use pir_protocol::{FileError, Geometry, Id, Refusal, Version, with_field};
+use pir_protocol::{Audience, FileError, Geometry, Id, Refusal, Version, with_field};
 
 use super::mapped::{MappedFile, View};
 use super::seat::{SeatFile, share_path};
@@ -41,6 +41,10 @@ impl Holding {
 
     pub(crate) fn seat(&self) -> usize {
         self.file.seat
+    }
+
+    pub(crate) fn audience(&self) -> Audience {
+        self.file.audience
     }
 
     pub(super) fn below(&self) -> Option<Version> {

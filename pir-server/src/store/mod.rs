@@ -27,7 +27,7 @@ use incoming::Incoming;
 use parking_lot::{Mutex, RwLock};
 use pir_protocol::frame::Body;
 use pir_protocol::stored::FileError;
-use pir_protocol::{Id, Refusal, TableName, TableReport, Version, disk, limits};
+use pir_protocol::{Audience, Id, Refusal, TableName, TableReport, Version, disk, limits};
 #[cfg(fuzzing)]
 pub(crate) use seat::LoneSeatFile;
 pub(crate) use seat::SeatFile;
@@ -84,6 +84,14 @@ impl Store {
 
     pub(crate) fn current(&self, name: &TableName) -> Option<Version> {
         self.tables.read().get(name)?.current
+    }
+
+    pub(crate) fn audience(&self, name: &TableName) -> Audience {
+        self.tables.read().get(name).map_or(Audience::Granted, Table::audience)
+    }
+
+    pub(crate) fn has_an_audience(&self) -> bool {
+        self.tables.read().values().any(|table| table.audience() != Audience::Granted)
     }
 
     /// A version's shares, published or not: a reader may hear of it from a quicker server.
@@ -169,14 +177,15 @@ impl Store {
         self.incoming.fresh().map_err(write_failed)
     }
 
-    /// A segment can rest only on a whole version that this server holds in the same seat.
+    /// A segment can rest only on a whole version that this server holds in the same seat, and
+    /// for the same audience.
     fn check_below(&self, name: &TableName, seat: SeatFile) -> Result<(), Refusal> {
         let Some(below) = seat.below else { return Ok(()) };
         let segments =
             self.segments(name, below, limits::SEGMENTS).map_err(|_| Refusal::Damaged)?;
         let (own, theirs) = (seat.geometry, segments[0].geometry());
-        let is_alike = (own.scheme(), own.field(), seat.seat)
-            == (theirs.scheme(), theirs.field(), segments[0].seat());
+        let is_alike = (own.scheme(), own.field(), seat.seat, seat.audience)
+            == (theirs.scheme(), theirs.field(), segments[0].seat(), segments[0].audience());
         if is_alike && segments.len() < limits::SEGMENTS { Ok(()) } else { Err(Refusal::Malformed) }
     }
 
@@ -389,7 +398,9 @@ mod tests {
         let staged = tempfile::tempdir_in(&store.dir).unwrap();
         let share = vec![1; geometry().share_bytes() as usize];
         fs::write(seat::share_path(staged.path(), 0), share).unwrap();
-        SeatFile { geometry: geometry(), seat: 0, below }.save(staged.path()).unwrap();
+        SeatFile { geometry: geometry(), seat: 0, below, audience: Audience::Granted }
+            .save(staged.path())
+            .unwrap();
         store.install(name, version, staged.path()).unwrap();
     }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use pir_protocol::stored::{FileError, Problem, Stored};
-use pir_protocol::{Geometry, Version, disk};
+use pir_protocol::{Audience, Geometry, Version, disk};
 use serde::{Deserialize, Serialize};
 
 const NAME: &str = "seat";
@@ -15,6 +15,7 @@ pub(crate) struct SeatFile {
     pub(crate) seat: usize,
     /// The version that this segment rests on.
     pub(crate) below: Option<Version>,
+    pub(crate) audience: Audience,
 }
 
 impl Stored for SeatFile {
@@ -22,8 +23,8 @@ impl Stored for SeatFile {
     const FORMAT: u32 = 2;
 }
 
-/// The form of a segment that rests on none. A release that knows only this form stops at any
-/// other, and so cannot remove the segments below.
+/// The form of a segment that rests on none and has no audience. A release that knows only this
+/// form stops at any other, and so cannot remove the segments below.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct LoneSeatFile(Geometry, usize);
 
@@ -36,9 +37,12 @@ impl SeatFile {
     pub(super) fn load(folder: &Path) -> Result<Self, FileError> {
         let path = folder.join(NAME);
         let file = match disk::load(&path) {
-            Ok(lone) => {
-                lone.map(|LoneSeatFile(geometry, seat)| Self { geometry, seat, below: None })
-            }
+            Ok(lone) => lone.map(|LoneSeatFile(geometry, seat)| Self {
+                geometry,
+                seat,
+                below: None,
+                audience: Audience::Granted,
+            }),
             Err(FileError { problem: Problem::Newer(_), .. }) => disk::load(&path)?,
             Err(error) => return Err(error),
         };
@@ -47,9 +51,11 @@ impl SeatFile {
     }
 
     pub(super) fn save(&self, folder: &Path) -> Result<(), FileError> {
-        match self.below {
-            None => disk::save(&folder.join(NAME), &LoneSeatFile(self.geometry, self.seat)),
-            Some(_) => disk::save(&folder.join(NAME), self),
+        match (self.below, self.audience) {
+            (None, Audience::Granted) => {
+                disk::save(&folder.join(NAME), &LoneSeatFile(self.geometry, self.seat))
+            }
+            _ => disk::save(&folder.join(NAME), self),
         }
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pir_protocol::stored::{FileError, Stored};
-use pir_protocol::{Refusal, TableReport, Version, disk, limits};
+use pir_protocol::{Audience, Refusal, TableReport, Version, disk, limits};
 use serde::{Deserialize, Serialize};
 
 use super::Holding;
@@ -68,6 +68,13 @@ impl Table {
 
     pub(super) fn newest(&self) -> Version {
         self.stored().chain(self.current).max().unwrap_or_default()
+    }
+
+    /// That of the current version. Before the first is published, a reader may already have heard
+    /// of the staged one from a quicker server.
+    pub(super) fn audience(&self) -> Audience {
+        let holding = self.holding(self.current.unwrap_or_else(|| self.newest()));
+        holding.map_or(Audience::Granted, |holding| holding.audience())
     }
 
     /// The versions of which something may be on disk.

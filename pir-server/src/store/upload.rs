@@ -8,7 +8,7 @@ use std::sync::mpsc::sync_channel;
 
 use msvc_core::{Field, MatrixRef, Shape};
 use pir_protocol::frame::Body;
-use pir_protocol::{FileError, Refusal, disk, with_field};
+use pir_protocol::{Audience, FileError, Refusal, Scheme, disk, with_field};
 use tokio::sync::mpsc;
 
 use super::seat::{SeatFile, share_path};
@@ -37,8 +37,9 @@ pub(crate) struct Part {
 impl Part {
     /// Whether it is part of its segment, and a body of this length has it.
     pub(super) fn fits(&self, body: u64) -> bool {
-        let Self { seat: SeatFile { geometry, seat, .. }, block, columns } = self;
+        let Self { seat: SeatFile { geometry, seat, audience, .. }, block, columns } = self;
         *seat < geometry.scheme().seats()
+            && (geometry.scheme() != Scheme::Two || *audience == Audience::Public)
             && *block > 0
             && !columns.is_empty()
             && columns.end <= geometry.shape().columns

@@ -14,7 +14,10 @@ fuzz_target!(|data: &[u8]| {
     let text = String::from_utf8_lossy(data);
     read(&text);
     read(&format!("{START}{text}"));
-    read(&format!("{START}{}", BASE64.encode(&checksummed("credential", 1, data))));
+    for format in [1, 2] {
+        let digits = BASE64.encode(&checksummed("credential", format, data));
+        read(&format!("pir credential {format} {digits}"));
+    }
 });
 
 fn read(text: &str) {

@@ -20,9 +20,12 @@ static READER: LazyLock<Identity> =
 
 fuzz_target!(|data: &[u8]| {
     let sealed = [b"pir manifest ", data].concat();
-    assert!(!opens(&sealed, READER.secret(), &"t".parse().unwrap()));
+    assert!(!opens(&sealed, &READER, &"t".parse().unwrap()));
     for plain in [Some(data.to_vec()), completed(data)].into_iter().flatten() {
-        Layout::decode(&plain).iter().for_each(read_with);
+        [1, 2]
+            .iter()
+            .flat_map(|&format| Layout::decode(&plain, format))
+            .for_each(|layout| read_with(&layout));
     }
 });
 
@@ -53,7 +56,10 @@ fn read_with(layout: &Layout) {
                 assert!(number < shape.columns);
                 column
             });
-            assert_eq!(found.len(), 1);
+            if found.is_empty() {
+                // `k` is no network.
+                return assert!(layout.matches());
+            }
             assert_json_line(&found[0]);
             assert!(layout.export(column, 1).iter().take(1).all(|record| record == found[0]));
         }

@@ -9,7 +9,7 @@ use crate::arguments::{Arguments, ServerCommand};
 use crate::context::Context;
 use crate::failure::Failure;
 use crate::status::{how_to_forget, scope, unconfirmed};
-use crate::terminal::{note, results, warn};
+use crate::terminal::{counted, note, results, warn};
 
 pub(crate) fn init(context: &Context) -> Result<(), Failure> {
     let owner = Owner::init(context.owner_home()?, context.options())?;
@@ -107,18 +107,24 @@ pub(crate) async fn grant(
 
 pub(crate) async fn revoke(reader: &str, context: &Context) -> Result<(), Failure> {
     let owner = context.owner()?;
-    let Revocation { missed, is_in_force, unknown_readers, .. } =
+    let Revocation { missed, is_in_force, unknown_readers, invitations, .. } =
         owner.revoke_and_report(reader).await?;
     let reader = pir_datasets::printable(reader);
     if let Some(first) = unknown_readers.first() {
         warn(format_args!(
             "servers still admit {} that this home does not know, such as {first}. If it is from a \
              back-up, that may be a later key of {reader}; `pir revoke ID` ends each",
-            crate::terminal::counted(unknown_readers.len() as u64, "reader")
+            counted(unknown_readers.len() as u64, "reader")
         ));
     }
     if missed.is_empty() {
-        note(format_args!("Revoked {reader}."));
+        match invitations as u64 {
+            0 => note(format_args!("Revoked {reader}.")),
+            count => note(format_args!(
+                "Revoked {reader}, for whom this home has made {}.",
+                counted(count, "invitation")
+            )),
+        }
         return Ok(());
     }
     if is_in_force {

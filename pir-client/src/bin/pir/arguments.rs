@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
-use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
-use pir_client::{FieldKind, Format, Input, ReadOptions, Scheme, ServerAddress, TableOptions};
+use pir_client::{
+    Audience, FieldKind, Format, Input, Match, ReadOptions, Scheme, ServerAddress, TableOptions,
+};
 use pir_datasets::printable;
 
 use crate::bench;
 use crate::context::Global;
+use crate::invite;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -93,12 +95,18 @@ pub(crate) enum Command {
         /// A name for the reader; granting it again changes its tables
         reader: String,
         /// Where to write the credential
-        #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(real_file))]
+        #[arg(long, value_name = "FILE", value_parser = invite::real_file())]
         out: PathBuf,
         /// Allow only this table; repeat for more [default: all, later ones too]
         #[arg(long = "table", value_name = "NAME")]
         tables: Vec<String>,
     },
+    /// Write a credential for a member or for the public, with no server
+    #[command(
+        after_help = "Examples:\n  pir invite carol --out carol.pir --table prices --expires 2030-12-31\n  \
+        pir invite --public --out public.pir"
+    )]
+    Invite(invite::Arguments),
     /// End a reader's access, open connections included
     #[command(after_help = "Example:\n  pir revoke alice")]
     Revoke {
@@ -235,13 +243,16 @@ pub(crate) struct Target {
     /// The name to load it under; a name that is in use gets a new version
     #[arg(long, required_unless_present = "dry_run")]
     pub(crate) name: Option<String>,
+    /// Who may read a table: granted readers only, also invited members, or the public [default: granted]
+    #[arg(long, value_name = "A")]
+    pub(crate) audience: Option<Audience>,
     #[command(flatten)]
     pub(crate) placing: Placing,
 }
 
 #[derive(Args)]
 pub(crate) struct Placing {
-    /// three or four servers (private against any one), or nine (against any two)
+    /// three or four servers (private against any one), nine (against any two), or two for a public table
     #[arg(long, value_name = "S", default_value_t)]
     pub(crate) scheme: Scheme,
     /// Only say how the file reads and what it would cost; needs no server
@@ -260,6 +271,9 @@ pub(crate) struct Table {
     /// Match keys whatever their case
     #[arg(long)]
     ignore_case: bool,
+    /// Find every entry that covers a key: domain, network or prefix
+    #[arg(long = "match", value_name = "KIND", conflicts_with = "by_row")]
+    matching: Option<Match>,
     /// binary (fast) or prime (the paper's 256-bit field)
     #[arg(long, value_name = "F", default_value_t)]
     field: FieldKind,
@@ -402,6 +416,7 @@ impl Table {
         options.key.columns = self.columns;
         options.key.by_row = self.by_row;
         options.key.ignore_case = self.ignore_case;
+        options.key.matching = self.matching;
         options.field = self.field;
         options
     }
@@ -425,14 +440,6 @@ impl Reading {
 
 pub(crate) fn input(file: PathBuf) -> Input {
     if file.as_os_str() == "-" { Input::stdin() } else { Input::path(file) }
-}
-
-fn real_file(path: PathBuf) -> Result<PathBuf, &'static str> {
-    if path.as_os_str() == "-" {
-        Err("a secret goes to a file, not to standard output")
-    } else {
-        Ok(path)
-    }
 }
 
 /// The format, and whether its name calls for tabs.

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use msvc_core::polynomial::Decomposition;
 use pir_client::{
-    Dataset, Error, Geometry, Loaded, MatrixSummary, PolynomialSummary, Summary, TableName,
-    TableSummary, Usage,
+    Audience, Dataset, Error, Geometry, Loaded, Match, MatrixSummary, PolynomialSummary, Scheme,
+    Summary, TableName, TableSummary, Usage,
 };
 use pir_datasets::printable;
 use pir_protocol::ByteSize;
@@ -19,7 +19,7 @@ use crate::status::nature;
 use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
 
 pub(crate) async fn run(
-    Target { name, placing }: Target,
+    Target { name, audience, placing }: Target,
     gauge: Option<(u64, Arc<AtomicU64>)>,
     read: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
     context: &Context,
@@ -27,6 +27,9 @@ pub(crate) async fn run(
     let start = Instant::now();
     if let Some(name) = name.as_ref().filter(|name| name.parse::<TableName>().is_err()) {
         return Err(Error::from(Usage::BadName(name.clone())).into());
+    }
+    if placing.scheme == Scheme::Two && audience != Some(Audience::Public) {
+        return Err(Error::from(Usage::TwoNeedsPublic).into());
     }
     context.progress.spin("Reading");
     let read = async {
@@ -44,21 +47,34 @@ pub(crate) async fn run(
         return describe(&read.await?, &placing, context);
     };
     let owner = context.owner()?;
+    let before = owner.table(&name).await?;
+    if let (None, Some(before), Ok(name)) = (audience, &before, name.parse())
+        && before.audience != Audience::Granted
+    {
+        return Err(Error::from(Usage::AudienceUnnamed(name, before.audience)).into());
+    }
     // Neither a bad file nor a missing server has to wait for the other to be found out.
     let (dataset, ()) = tokio::try_join!(read, owner.check_servers(placing.scheme))?;
     describe(&dataset, &placing, context)?;
 
     context.progress.spin("Sending shares");
-    let before = owner.table(&name).await?;
     let Loaded { version, .. } = owner.load(&name, dataset, placing.scheme).await?;
     context.progress.clear();
     if let (Some(before), Some(now)) = (before, owner.table(&name).await?)
-        && (before.kind != now.kind || before.key.is_some() && before.key != now.key)
+        && (before.kind != now.kind
+            || before.key.is_some() && (&before.key, before.matching) != (&now.key, now.matching))
     {
         warn(format_args!("`{name}` was a {}, and is now a {}", nature(&before), nature(&now)));
     }
     let took = start.elapsed().as_secs_f64();
     note(format_args!("{GOOD}Loaded{GOOD:#} `{name}` as version {version} in {took:.1} s."));
+    match audience {
+        Some(Audience::Public) => note(format_args!(
+            "Anyone, the servers included, can now read all of `{name}`. What they look up stays hidden."
+        )),
+        Some(Audience::Members) => note("`pir invite` lets members read it. The servers cannot."),
+        _ => {}
+    }
     Ok(())
 }
 
@@ -93,6 +109,16 @@ pub(crate) fn describe(
     }
     if let Summary::Table(table) = dataset.summary() {
         table.description.warnings.iter().for_each(warn);
+        if let Some(matching) = table.suggested_match {
+            let (keys, example) = match matching {
+                Match::Domain => ("domains", "a.example.com would find example.com"),
+                Match::Network => ("networks", "192.0.2.7 would find 192.0.2.0/24"),
+                _ => ("prefixes", "4470001234 would find 4470"),
+            };
+            note(format_args!(
+                "hint: the keys look like {keys}; with --match {matching}, {example}"
+            ));
+        }
         if let Some(heavy) = &table.heavy_key {
             warn(format_args!(
                 "key `{:.80}` has {} of {} in all, so every lookup fetches that much instead of {}; \
@@ -119,8 +145,9 @@ fn table_facts(table: &TableSummary, facts: &mut Grid) {
     let description = &table.description;
     let key =
         if description.key.is_empty() { "row number".to_owned() } else { listed(&description.key) };
+    let matching = table.matching.map(|kind| format!(", matched as a {kind}")).unwrap_or_default();
     let keys = format!(
-        "{key} ({}, {} repeated)",
+        "{key}{matching} ({}, {} repeated)",
         counted(table.keys, "key"),
         grouped(table.repeated_keys)
     );

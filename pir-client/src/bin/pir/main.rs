@@ -6,6 +6,7 @@ mod bench;
 mod context;
 mod demo;
 mod failure;
+mod invite;
 mod load;
 mod query;
 mod signals;
@@ -64,7 +65,7 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Server(command) => admin::server(command, context).await,
         Command::Load(load) => {
             let (file, mut options) = (input(load.file), load.table.options());
-            options.scratch = context.sorting_folder();
+            (options.scratch, options.audience) = (context.sorting_folder(), load.target.audience);
             load::run(load.target, file.gauge(), move || Dataset::table(file, &options), context)
                 .await
         }
@@ -77,10 +78,11 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Grant { reader, out, tables } => {
             admin::grant(&reader, &out, &tables, context).await
         }
+        Command::Invite(invite) => invite::run(invite, context).await,
         Command::Revoke { reader } => admin::revoke(&reader, context).await,
         Command::Matrix(MatrixCommand::Load { file, target, modular, transpose, reading }) => {
             let mut options = MatrixOptions::default();
-            options.read = reading.options();
+            (options.read, options.audience) = (reading.options(), target.audience);
             (options.modular, options.transpose) = (modular, transpose);
             load::run(target, None, move || Dataset::matrix(input(file), &options), context).await
         }
@@ -90,7 +92,7 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         }
         Command::Poly(PolyCommand::Load { file, target, encoding }) => {
             let mut options = PolynomialOptions::default();
-            options.encoding = encoding;
+            (options.encoding, options.audience) = (encoding, target.audience);
             load::run(target, None, move || Dataset::polynomial(input(file), &options), context)
                 .await
         }

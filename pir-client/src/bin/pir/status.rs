@@ -1,7 +1,8 @@
 //! `pir status`, for people and as JSON.
 
 use pir_client::{
-    Error, Kind, RemovedServer, ServerAddress, ServerStatus, Status, TableName, TableStatus,
+    Audience, Error, Kind, RemovedServer, ServerAddress, ServerStatus, Status, TableName,
+    TableStatus,
 };
 use pir_datasets::printable;
 use pir_protocol::ByteSize;
@@ -53,10 +54,7 @@ fn as_text(status: &Status) -> String {
                 name.to_string(),
                 table.version.to_string(),
                 table.scheme.to_string(),
-                match table.segments {
-                    Some(segments @ 2..) => format!("{}, in {segments} segments", nature(table)),
-                    _ => nature(table),
-                },
+                particulars(table),
             ]);
         }
         sections.push(tables.render(""));
@@ -108,11 +106,24 @@ pub(crate) fn how_to_forget(server: &ServerAddress) -> String {
     format!("If it is gone for good, run `pir server forget {:.8}`.", server.id)
 }
 
+fn particulars(table: &TableStatus) -> String {
+    let audience = match table.audience {
+        Audience::Members => Some("for members".to_owned()),
+        Audience::Public => Some("public".to_owned()),
+        _ => None,
+    };
+    let segments = table.segments.filter(|&count| count > 1).map(|n| format!("in {n} segments"));
+    Vec::from_iter([nature(table)].into_iter().chain(audience).chain(segments)).join(", ")
+}
+
 /// Such as `matrix` or `table keyed by name, country`.
 pub(crate) fn nature(table: &TableStatus) -> String {
     match (table.kind, table.key.as_deref()) {
         (Kind::Table, Some([])) => "table keyed by row number".to_owned(),
-        (Kind::Table, Some(key)) => format!("table keyed by {}", printable(&key.join(", "))),
+        (Kind::Table, Some(key)) => {
+            let matching = table.matching.map(|kind| format!(", matched as a {kind}"));
+            format!("table keyed by {}{}", printable(&key.join(", ")), matching.unwrap_or_default())
+        }
         (kind, _) => kind.to_string(),
     }
 }
@@ -158,6 +169,8 @@ fn as_json(status: &Status) -> Value {
             "scheme": table.scheme.to_string(),
             "key": table.key,
             "segments": table.segments,
+            "audience": table.audience.to_string(),
+            "match": table.matching.map(|matching| matching.to_string()),
         })
     });
     let readers =

@@ -15,6 +15,7 @@ use std::sync::LazyLock;
 pub(crate) use kill::Stage;
 pub(crate) use node::Node;
 use pir_client::{Credential, Options, Owner, Reader, Version};
+pub(crate) use raw::{Guest, ask};
 pub(crate) use run::{Outcome, binaries, pir};
 pub(crate) use script::{Script, Step};
 use serde_json::{Value, json};
@@ -103,8 +104,19 @@ impl Rig {
 
     /// Loads an edition as the table `t`.
     pub(crate) fn load(&self, edition: Edition) {
+        self.load_with(edition, "");
+    }
+
+    /// The same, with more options.
+    pub(crate) fn load_with(&self, edition: Edition, options: &str) {
         self.write("t.csv", edition.csv());
-        self.run("load t.csv --name t").ok();
+        self.run(&format!("load t.csv --name t {options}")).ok();
+    }
+
+    /// Writes `NAME.pir`, which for the name `public` is the public credential.
+    pub(crate) fn invite(&self, reader: &str, options: &str) {
+        let who = if reader == "public" { "--public" } else { reader };
+        self.run(&format!("invite {who} --out {reader}.pir {options}")).ok();
     }
 
     /// The version of `t` that the owner's home has.

@@ -3,25 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use pir_client::ServerAddress;
+use bytes::Bytes;
 use pir_protocol::pace::{Line, Pace};
-use pir_protocol::stored::{self, Stored};
-use pir_protocol::{
-    Id, Identity, LinkError, Request, Response, Secret, TableName, disk, frame, quic,
-};
+use pir_protocol::stored::Stored;
+use pir_protocol::{Id, Identity, LinkError, Request, Response, Secret, disk, frame, quic};
+use pir_reader::Credential;
 use quinn::{RecvStream, SendStream};
 
 use super::{Node, RUNTIME, Rig};
 
 const PATIENCE: Duration = Duration::from_secs(60);
-
-#[derive(serde::Serialize, serde::Deserialize)]
-struct CredentialFile(TableName, Id, Secret, Vec<ServerAddress>);
-
-impl Stored for CredentialFile {
-    const KIND: &str = "credential";
-    const FORMAT: u32 = 1;
-}
 
 #[derive(serde::Serialize, serde::Deserialize)]
 struct IdentityFile(Secret, Id);
@@ -34,12 +25,44 @@ impl Stored for IdentityFile {
 impl Rig {
     /// The key in `NAME.pir`.
     pub(crate) fn identity(&self, reader: &str) -> Identity {
-        let text = std::fs::read_to_string(self.path(&format!("{reader}.pir"))).unwrap();
-        let encoded = text.split_whitespace().nth(3).unwrap();
-        let bytes = data_encoding::BASE64.decode(encoded.as_bytes()).unwrap();
-        let CredentialFile(_, _, secret, _) = stored::from_bytes(&bytes).unwrap();
-        Identity::new(secret)
+        self.credential(reader).identity().unwrap()
     }
+
+    /// The key in `NAME.pir` or a new one, and what it introduces itself with.
+    pub(crate) fn guest(&self, reader: &str) -> Guest {
+        let credential = self.credential(reader);
+        let identity = credential.identity().unwrap_or_else(|| Identity::new(Secret::generate()));
+        Guest { identity, introduction: credential.introduction().unwrap().into() }
+    }
+
+    fn credential(&self, reader: &str) -> Credential {
+        Credential::parse(&std::fs::read(self.path(&format!("{reader}.pir"))).unwrap()).unwrap()
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Guest {
+    pub(crate) identity: Identity,
+    pub(crate) introduction: Bytes,
+}
+
+impl Guest {
+    pub(crate) async fn dial(
+        &self,
+        server: &pir_client::ServerAddress,
+    ) -> Result<Arc<Line>, LinkError> {
+        let line = Line::new(quic::connect(server, &self.identity, PATIENCE).await?, None);
+        frame::introduce(&line.connection, self.introduction.clone(), line.pace(PATIENCE)).await?;
+        Ok(line)
+    }
+}
+
+/// Sends a request with no body.
+pub(crate) async fn ask(line: &Arc<Line>, request: &Request) -> Result<Response, LinkError> {
+    let (mut send, receive) =
+        line.connection.open_bi().await.map_err(|end| quic::classify(&end))?;
+    let _ = frame::send(&mut send, request, &[], &mut line.pace(PATIENCE)).await;
+    Ok(frame::receive(receive, 1 << 20, line.pace(PATIENCE)).await?.0)
 }
 
 impl Node {
@@ -49,13 +72,7 @@ impl Node {
 
     /// Sends a request with no body.
     pub(crate) fn ask(&self, who: &Identity, request: &Request) -> Result<Response, LinkError> {
-        RUNTIME.block_on(async {
-            let line = self.dial(who).await?;
-            let streams = line.connection.open_bi().await;
-            let (mut send, receive) = streams.map_err(|end| quic::classify(&end))?;
-            let _ = frame::send(&mut send, request, &[], &mut line.pace(PATIENCE)).await;
-            Ok(frame::receive(receive, 1 << 20, line.pace(PATIENCE)).await?.0)
-        })
+        RUNTIME.block_on(async { ask(&self.dial(who).await?, request).await })
     }
 
     /// Stops the server, and listens in its place with its key.

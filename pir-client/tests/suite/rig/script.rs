@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, Sender};
 use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::Request;
+use pir_protocol::{Request, Version};
 use pir_server::{Call, Honest, Reply, Service};
 
 /// A point in the handling of a request.
@@ -19,6 +20,7 @@ pub(crate) enum Step<'a> {
 
 /// A counter, and how far it must rise.
 type Hold = (Arc<AtomicUsize>, usize);
+type Gate = (Sender<Version>, Receiver<()>);
 type Hook = Box<dyn FnMut(Step<'_>) + Send>;
 
 /// What a wrapped server does besides its honest work. Clones direct the same server.
@@ -27,6 +29,7 @@ pub(crate) struct Script {
     hook: Arc<Mutex<Option<Hook>>>,
     stalls: Arc<Mutex<bool>>,
     hold: Arc<Mutex<Option<Hold>>>,
+    publication: Arc<Mutex<Option<Gate>>>,
 }
 
 impl Script {
@@ -63,6 +66,12 @@ impl Script {
         *self.hold.lock() = Some((counter, steps));
     }
 
+    /// The next version to be published is told to `staged`, and waits until `released` ends. Other
+    /// requests go on.
+    pub(crate) fn hold_publication(&self, staged: Sender<Version>, released: Receiver<()>) {
+        *self.publication.lock() = Some((staged, released));
+    }
+
     pub(super) fn around(self, honest: Honest) -> impl Service {
         Scripted { script: self, honest }
     }
@@ -81,6 +90,13 @@ impl Service for Scripted {
     async fn call(&self, mut call: Call) -> Reply {
         let (request, mut query) = (call.request.clone(), Bytes::new());
         self.script.reach(Step::Before(&request));
+        if let Request::Publish { version, .. } = request {
+            let gate = self.script.publication.lock().take();
+            if let Some((staged, released)) = gate {
+                staged.send(version).unwrap();
+                let _ = tokio::task::block_in_place(|| released.recv());
+            }
+        }
         if matches!(request, Request::Query { .. } | Request::QuerySegments { .. }) {
             if *self.script.stalls.lock() {
                 std::future::pending::<()>().await;

@@ -47,6 +47,9 @@ pub(crate) struct Arguments {
     /// Updates of one record in a row, in the part `updates`
     #[arg(long, value_name = "N", default_value = "10000")]
     pub(super) updates: NonZeroUsize,
+    /// Invitations in batches, in the part `audiences`
+    #[arg(long, value_name = "N", default_value = "100000")]
+    pub(super) invitations: NonZeroUsize,
     /// Scanning threads of each server
     #[arg(long, value_name = "N", default_value = "1")]
     pub(super) threads: NonZeroUsize,
@@ -68,6 +71,8 @@ pub(super) enum Part {
     Paper,
     /// Updates against reloads, and lookups on many segments; only run when named
     Updates,
+    /// Members against granted readers, and --match against exact keys; only run when named
+    Audiences,
 }
 
 impl Arguments {
@@ -93,6 +98,7 @@ impl Arguments {
                 30.0 + 150.0 * self.sizes.last().map_or(0.0, gibibytes)
                     + 0.04 * self.updates.get() as f64
             }
+            Part::Audiences => 60.0 + 240.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),
         };

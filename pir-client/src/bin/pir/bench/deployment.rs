@@ -24,7 +24,7 @@ pub(super) struct Deployment {
     pub(super) servers: Vec<Process>,
     scheme: Scheme,
     field: FieldKind,
-    folder: TempDir,
+    pub(super) folder: TempDir,
 }
 
 impl Deployment {
@@ -48,12 +48,17 @@ impl Deployment {
     }
 
     /// The time and the peak memory of the real `pir load`, from its start to its exit.
-    pub(super) async fn load(&self, table: &Table) -> Result<(f64, Option<u64>), Failure> {
+    pub(super) async fn load(
+        &self,
+        table: &Table,
+        options: &[&str],
+    ) -> Result<(f64, Option<u64>), Failure> {
         let failed = Failure::system("run `pir load`");
         let mut command = this_program()?;
         command.arg("load").arg(&table.file).arg("--home").arg(self.folder.path().join("owner"));
         command.args(["--name", Table::NAME, "--timeout", &TIMEOUT.as_secs().to_string()]);
         command.args(["--scheme", &self.scheme.to_string(), "--field", &self.field.to_string()]);
+        command.args(options).args((self.scheme == Scheme::Two).then_some("--audience=public"));
 
         let start = Instant::now();
         let child = command.stderr(Stdio::piped()).spawn().map_err(&failed)?;

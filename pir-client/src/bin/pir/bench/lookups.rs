@@ -25,12 +25,7 @@ pub(super) async fn measure(
     context: &Context,
     rows: &mut Vec<Row>,
 ) -> Result<(), Failure> {
-    context.progress.spin(format!("{size}: making the table"));
-    let folder = tempfile::tempdir_in(context.scratch()?);
-    let folder = folder.map_err(Failure::system("make a folder"))?;
-    let (path, record_bytes) = (folder.path().to_owned(), arguments.record_bytes as usize);
-    let table = detached(move || Table::write(&path, size, record_bytes)).await;
-    let table = table.map_err(Failure::system("write the table"))?;
+    let (folder, table) = Table::make(size, arguments.record_bytes, context).await?;
     let run = Run { size, table, arguments, context, folder: folder.path() };
 
     let with_schemes = |&field| arguments.schemes.iter().map(move |&scheme| (scheme, field));
@@ -82,7 +77,7 @@ impl Run<'_> {
                 deployment.owner.drop_table(Table::NAME).await?;
             }
             bare_loads.push(bare.store(4).await?);
-            let (took, peak) = deployment.load(&self.table).await?;
+            let (took, peak) = deployment.load(&self.table, &[]).await?;
             loads.push(took);
             owner_peak_bytes = owner_peak_bytes.max(peak);
         }
@@ -106,7 +101,7 @@ impl Run<'_> {
 
     async fn by_itself(&self, method: (Scheme, FieldKind)) -> Result<Vec<Row>, Failure> {
         let mut deployment = self.deploy(method).await?;
-        let (load_ms, owner_peak_bytes) = deployment.load(&self.table).await?;
+        let (load_ms, owner_peak_bytes) = deployment.load(&self.table, &[]).await?;
         let row = Row { owner_peak_bytes, ..self.row(&deployment.method(), load_ms) };
         let reader = deployment.owner.reader().await?;
         let ours =

@@ -4,6 +4,7 @@
 //! answer that is timed is also checked.
 
 mod arguments;
+mod audiences;
 mod bare;
 mod child;
 mod deployment;
@@ -26,6 +27,7 @@ pub(crate) use arguments::Arguments;
 use arguments::Part;
 pub(crate) use child::{Child, run as run_child};
 use report::Report;
+use table::Table;
 
 use crate::context::{Context, detached};
 use crate::failure::Failure;
@@ -68,7 +70,15 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
     if let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&Part::Updates))
     {
         output.update(report)?;
-        report.updates = updates::measure(size, arguments, context).await?;
+        let (folder, table) = Table::make(size, arguments.record_bytes, context).await?;
+        report.updates = updates::measure(table, folder.path(), arguments, context).await?;
+    }
+    if let Some(&size) =
+        arguments.sizes.last().filter(|_| arguments.only.contains(&Part::Audiences))
+    {
+        output.update(report)?;
+        let (folder, table) = Table::make(size, arguments.record_bytes, context).await?;
+        report.audiences = audiences::measure(table, folder.path(), arguments, context).await?;
     }
     if arguments.only.contains(&Part::Paper) {
         output.update(report)?;

@@ -7,8 +7,7 @@ use serde::Serialize;
 use super::kernels::Kernels;
 use super::plot::Chart;
 use super::ratios::Ratio;
-use super::row::Row;
-use super::updates::Figure;
+use super::row::{Figure, Row};
 use super::{Arguments, paper};
 use crate::terminal::{Grid, grouped};
 
@@ -29,6 +28,7 @@ pub(super) struct Report {
     pub(super) lookups: Vec<Row>,
     pub(super) kernels: Option<Kernels>,
     pub(super) updates: Vec<Figure>,
+    pub(super) audiences: Vec<Figure>,
     pub(super) paper: Vec<paper::Row>,
     #[serde(rename = "targets")]
     pub(super) ratios: Vec<Ratio>,
@@ -46,6 +46,7 @@ impl Report {
             lookups: Vec::new(),
             kernels: None,
             updates: Vec::new(),
+            audiences: Vec::new(),
             paper: Vec::new(),
             ratios: Vec::new(),
         }
@@ -75,10 +76,14 @@ impl Report {
             let (size, read) = (ByteSize(kernels.share_bytes), figure(kernels.read_ms));
             add(format!("Scans of a {size} share, which takes {read} to read"), scan_grid(kernels));
         }
-        if !self.updates.is_empty() {
+        let parts = [
+            ("Updates, under four and with one reader", &self.updates),
+            ("Audiences and matching, under four", &self.audiences),
+        ];
+        for (title, figures) in parts.into_iter().filter(|(_, figures)| !figures.is_empty()) {
             let mut grid = Grid::default();
-            self.updates.iter().for_each(|one| grid.row([one.what, &figure(one.measured)]));
-            add("Updates, under four and with one reader".into(), grid);
+            figures.iter().for_each(|one| grid.row([one.what, &figure(one.measured)]));
+            add(title.into(), grid);
         }
         if !self.paper.is_empty() {
             add("The paper's experiment: F·x modulo its 256-bit q".into(), paper_grid(&self.paper));

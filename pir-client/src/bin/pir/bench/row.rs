@@ -38,9 +38,20 @@ pub(super) struct Against {
     pub(super) round_trips: f64,
 }
 
+/// One result of a part that has no rows.
+#[derive(Serialize)]
+pub(super) struct Figure {
+    pub(super) what: &'static str,
+    pub(super) measured: f64,
+}
+
 impl Row {
     pub(super) const DIRECT: &str = "direct fetch";
     pub(super) const PLAIN: &str = "plain PIR";
+
+    pub(super) fn payload(&self) -> f64 {
+        (self.bytes_up + self.bytes_down) as f64
+    }
 
     /// The mean over the servers.
     pub(super) fn server_ms(&self) -> f64 {

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use pir_client::{Dataset, Geometry, Input, Scheme, Summary, TableOptions};
 use pir_datasets::generated_record;
 use pir_protocol::ByteSize;
+use tempfile::TempDir;
 
+use crate::context::{Context, detached};
 use crate::failure::Failure;
 
 const SEED: u64 = 1;
@@ -23,7 +25,21 @@ impl Table {
     /// What it is loaded as.
     pub(super) const NAME: &str = "bench";
 
-    pub(super) fn write(folder: &Path, size: ByteSize, record_bytes: usize) -> io::Result<Self> {
+    /// One of `size`, in a new folder that lasts as long as the first result.
+    pub(super) async fn make(
+        size: ByteSize,
+        record_bytes: u32,
+        context: &Context,
+    ) -> Result<(TempDir, Self), Failure> {
+        context.progress.spin(format!("{size}: making the table"));
+        let folder = tempfile::tempdir_in(context.scratch()?);
+        let folder = folder.map_err(Failure::system("make a folder"))?;
+        let path = folder.path().to_owned();
+        let table = detached(move || Self::write(&path, size, record_bytes as usize)).await;
+        Ok((folder, table.map_err(Failure::system("write the table"))?))
+    }
+
+    fn write(folder: &Path, size: ByteSize, record_bytes: usize) -> io::Result<Self> {
         let (file, records) = (folder.join("table.csv"), size.0 / record_bytes as u64);
         let mut out = io::BufWriter::with_capacity(1 << 20, std::fs::File::create(&file)?);
         writeln!(out, "key,value")?;

@@ -1,49 +1,34 @@
 //! What an update costs its owner beside a reload, and what segments cost a lookup.
 
+use std::path::Path;
 use std::time::Instant;
 
 use pir_client::{FieldKind, Reader, Update};
-use pir_protocol::ByteSize;
-use serde::Serialize;
 
 use super::Arguments;
 use super::deployment::Deployment;
-use super::row::Row;
+use super::row::{Figure, Row};
 use super::table::Table;
 use super::timing::{check, median, since};
 use super::turns::{self, Client, Contender};
-use crate::context::{Context, detached};
+use crate::context::Context;
 use crate::failure::Failure;
 
 const TIMED_UPDATES: u64 = 20;
 
-#[derive(Serialize)]
-pub(super) struct Figure {
-    pub(super) what: &'static str,
-    pub(super) measured: f64,
-}
-
 pub(super) async fn measure(
-    size: ByteSize,
+    table: Table,
+    folder: &Path,
     arguments: &Arguments,
     context: &Context,
 ) -> Result<Vec<Figure>, Failure> {
     context.progress.spin("Updates: loading");
-    let folder =
-        tempfile::tempdir_in(context.scratch()?).map_err(Failure::system("make a folder"))?;
-    let (path, record_bytes) = (folder.path().to_owned(), arguments.record_bytes as usize);
-    let table = detached(move || Table::write(&path, size, record_bytes)).await;
-    let table = table.map_err(Failure::system("write the table"))?;
     let deploy = async || {
-        let deployment = Deployment::start(
-            Default::default(),
-            arguments.threads,
-            folder.path(),
-            context.options(),
-        )
-        .await?;
+        let deployment =
+            Deployment::start(Default::default(), arguments.threads, folder, context.options())
+                .await?;
         let reader = Reader::new(deployment.owner.grant("reader", None).await?, context.options());
-        let load = deployment.load(&table).await?;
+        let load = deployment.load(&table, &[]).await?;
         Ok::<_, Failure>((deployment, reader, load))
     };
     let ((mut plain, plain_reader, first), (mut full, full_reader, second)) =
@@ -69,7 +54,6 @@ pub(super) async fn measure(
     ];
     let rows =
         turns::compare(&table, FieldKind::Binary, arguments.lookups.get(), contenders).await?;
-    let payload = |row: &Row| (row.bytes_up + row.bytes_down) as f64;
     drop(full);
 
     context.progress.spin("Updates: one record at a time");
@@ -111,7 +95,7 @@ pub(super) async fn measure(
             "a lookup then ÷ with one segment: a server's time",
             rows[1].server_ms() / rows[0].server_ms(),
         ),
-        ("a lookup then ÷ with one segment: payload", payload(&rows[1]) / payload(&rows[0])),
+        ("a lookup then ÷ with one segment: payload", rows[1].payload() / rows[0].payload()),
         (
             "a reader's first lookup after an update ÷ its next: traffic",
             median(&firsts) / median(&usuals),

@@ -1,0 +1,68 @@
+//! A new segment's signatures, and a manifest for each who is to read it.
+
+use std::path::Path;
+
+use msvc_core::{Field, Matrix, VerificationKey};
+use pir_protocol::signature::Signer;
+use pir_protocol::{FileError, Id, Identity, Secret, TableName, Version, disk};
+use pir_reader::envelope::Envelope;
+use pir_reader::outline::Outline;
+use rayon::prelude::*;
+
+use crate::Error;
+
+pub(super) struct Issue {
+    pub(super) owner: Identity,
+    pub(super) table: TableName,
+    pub(super) version: Version,
+    pub(super) outline: Outline,
+    /// The owner, and the granted readers.
+    pub(super) readers: Vec<Secret>,
+}
+
+impl Issue {
+    /// Each reader has a verification key of its own, and any audience shares one more.
+    pub(super) fn keys(&self) -> usize {
+        self.readers.len() + usize::from(self.outline.signing.is_some())
+    }
+
+    /// The same blocks, with a signature in each column if there is an audience.
+    pub(super) fn sign<F: Field, B: Iterator<Item = Result<Matrix<F>, Error>>>(
+        &self,
+        blocks: B,
+    ) -> impl Iterator<Item = Result<Matrix<F>, Error>> + use<F, B> {
+        let (signing, table) = (self.outline.signing, self.table.clone());
+        let (signer, mut first) = (Signer::new(&self.owner), 0);
+        blocks.map(move |block| {
+            let Some(signing) = signing else { return block };
+            let block = block?;
+            let (shape, mut payload) = (block.shape(), block.into_payload());
+            let columns = payload.par_chunks_mut(shape.rows * F::PAYLOAD_BYTES).enumerate();
+            columns
+                .for_each(|(index, column)| signing.sign(&signer, &table, first + index, column));
+            first += shape.columns;
+            Ok(Matrix::from_payload(shape, payload).expect("it has kept its shape"))
+        })
+    }
+
+    /// Replaces the folder `journal` with a file for each manifest.
+    pub(super) fn write<F: Field>(
+        &self,
+        keys: Vec<VerificationKey<F>>,
+        journal: &Path,
+    ) -> Result<(), FileError> {
+        disk::remove_folder(journal)?;
+        disk::create_folder(journal)?;
+        let write = |id: Id, bytes: Vec<u8>| disk::write(&journal.join(id.to_string()), &bytes);
+        let envelope = Envelope { table: &self.table, version: self.version };
+        for (reader, key) in self.readers.iter().zip(&keys) {
+            let id = Identity::new(reader.clone()).id();
+            write(id, envelope.seal(&self.outline, key.as_bytes(), reader))?;
+        }
+        if let Some(shared) = keys.get(self.readers.len()) {
+            write(Id::AUDIENCE, envelope.sign(&self.outline, &[], &self.owner))?;
+            write(Id::SHARED_KEY, envelope.sign(&self.outline, shared.as_bytes(), &self.owner))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,69 @@
+//! Who is at the other end of a connection, and on whose account its requests go.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::time::{Duration, UNIX_EPOCH};
+
+use pir_protocol::{Audience, Id, Invitation, TableName};
+
+/// Whom a limit is for. Members and strangers are guests: no grant names them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Party {
+    Owner,
+    Granted(Id),
+    Member(Id),
+    /// Anyone can make keys, so strangers are told apart by their network.
+    Stranger(Network),
+}
+
+/// What one machine is likely to have to itself: an IPv4 address, or an IPv6 /64.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Network(IpAddr);
+
+#[derive(Debug)]
+pub(crate) struct Caller {
+    pub(crate) party: Party,
+    /// A member's, whose signature has been checked.
+    pub(crate) invitation: Option<Invitation>,
+}
+
+impl Party {
+    pub(crate) fn is_guest(self) -> bool {
+        matches!(self, Self::Member(_) | Self::Stranger(_))
+    }
+
+    /// All members share one turn at the scan, and all strangers another. So however many they
+    /// are, they delay a granted reader by at most two full passes.
+    pub(crate) fn turn(self) -> Self {
+        match self {
+            Self::Member(_) => Self::Member(Id::AUDIENCE),
+            Self::Stranger(_) => Self::Stranger(Network(Ipv4Addr::UNSPECIFIED.into())),
+            named => named,
+        }
+    }
+}
+
+impl Network {
+    pub(crate) fn of(address: IpAddr) -> Self {
+        Self(match address.to_canonical() {
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+            address => address,
+        })
+    }
+}
+
+impl Caller {
+    /// Whether a segment of `table` that has this audience is open to it, if any grant covers it.
+    pub(crate) fn is_in(&self, audience: Audience, table: &TableName) -> bool {
+        let is_invited = self.invitation.as_ref().is_some_and(|own| own.tables.contains(table));
+        !self.party.is_guest()
+            || audience == Audience::Public
+            || (audience == Audience::Members && is_invited)
+    }
+
+    /// Until its invitation expires, by this machine's clock.
+    pub(crate) fn time_left(&self) -> Duration {
+        let expires = self.invitation.as_ref().and_then(|invitation| invitation.expires);
+        let now = UNIX_EPOCH.elapsed().unwrap_or(Duration::MAX);
+        expires.map_or(Duration::MAX, |end| Duration::from_secs(end).saturating_sub(now))
+    }
+}

@@ -1,0 +1,102 @@
+//! The way in: a handshake and, for a guest, an introduction.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use pir_protocol::pace::Line;
+use pir_protocol::quic::{self, Close};
+use pir_protocol::{Id, Request, frame, limits};
+use quinn::Incoming;
+use tokio::time::timeout;
+
+use crate::Honest;
+use crate::caller::{Caller, Network};
+use crate::lobby::{Lobby, Place};
+
+/// For each of the two steps.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub(crate) struct Door {
+    honest: Honest,
+    lobby: Lobby,
+}
+
+/// A client that has a place in the lobby.
+pub(crate) struct Arrival(Incoming, Place);
+
+impl Door {
+    pub(crate) fn new(honest: Honest) -> Self {
+        Self { honest, lobby: Lobby::default() }
+    }
+
+    /// When the lobby is busy, it has the client prove its address and come again.
+    pub(crate) fn knock(&self, incoming: Incoming) -> Option<Arrival> {
+        let network = Network::of(incoming.remote_address().ip());
+        let Some(place) = self.lobby.enter(incoming.remote_address_validated().then_some(network))
+        else {
+            drop(incoming.retry());
+            return None;
+        };
+        Some(Arrival(incoming, place))
+    }
+
+    /// The connection, the key that it proved, and who that is.
+    pub(crate) async fn enter(&self, arrival: Arrival) -> Option<(Arc<Line>, Id, Caller)> {
+        let Arrival(incoming, mut place) = arrival;
+        let from = incoming.remote_address();
+        let connection = tokio::select! {
+            outcome = timeout(PATIENCE, incoming) => outcome.ok().and_then(Result::ok),
+            _ = &mut place => None,
+        };
+        let Some(connection) = connection else {
+            self.honest.metrics.count_failed_handshake();
+            tracing::debug!(%from, "handshake failed");
+            return None;
+        };
+        let (peer, line) = (quic::peer(&connection)?, Line::new(connection, None));
+        tracing::debug!(%from, %peer, "connected");
+        let caller = tokio::select! {
+            biased;
+            caller = self.identify(&line, peer, Network::of(from.ip())) => caller,
+            _ = place => Err(Close::TooManyConnections),
+        };
+        let caller = caller.map_err(|close| self.turn_away(&line, close)).ok()?;
+        Some((line, peer, caller))
+    }
+
+    pub(crate) fn turn_away(&self, line: &Line, close: Close) {
+        self.honest.metrics.count_refusal(format!("{close:?}"));
+        close.apply(&line.connection);
+    }
+
+    /// A reader whose grant this server lacks does not introduce itself. It is turned away, since
+    /// it would take the audience's manifest for a forgery of its own.
+    async fn identify(
+        &self,
+        line: &Arc<Line>,
+        peer: Id,
+        network: Network,
+    ) -> Result<Caller, Close> {
+        let access = &self.honest.access;
+        if let Some(caller) = access.named(peer) {
+            return Ok(caller);
+        }
+        let introduction = timeout(PATIENCE, introduction(line)).await.map_err(|_| Close::Done)?;
+        let guest = introduction.and_then(|shown| access.guest(peer, network, &shown));
+        let guest = guest.ok_or(Close::Revoked)?;
+        access.end_of(&guest).map_or(Ok(guest), Err)
+    }
+}
+
+async fn introduction(line: &Arc<Line>) -> Option<Vec<u8>> {
+    let (send, receive) = line.connection.accept_bi().await.ok()?;
+    let first =
+        frame::receive(receive, limits::READER_MESSAGE_BYTES, line.pace(2 * PATIENCE)).await;
+    let Ok((Request::Guest, mut body)) = first else {
+        // Ending the stream with no response would look like a malformed one, which is a lie.
+        Close::Revoked.apply(&line.connection);
+        drop(send);
+        return None;
+    };
+    body.read_all(limits::INVITATION_BYTES).await.ok()
+}
