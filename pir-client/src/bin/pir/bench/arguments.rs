@@ -98,7 +98,7 @@ impl Arguments {
                 30.0 + 150.0 * self.sizes.last().map_or(0.0, gibibytes)
                     + 0.04 * self.updates.get() as f64
             }
-            Part::Audiences => 60.0 + 240.0 * self.sizes.last().map_or(0.0, gibibytes),
+            Part::Audiences => 60.0 + 420.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),
         };
