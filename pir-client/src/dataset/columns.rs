@@ -56,7 +56,8 @@ impl Columns {
         audience: Audience,
     ) -> Result<Self, Error> {
         let (balanced, reserved) = (balanced_rows::<F>(census.bytes), Signing::room(audience));
-        let least = rows_for::<F>(census.bytes, census.least_capacity.max(1) + reserved);
+        let needed = (census.least_capacity.max(1) + reserved).div_ceil(F::PAYLOAD_BYTES);
+        let least = align::<F>(balanced.max(needed));
         let taller = |&rows: &usize| {
             Some(align::<F>(rows + rows / 8 + 1)).filter(|&next| next <= MOST_GROWTH * balanced)
         };
@@ -85,7 +86,10 @@ impl Columns {
         Padding { room, least_height, ordinary }: Padding,
     ) -> Result<Self, Error> {
         let least = least_height.max(census.least_capacity.next_power_of_two());
-        let rows = rows_for::<F>(room, least + Signing::room(audience));
+        // A whole number of ordinary keys, so that room for their worst packing costs little.
+        let wanted =
+            least.max(balanced_rows::<F>(room) * F::PAYLOAD_BYTES).next_multiple_of(ordinary);
+        let rows = align::<F>((wanted + Signing::room(audience)).div_ceil(F::PAYLOAD_BYTES));
         let height = rows * F::PAYLOAD_BYTES;
         let capacity = height - Signing::room(audience);
         let filled = cut(&records, capacity)?;
@@ -132,11 +136,6 @@ impl Columns {
         }
         Ok(payload)
     }
-}
-
-/// The rows that move the least for a segment of `bytes`, if a column must have `height` or more.
-fn rows_for<F: Field>(bytes: u64, height: usize) -> usize {
-    align::<F>(balanced_rows::<F>(bytes).max(height.div_ceil(F::PAYLOAD_BYTES)))
 }
 
 /// Whole cache lines keep every column of a share aligned for the kernels.

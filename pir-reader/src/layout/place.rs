@@ -1,5 +1,7 @@
 //! The order of a table's records, and the boundaries that cut it into columns.
 
+use std::cmp::Ordering;
+
 use pir_protocol::Secret;
 use pir_text::Match;
 use zeroize::Zeroizing;
@@ -10,7 +12,7 @@ use super::encoding::{put_number, take_number, take_prefixed};
 const CODE_BYTES: usize = 1024;
 
 /// Where a key stands. Only a table that matches has codes, and any other is ordered by the hash.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Default, Eq)]
 pub struct Place {
     pub code: Box<[u8]>,
     pub hash: u64,
@@ -34,6 +36,33 @@ impl Place {
             return Self::at(self.hash >> ignored << ignored);
         }
         Self { code: self.code.iter().copied().take(shared(self, last) + 1).collect(), hash: 0 }
+    }
+}
+
+/// By the code, and then by the hash. Empty codes are kept from `memcmp`, which on some processors
+/// takes a slow path for their dangling pointers, and so adds a quarter to a load.
+impl Ord for Place {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let codes = match self.code.is_empty() || other.code.is_empty() {
+            true => self.code.len().cmp(&other.code.len()),
+            false => self.code.cmp(&other.code),
+        };
+        codes.then(self.hash.cmp(&other.hash))
+    }
+}
+
+impl PartialOrd for Place {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Place {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.hash == other.hash && self.cmp(other).is_eq()
     }
 }
 
