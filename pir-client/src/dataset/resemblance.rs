@@ -12,7 +12,9 @@ pub(super) struct Resemblance {
     addresses: usize,
     numbers: usize,
     has_network: bool,
-    has_short_dialling_code: bool,
+    /// A number starts with a plus and is short, or is the one before it with more digits.
+    has_prefix: bool,
+    last_number: String,
 }
 
 impl Resemblance {
@@ -32,14 +34,16 @@ impl Resemblance {
             self.has_network |= key.contains('/');
         } else if key.trim_start_matches('+').bytes().all(|byte| byte.is_ascii_digit()) {
             self.numbers += 1;
-            self.has_short_dialling_code |= key.starts_with('+') && key.len() < 8;
+            let last = std::mem::replace(&mut self.last_number, key.to_owned());
+            let goes_on = (2..key.len()).contains(&last.len()) && key.starts_with(&last);
+            self.has_prefix |= goes_on || (key.starts_with('+') && key.len() < 8);
         }
     }
 
     /// Numbers are mostly IDs, so they count as prefixes only if something else says so.
     pub(super) fn verdict(&self, column: &str) -> Option<Match> {
         let is_most = |count: usize| 10 * count >= 9 * self.seen;
-        let is_prefix = self.has_short_dialling_code || column.to_lowercase().contains("prefix");
+        let is_prefix = self.has_prefix || column.to_lowercase().contains("prefix");
         let signs = [
             (Match::Domain, is_most(self.domains)),
             (Match::Network, is_most(self.addresses) && self.has_network),

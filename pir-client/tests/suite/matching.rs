@@ -127,6 +127,10 @@ fn spellings_agree_and_a_key_of_another_kind_is_an_error() {
         let load = rig.run(&format!("{plain} {matched} --ignore-case"));
         assert!(load.ok().is_empty() && !load.stderr.contains("hint"), "{load:?}");
     }
+    for (numbers, is_hinted) in [("33\n447\n4470\n", true), ("33\n447\n4480\n", false)] {
+        rig.write("numbers.txt", numbers);
+        assert_eq!(rig.run("load numbers.txt --dry-run").stderr.contains("hint"), is_hinted);
+    }
     for (words, found) in [
         ("domain a.b.EXAMPLE.com.", "line\nExample.COM.\n"),
         ("domain www.xn--bcher-kva.example", "line\nbücher.example\n"),
