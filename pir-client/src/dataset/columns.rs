@@ -30,11 +30,12 @@ pub(crate) struct Columns {
     height: usize,
 }
 
-/// All that the shape of a small segment may show, in bytes.
+/// All that the shape of a small segment may show. Sizes are in bytes.
 #[derive(Clone, Copy)]
 pub(crate) struct Padding {
     pub(crate) room: u64,
     pub(crate) least_height: usize,
+    pub(crate) least_columns: usize,
     /// Keys of up to this size fit, however badly they pack, if the room has this much for each.
     pub(crate) ordinary: usize,
 }
@@ -83,7 +84,7 @@ impl Columns {
         records: Sorted,
         census: &Census,
         audience: Audience,
-        Padding { room, least_height, ordinary }: Padding,
+        Padding { room, least_height, least_columns, ordinary }: Padding,
     ) -> Result<Self, Error> {
         let least = least_height.max(census.least_capacity.next_power_of_two());
         // A whole number of ordinary keys, so that room for their worst packing costs little.
@@ -93,7 +94,8 @@ impl Columns {
         let height = rows * F::PAYLOAD_BYTES;
         let capacity = height - Signing::room(audience);
         let filled = cut(&records, capacity)?;
-        let mut columns = (room as usize / ordinary).div_ceil(capacity / ordinary).max(1);
+        let mut columns =
+            (room as usize / ordinary).div_ceil(capacity / ordinary).max(least_columns);
         while columns < filled.len() {
             columns += columns / 4 + 1;
         }

@@ -55,7 +55,9 @@ impl Tiers {
 
     pub(crate) fn padding(&self, weight: u64) -> Padding {
         let (room, least_height) = (self.room(weight), self.least_height());
-        Padding { room, least_height, ordinary: self.ordinary.max(1) as usize }
+        // Each of the changes that fill the smallest tier may need a column to itself.
+        let least_columns = STEP as usize;
+        Padding { room, least_height, least_columns, ordinary: self.ordinary.max(1) as usize }
     }
 
     /// The size of a segment of this weight: its tier's limit, halved as often as it fits.
