@@ -13,8 +13,8 @@ use std::fmt;
 /// |---|---|---|---|
 /// | `portable` | nothing | four-Russians tables | scalar |
 /// | `neon` | NEON, PMULL | tables | scalar |
-/// | `avx2` | AVX2, PCLMULQDQ, BMI2 | tables | scalar |
-/// | `avx512` | and AVX-512 F, BW | tables | scalar |
+/// | `avx2` | AVX2, PCLMULQDQ, BMI2 | tables | AVX2 |
+/// | `avx512` | and AVX-512 F, BW | tables | AVX2 |
 /// | `gfni` | and GFNI, IFMA, VBMI2, VPCLMULQDQ | affine maps | IFMA |
 ///
 /// On every back end, a binary batch of a few queries reads only the columns that it selects.

@@ -1,6 +1,8 @@
 //! Sums of products of 256-bit integers, kept exact so that each is reduced only once.
 
 #[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
 mod ifma;
 mod scalar;
 
@@ -96,6 +98,9 @@ impl<'a> Part<'a> {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: a `Backend` holds only an instruction set that was detected.
             Isa::Gfni => unsafe { ifma::sums(self) },
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: as above.
+            Isa::Avx2 | Isa::Avx512 if avx2::suits(self) => unsafe { avx2::sums(self) },
             _ => scalar::sums(self),
         }
     }

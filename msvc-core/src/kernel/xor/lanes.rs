@@ -4,6 +4,7 @@
 use std::arch::aarch64::{uint8x16_t, veorq_u8};
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::{__m256i, __m512i, _mm256_xor_si256, _mm512_xor_si512};
+use std::cell::Cell;
 
 pub(super) const BLOCK: usize = 128;
 
@@ -36,6 +37,18 @@ pub(super) unsafe trait Lanes: Copy {
     fn store(self, block: &mut Block) {
         // SAFETY: `block` is as long as `Self`, which has no padding.
         unsafe { block.0.as_mut_ptr().cast::<Self>().write_unaligned(self) }
+    }
+
+    #[inline(always)]
+    fn get(block: &Cell<Block>) -> Self {
+        // SAFETY: as in `load`, and nothing holds a reference into a cell.
+        unsafe { block.as_ptr().cast::<Self>().read_unaligned() }
+    }
+
+    #[inline(always)]
+    fn set(self, block: &Cell<Block>) {
+        // SAFETY: as in `store`, and nothing holds a reference into a cell.
+        unsafe { block.as_ptr().cast::<Self>().write_unaligned(self) }
     }
 }
 

@@ -27,7 +27,7 @@ pub(super) struct Row {
     pub(super) dimension: usize,
     /// A `crypto-bigint` multiplication and addition for each entry.
     pub(super) naive_ms: f64,
-    /// Our kernel without IFMA.
+    /// Our kernel without vector instructions.
     pub(super) scalar_ms: f64,
     /// Our best kernel on this CPU.
     pub(super) tuned_ms: f64,
@@ -74,10 +74,7 @@ fn measure_one(dimension: usize) -> Result<Row, Failure> {
             check(product.is_ok_and(|product| product == *expected)).map(|()| asking + checking)
         })
     };
-    let scalar = Backend::available()
-        .filter(|backend| backend.name() != "gfni")
-        .last()
-        .unwrap_or(Backend::best());
+    let scalar = Backend::available().next().unwrap_or(Backend::best());
     let mut contenders: Vec<Contender<'_>> =
         vec![Box::new(|| Ok(timed(|| naive(matrix, input)).0))];
     contenders.extend([
