@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use quinn::crypto::rustls::{HandshakeData, QuicClientConfig, QuicServerConfig};
 use quinn::{
-    Connection, ConnectionError, Endpoint, EndpointConfig, TokioRuntime, TransportConfig,
-    TransportErrorCode,
+    Connection, ConnectionError, Endpoint, EndpointConfig, MtuDiscoveryConfig, TokioRuntime,
+    TransportConfig, TransportErrorCode,
 };
 use quinn_proto::HashedConnectionIdGenerator;
 use rustls::AlertDescription;
@@ -32,6 +32,9 @@ const KEEP_ALIVE: Duration = Duration::from_secs(1);
 const REDIAL: Duration = Duration::from_secs(3);
 /// The system's resolver has time-outs of its own for each DNS server. This is only a last resort.
 const RESOLVER_PATIENCE: Duration = Duration::from_secs(120);
+/// The one size above QUIC's least that is tried. It fits the smallest MTU of the large clouds.
+/// A search for the very largest would cost a short connection more than its lookup does.
+const LARGE_PACKET: u16 = 1400;
 const SOCKET_BUFFER: usize = 4 << 20;
 const QUIC_SUITE: &str = "the provider has QUIC's initial cipher suite";
 
@@ -215,8 +218,12 @@ fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
 }
 
 fn transport(receive_window: u32, idle: Duration, keep_alive: Duration) -> TransportConfig {
+    // quinn goes straight to its upper bound when half the way there is less than the least change.
+    let mut probe = MtuDiscoveryConfig::default();
+    probe.upper_bound(LARGE_PACKET).minimum_change(150);
     let mut transport = TransportConfig::default();
     transport
+        .mtu_discovery_config(Some(probe))
         .congestion_controller_factory(Arc::new(CongestionConfig { keep_alive }))
         .initial_rtt(Duration::from_millis(100))
         .max_idle_timeout(idle.try_into().ok())
