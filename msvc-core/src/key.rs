@@ -71,6 +71,22 @@ impl<F: Field> VerificationKey<F> {
         verdicts.reduce_with(|a, b| a & b).unwrap_or(true)
     }
 
+    /// The key of the matrix that has just these columns, for the same r.
+    ///
+    /// # Panics
+    /// If one is out of range.
+    #[doc(hidden)]
+    pub fn restrict(&self, columns: &[u32]) -> Self {
+        let mut parts = vec![self.r()];
+        for s in (0..self.shares).map(|u| self.s(u)) {
+            parts.extend(
+                columns.iter().map(|&j| &s[j as usize * F::ELEMENT_BYTES..][..F::ELEMENT_BYTES]),
+            );
+        }
+        let shape = Shape { columns: columns.len(), ..self.shape };
+        Self { shape, shares: self.shares, bytes: parts.concat().into(), field: PhantomData }
+    }
+
     pub(crate) fn shares(&self) -> usize {
         self.shares
     }

@@ -7,6 +7,8 @@ pub mod index;
 mod kernel;
 mod key;
 mod matrix;
+#[doc(hidden)]
+pub mod point;
 pub mod polynomial;
 mod scheme;
 mod secret;
@@ -21,7 +23,8 @@ pub use kernel::Backend;
 pub use key::{KeyBuilder, VerificationKey};
 pub use matrix::{Matrix, MatrixRef};
 pub use scheme::{
-    Query, Shares, compute, compute_batch, key_gen, prob_gen, split, verify, verify_sum,
+    Query, Shares, compute, compute_batch, compute_on_columns, key_gen, prob_gen, split, verify,
+    verify_sum,
 };
 pub use secret::SecretBytes;
 pub use shape::Shape;

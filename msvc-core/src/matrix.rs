@@ -5,8 +5,9 @@ use std::marker::PhantomData;
 
 use rand::CryptoRng;
 
+use crate::kernel::xor;
 use crate::vector::repack;
-use crate::{Backend, Error, Field, Input, SecretBytes, Shape};
+use crate::{Backend, Binary, Error, Field, Input, SecretBytes, Shape};
 
 impl Shape {
     /// The size of a matrix, or of one share, of this shape.
@@ -216,6 +217,26 @@ impl<'a, F: Field> MatrixRef<'a, F> {
         }
         let inputs: Vec<&[u8]> = inputs.iter().map(|input| input.as_bytes()).collect();
         F::multiply(self.bytes, self.shape, &inputs, outputs, backend);
+        Ok(())
+    }
+}
+
+impl MatrixRef<'_, Binary> {
+    /// As [`multiply_into`](Self::multiply_into), where each input has an entry only for the
+    /// columns that are listed with it.
+    pub(crate) fn multiply_columns_into(
+        &self,
+        inputs: &[(&[u32], &Input<Binary>)],
+        outputs: &mut [&mut [u8]],
+        backend: Backend,
+    ) -> Result<(), Error> {
+        for (columns, input) in inputs {
+            Error::check_size("input entries", columns.len(), input.len())?;
+            let last = columns.iter().max().map_or(0, |&last| last as usize);
+            Error::check_index("column", last, self.shape.columns)?;
+        }
+        let inputs = Vec::from_iter(inputs.iter().map(|(columns, x)| (*columns, x.as_bytes())));
+        xor::gather(self.bytes, self.shape.rows * Binary::ELEMENT_BYTES, &inputs, outputs, backend);
         Ok(())
     }
 }

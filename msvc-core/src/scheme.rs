@@ -3,8 +3,8 @@
 use rand::CryptoRng;
 
 use crate::{
-    Backend, Covering, Error, Field, Input, KeyBuilder, Matrix, MatrixRef, SecretBytes, Shape,
-    VerificationKey, Verified,
+    Backend, Binary, Covering, Error, Field, Input, KeyBuilder, Matrix, MatrixRef, SecretBytes,
+    Shape, VerificationKey, Verified,
 };
 
 /// KeyGen: splits F into F_1 + … + F_a, draws r, and computes each s_u = r·F_u.
@@ -88,6 +88,39 @@ pub fn compute_batch<F: Field>(
     queries: &[&[&Input<F>]],
     backend: Backend,
 ) -> Result<Vec<Vec<u8>>, Error> {
+    each_product(covering, seat, shares, queries, |share, inputs, outputs| {
+        share.multiply_into(&Vec::from_iter(inputs.iter().map(|(_, x)| *x)), outputs, backend)
+    })
+}
+
+/// [`compute`] for queries that are each on a matrix of their own: some of the shares' columns.
+///
+/// # Errors
+/// As for [`compute`], or if there is no such column.
+#[doc(hidden)]
+pub fn compute_on_columns(
+    covering: &Covering,
+    seat: usize,
+    shares: &[MatrixRef<'_, Binary>],
+    queries: &[(&[u32], &[&Input<Binary>])],
+    backend: Backend,
+) -> Result<Vec<Vec<u8>>, Error> {
+    let inputs = Vec::from_iter(queries.iter().map(|(_, inputs)| *inputs));
+    each_product(covering, seat, shares, &inputs, |share, inputs, outputs| {
+        let inputs = Vec::from_iter(inputs.iter().map(|&(query, x)| (queries[query].0, x)));
+        share.multiply_columns_into(&inputs, outputs, backend)
+    })
+}
+
+/// Calls `multiply` for each share, with the inputs that C_ℓ pairs it with, each after the number
+/// of its query, and with their places in the answers.
+fn each_product<F: Field>(
+    covering: &Covering,
+    seat: usize,
+    shares: &[MatrixRef<'_, F>],
+    queries: &[&[&Input<F>]],
+    multiply: impl Fn(&MatrixRef<'_, F>, &[(usize, &Input<F>)], &mut [&mut [u8]]) -> Result<(), Error>,
+) -> Result<Vec<Vec<u8>>, Error> {
     Error::check_index("seat", seat, covering.seats())?;
     let seat = covering.seat(seat);
     Error::check_size("matrix shares", seat.matrix_shares().len(), shares.len())?;
@@ -101,15 +134,15 @@ pub fn compute_batch<F: Field>(
     for (&u, share) in seat.matrix_shares().iter().zip(shares) {
         Error::check_size("rows", rows, share.shape().rows)?;
         let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
-        for (query, answer) in queries.iter().zip(&mut answers) {
+        for (number, (query, answer)) in queries.iter().zip(&mut answers).enumerate() {
             for (product, y) in seat.products().iter().zip(answer.chunks_mut(height)) {
                 if let Some(at) = seat.input_shares().iter().position(|&v| (u, v) == *product) {
-                    inputs.push(query[at]);
+                    inputs.push((number, query[at]));
                     outputs.push(y);
                 }
             }
         }
-        share.multiply_into(&inputs, &mut outputs, backend)?;
+        multiply(share, &inputs, &mut outputs)?;
     }
     Ok(answers)
 }
@@ -213,6 +246,19 @@ pub struct Query<F: Field> {
 }
 
 impl<F: Field> Query<F> {
+    /// In place of [`prob_gen`], for shares that were made in another way.
+    ///
+    /// # Errors
+    /// If they are not as many as the covering has, or differ in length.
+    #[doc(hidden)]
+    pub fn from_shares(covering: &Covering, shares: Vec<Input<F>>) -> Result<Self, Error> {
+        Error::check_size("input shares", covering.input_shares(), shares.len())?;
+        shares
+            .iter()
+            .try_for_each(|x| Error::check_size("input entries", shares[0].len(), x.len()))?;
+        Ok(Self { covering: covering.clone(), shares })
+    }
+
     /// σ_ℓ: all that this seat may see of the input.
     ///
     /// # Panics

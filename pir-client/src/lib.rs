@@ -37,7 +37,7 @@ pub use pir_protocol::{
     Refusal, Scheme, ServerAddress, TableName, Version,
 };
 pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Usage};
-pub use reader::Reader;
+pub use reader::{Reader, Snapshot};
 pub use records::{Export, Records};
 pub use update::{Update, Updated};
 pub use vector::Vector;

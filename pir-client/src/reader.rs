@@ -46,14 +46,19 @@ impl Reader {
         Ok(self.inner.get(table, key).await?)
     }
 
-    /// The records of each key, all from one version of the table. Servers answer many keys in
-    /// one pass, and learn only how many there are.
+    /// The records of each key, all from one version of the table. Servers answer a thousand
+    /// keys in a few passes, and learn only how many there are.
     pub async fn get_many(
         &self,
         table: &str,
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
         Ok(self.inner.get_many(table, keys).await?)
+    }
+
+    /// For a list whose results are too many to hold at once.
+    pub async fn snapshot(&self, table: &str) -> Result<Snapshot<'_>, Error> {
+        Ok(Snapshot(self.inner.snapshot(table).await?))
     }
 
     /// The names of the columns that make a table's key; none if it is keyed by position.
@@ -91,6 +96,28 @@ impl Reader {
     /// abandoned connections count against the reader's limit.
     pub async fn close(self) {
         self.inner.close().await;
+    }
+}
+
+/// Looks a long list up a part at a time, in the version that its first part finds current.
+///
+/// Servers see how long the program takes between two parts.
+#[derive(Debug)]
+pub struct Snapshot<'a>(pir_reader::Snapshot<'a>);
+
+impl Snapshot<'_> {
+    /// As [`Reader::get_many`]. It gives [`Usage::Changed`](crate::Usage::Changed) if the servers
+    /// no longer keep the version of the earlier results.
+    pub async fn get_many(
+        &mut self,
+        keys: &[impl AsRef<str> + Sync],
+    ) -> Result<Vec<Vec<Record>>, Error> {
+        Ok(self.0.get_many(keys).await?)
+    }
+
+    /// Tells the listener of each server that the lookups had to do without.
+    pub fn finish(self) {
+        self.0.finish();
     }
 }
 

@@ -136,7 +136,7 @@ impl Body {
             Source::Stream(stream, pace) => (stream, pace),
             Source::Memory(rest) => return Ok(rest.split_to(len).to_vec()),
         };
-        let mut bytes = Vec::with_capacity(len.min(limits::BATCH_BYTES));
+        let mut bytes = Vec::with_capacity(len.min(limits::VECTOR_BYTES));
         while bytes.len() < len {
             match pace.wait(stream.read_chunk(len - bytes.len(), true)).await? {
                 Ok(Some(chunk)) => {

@@ -3,6 +3,10 @@
 mod address;
 mod audience;
 #[doc(hidden)]
+pub mod batch;
+#[doc(hidden)]
+pub mod buckets;
+#[doc(hidden)]
 pub mod codec;
 #[cfg(feature = "native")]
 mod congestion;

@@ -8,6 +8,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::batch::Form;
 use crate::{Audience, Geometry, Id, TableName};
 
 /// Rises with each load of a name, not always by one.
@@ -109,7 +110,7 @@ pub enum Request {
         /// Any version that the server holds.
         version: Version,
     },
-    /// As `Query`, on several segments. The body, and that of the answer, is each segment's in turn.
+    /// As `Query`, on several segments or in another form. The body, and that of the answer, is each segment's in turn.
     QuerySegments {
         /// The table.
         table: TableName,
@@ -117,8 +118,10 @@ pub enum Request {
         version: Version,
         /// How many of its segments, from the newest down.
         segments: usize,
-        /// How many queries on each.
+        /// For how many keys.
         count: usize,
+        /// How each segment is asked.
+        form: Form,
     },
     /// As `Stage`, for some columns. Parts come in order, and one may come again.
     StagePart {

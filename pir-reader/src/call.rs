@@ -25,6 +25,8 @@ pub struct Call<'a> {
     /// Whether a whole round has shown the version to be the newest. From then on the call
     /// stays on it while it exists, so that all its results are of one version.
     pub(crate) is_fresh: bool,
+    /// Whether it has met a server of the first release.
+    pub(crate) avoids_buckets: bool,
     /// Servers that are not asked again for this version.
     excluded: Mutex<Vec<ServerFault>>,
     /// Servers that were done without, and may still be turned to.
@@ -35,7 +37,15 @@ impl<'a> Call<'a> {
     pub async fn start(session: &'a Session, table: TableName) -> Result<Self, Error> {
         let manifest = session.manifest(&table).await?;
         let (excluded, passed_over) = Default::default();
-        Ok(Self { session, table, manifest, is_fresh: false, excluded, passed_over })
+        Ok(Self {
+            session,
+            table,
+            manifest,
+            is_fresh: false,
+            avoids_buckets: false,
+            excluded,
+            passed_over,
+        })
     }
 
     /// For jobs that act on the manifest before they query, and so must not start from a stale one.

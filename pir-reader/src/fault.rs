@@ -80,8 +80,8 @@ pub enum Fault {
          and then run this command again"
     )]
     Discarded,
-    /// It is of a release that knows nothing of segments or audiences.
-    #[error("is too old for updates and audiences; upgrade its `pir-server`")]
+    /// It is of a release that knows nothing of format 2.
+    #[error("is too old for updates, audiences and short queries; upgrade its `pir-server`")]
     TooOld,
 }
 

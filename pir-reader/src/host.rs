@@ -35,6 +35,9 @@ pub trait Transport: Send + Sync {
     /// Completes once there is an open connection.
     fn connect<'a>(&'a self, server: &'a ServerAddress) -> BoxFuture<'a, Result<(), LinkError>>;
 
+    /// Whether the open connection to `server` has the ALPN `pir/2`.
+    fn has_format_2(&self, server: &ServerAddress) -> bool;
+
     /// Sends one request, once. `work` is the time that the server may take beyond the time-out.
     /// Dropping the future withdraws the request.
     fn ask<'a>(

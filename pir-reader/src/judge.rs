@@ -25,6 +25,8 @@ pub(crate) struct Hearing<F: Field> {
     pub(crate) queries: Vec<Query<F>>,
     /// The column that each query selects, if the segment is a table's.
     pub(crate) columns: Vec<usize>,
+    /// With buckets, the columns that each query is on.
+    pub(crate) members: Option<Arc<[Vec<u32>]>>,
     /// Each seat's products end to end, unless it gave none.
     pub(crate) answers: Vec<Option<SecretBytes>>,
 }
@@ -140,7 +142,8 @@ impl<F: Field> Hearing<F> {
         let key = manifest.key().expect("such a manifest has a key in the segment's field");
         let mut products = Vec::new();
         for (index, query) in std::mem::take(&mut self.queries).into_iter().enumerate() {
-            match verify(key, query, &self.answers_to(index)) {
+            let of_bucket = self.members.as_ref().map(|members| key.restrict(&members[index]));
+            match verify(of_bucket.as_ref().unwrap_or(key), query, &self.answers_to(index)) {
                 Ok(product) => products.push(product),
                 Err(msvc_core::Error::Rejected { seats }) => {
                     seats.into_iter().for_each(|seat| is_wrong[seat] = self.answers[seat].is_some())

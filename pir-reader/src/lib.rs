@@ -39,11 +39,15 @@ mod discover;
 
 mod call;
 
+mod question;
+
 mod judge;
 
 mod query;
 
 mod lookup;
+
+mod snapshot;
 
 mod reader;
 
@@ -55,6 +59,7 @@ pub use kind::Kind;
 pub use layout::matrix::Product;
 pub use layout::record::Record;
 pub use reader::{Operand, Reader};
+pub use snapshot::Snapshot;
 pub use usage::Usage;
 #[doc(hidden)]
 pub use {

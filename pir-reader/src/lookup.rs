@@ -5,13 +5,16 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use msvc_core::{Field, Input, SecretBytes, Verified};
+use msvc_core::{Field, SecretBytes, Verified};
+use pir_protocol::batch::{Batch, Form};
 use pir_protocol::{Geometry, Version, with_field};
+use rand::RngExt;
 
 use crate::layout::table::{Entries, Layout, Target};
 use crate::manifest::Manifest;
 use crate::query::Round;
-use crate::{Call, Error, Record, aside};
+use crate::question::Question;
+use crate::{Call, Error, Record, Usage, aside, fresh_rng};
 
 /// A batch of keys by its number, and a segment.
 type Place = (usize, Version);
@@ -30,7 +33,18 @@ pub(crate) struct Lookup {
 struct Columns {
     segment: Arc<Manifest>,
     targets: Vec<Target>,
-    columns: Vec<SecretBytes>,
+    columns: Numbered,
+}
+
+/// Columns with their numbers. They are indexed only in the search, since repeats change its time.
+type Numbered = Vec<(usize, SecretBytes)>;
+
+/// What one request is to ask of one segment.
+struct Plan {
+    batch: Batch,
+    targets: Vec<Target>,
+    /// The column for each key, or for each bucket.
+    wanted: Vec<Option<usize>>,
 }
 
 impl Lookup {
@@ -41,35 +55,36 @@ impl Lookup {
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<bool, Error> {
         let segments = call.manifest.segments();
-        let batch = Geometry::batch_queries_on(segments.iter().map(|one| one.outline.geometry));
+        let (form, batch) = choose(&segments, keys.len(), call.avoids_buckets);
         let has_same_batches = std::mem::replace(&mut self.batch, batch) == batch;
         let stays =
             |place: &Place| has_same_batches && segments.iter().any(|one| one.version == place.1);
         self.fetched.retain(|place, _| stays(place));
         self.searches.retain(|place, _| stays(place));
 
-        // A long key takes longer to hash, so all are hashed before the first request.
-        let locate = |segment: &Arc<Manifest>| {
-            Vec::from_iter(keys.iter().map(|key| layout(segment).locate(key.as_ref()))).into_iter()
-        };
-        let mut targets: Vec<_> = segments.iter().map(locate).collect();
-        for number in 0..keys.len().div_ceil(batch) {
+        // Some keys take longer to hash or to place, so that is done for all before the first request.
+        let mut requests = Vec::new();
+        for keys in keys.chunks(batch) {
+            let form = form.seeded(fresh_rng().random());
+            let plans = segments.iter().map(|segment| Plan::new(segment, form, keys));
+            requests.push(plans.collect::<Result<Vec<_>, _>>()?);
+        }
+        for (number, mut plans) in requests.into_iter().enumerate() {
             // A search takes longer for some keys, so the next request must not wait for it.
             for (place, columns) in std::mem::take(&mut self.fetched) {
                 let search = aside(&*call.session.host.runtime, move || columns.search());
                 self.searches.insert(place, search.boxed());
             }
-            let mut wanted: Vec<Vec<_>> =
-                targets.iter_mut().map(|all| all.take(batch).collect()).collect();
             let is_missing =
                 |one: &Arc<Manifest>| !self.searches.contains_key(&(number, one.version));
             let Some(oldest) = segments.iter().rposition(is_missing) else { continue };
-            wanted.truncate(oldest + 1);
+            plans.truncate(oldest + 1);
 
             let field = segments[0].outline.geometry.field();
-            let (columns, has_moved) =
-                with_field!(field, F => fetch::<F>(call, &segments, &wanted).await?);
-            for ((segment, targets), columns) in segments.iter().cloned().zip(wanted).zip(columns) {
+            let (columns, has_moved) = with_field!(field, F => fetch::<F>(call, &plans).await?);
+            for ((segment, Plan { targets, .. }), columns) in
+                segments.iter().cloned().zip(plans).zip(columns)
+            {
                 self.fetched
                     .insert((number, segment.version), Columns { segment, targets, columns });
             }
@@ -99,12 +114,31 @@ impl Lookup {
     }
 }
 
+/// The form for this many keys, and how many of them go in one request. Nothing else about the
+/// keys has a say.
+fn choose(segments: &[Arc<Manifest>], keys: usize, avoids_buckets: bool) -> (Form, usize) {
+    let geometries: Vec<Geometry> = segments.iter().map(|one| one.outline.geometry).collect();
+    let each = if layout(&segments[0]).short_queries { Form::Short } else { Form::Plain };
+    each.or_buckets(&geometries, if avoids_buckets { 1 } else { keys })
+}
+
+impl Plan {
+    fn new(segment: &Manifest, form: Form, keys: &[impl AsRef<str>]) -> Result<Self, Usage> {
+        let batch = Batch { geometry: segment.outline.geometry, form, keys: keys.len() };
+        let targets = Vec::from_iter(keys.iter().map(|key| layout(segment).locate(key.as_ref())));
+        // A second seed would be drawn only for some keys, so there is none.
+        let wanted =
+            batch.place(targets.iter().map(|target| target.column)).ok_or(Usage::Unplaced)?;
+        Ok(Self { batch, targets, wanted })
+    }
+}
+
 impl Columns {
     fn search(self) -> Findings {
-        let find = |(target, column): (_, &SecretBytes)| {
-            layout(&self.segment).find(target, self.segment.outline.records(column))
-        };
-        self.targets.iter().zip(&self.columns).map(find).collect()
+        let (outline, layout) = (&self.segment.outline, layout(&self.segment));
+        let columns = BTreeMap::from_iter(self.columns);
+        let find = |target: &Target| layout.find(target, outline.records(&columns[&target.column]));
+        self.targets.iter().map(find).collect()
     }
 }
 
@@ -112,23 +146,16 @@ fn layout(segment: &Manifest) -> &Layout {
     segment.outline.table().expect("segments are of one kind")
 }
 
-/// Index PIR for each target's column. Two that are the same still cost two queries.
+/// The verified columns of each plan, and whether the call has moved.
 async fn fetch<F: Field>(
     call: &mut Call<'_>,
-    segments: &[Arc<Manifest>],
-    wanted: &[Vec<Target>],
-) -> Result<(Vec<Vec<SecretBytes>>, bool), Error> {
-    let mut inputs = Vec::new();
-    for (segment, targets) in segments.iter().zip(wanted) {
-        let len = segment.outline.geometry.shape().columns;
-        let unit = |target: &Target| {
-            Input::<F>::unit(len, target.column).expect("a layout has one boundary a column")
-        };
-        inputs.push(Vec::from_iter(targets.iter().map(unit)));
-    }
-    let columns = |targets: &Vec<Target>| targets.iter().map(|target| target.column).collect();
-    let columns = Vec::from_iter(wanted.iter().map(columns));
-    let Round { products, has_moved } = call.multiply(&inputs, &columns).await?;
-    let payloads = |columns: Vec<_>| columns.into_iter().map(Verified::into_payload).collect();
-    Ok((products.into_iter().map(payloads).collect(), has_moved))
+    plans: &[Plan],
+) -> Result<(Vec<Numbered>, bool), Error> {
+    let questions =
+        Vec::from_iter(plans.iter().map(|plan| Question::<F>::columns(plan.batch, &plan.wanted)));
+    let Round { products, has_moved } = call.multiply(&questions).await?;
+    let numbered = |(question, products): (Question<F>, Vec<_>)| {
+        question.columns.into_iter().zip(products.into_iter().map(Verified::into_payload)).collect()
+    };
+    Ok((questions.into_iter().zip(products).map(numbered).collect(), has_moved))
 }

@@ -19,7 +19,7 @@ use crate::layout::{Content, place};
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Outline {
     pub geometry: Geometry,
-    /// For each seat, its servers in order of preference.
+    /// For each seat, its servers.
     pub seats: Vec<Vec<ServerAddress>>,
     pub content: Content,
     /// It is encoded after the rest, where the first release passes over it.
@@ -56,6 +56,7 @@ pub struct Layer {
 struct Additions<'a> {
     signing: Option<Signing>,
     matching: Option<Match>,
+    short_queries: bool,
     boundaries: &'a [u8],
 }
 
@@ -105,17 +106,21 @@ impl Outline {
     /// Whether it can be the next segment above `below`.
     pub(crate) fn fits_on(&self, below: &Self) -> bool {
         let nature = |one: &Self| {
-            (one.geometry.field(), one.audience(), one.table().map(|layout| layout.matching))
+            (
+                one.geometry.field(),
+                one.audience(),
+                one.table().map(|layout| (layout.matching, layout.short_queries)),
+            )
         };
         self.is_seated_like(below)
             && nature(self) == nature(below)
             && self.signing.and_then(|own| own.below) == below.signing.map(|its| its.segment)
     }
 
-    /// It is 1 only if a reader of the first release would get true answers from it.
+    /// It is 1 only if a reader of the first release would read it as it is meant.
     pub(crate) fn format(&self) -> u32 {
-        let matches = self.table().is_some_and(|layout| layout.matching.is_some());
-        if matches || self.history.update.is_some() || self.signing.is_some() { 2 } else { 1 }
+        let is_new = self.table().is_some_and(|one| one.matching.is_some() || one.short_queries);
+        if is_new || self.history.update.is_some() || self.signing.is_some() { 2 } else { 1 }
     }
 
     pub(crate) fn encode(&self) -> Zeroizing<Vec<u8>> {
@@ -125,8 +130,12 @@ impl Outline {
         let encode = |records, history: History, boundaries| {
             let content =
                 Content::Table(Layout { records, boundaries: [].into(), ..layout.clone() });
-            let additions =
-                Additions { signing: self.signing, matching: layout.matching, boundaries };
+            let additions = Additions {
+                signing: self.signing,
+                matching: layout.matching,
+                short_queries: layout.short_queries,
+                boundaries,
+            };
             Zeroizing::new(codec::encode(&(
                 self.geometry,
                 &self.seats,
@@ -169,6 +178,7 @@ impl Outline {
             let unpacked =
                 place::unpack(more.boundaries, count, has_codes, 2 * limits::MANIFEST_BYTES);
             (layout.boundaries, layout.matching) = (unpacked?.into(), more.matching);
+            layout.short_queries = more.short_queries;
             Self { history, signing: more.signing, ..outline }
         };
         (outline.format() == format && outline.is_consistent()).then_some(outline)

@@ -1,18 +1,21 @@
-//! ProbGen and one request to each seat: the whole of a lookup's traffic.
+//! One request to each seat: the whole of a lookup's traffic.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::{join, join_all};
-use msvc_core::{Field, Input, Query, SecretBytes, Verified, prob_gen};
+use msvc_core::{Field, Input, SecretBytes, Verified};
+use pir_protocol::batch::{Batch, Form};
 use pir_protocol::{
-    FieldKind, Geometry, LinkError, Refusal, Request, Response, Scheme, ServerAddress, Version,
+    FieldKind, LinkError, Refusal, Request, Response, Scheme, ServerAddress, Version,
 };
 
 use crate::call::WITNESSES;
 use crate::judge::{Hearing, Verdict};
 use crate::link::{Link, Retry};
+use crate::question::{Question, Sharing};
 use crate::{Call, Error, Fault, fresh_rng};
 
 /// The slowest scan that is waited for: that of a cold disk, for a share and a few queries.
@@ -28,7 +31,8 @@ struct Answer {
 pub(crate) struct Round<F: Field> {
     /// For each segment that was asked, F·x for each input. All were verified, or there are none.
     pub(crate) products: Vec<Vec<Verified<F>>>,
-    /// The call has moved to a newer version. Products hold only for the segments that it keeps.
+    /// The call has moved to a newer version, or met a server that takes only plain queries.
+    /// Products hold only for the segments that it keeps.
     pub(crate) has_moved: bool,
 }
 
@@ -39,22 +43,21 @@ impl Call<'_> {
         &mut self,
         input: Input<F>,
     ) -> Result<Option<Verified<F>>, Error> {
-        let Round { products, has_moved } = self.multiply(&[vec![input]], &[]).await?;
+        let batch = Batch { geometry: self.manifest.outline.geometry, form: Form::Plain, keys: 1 };
+        let Round { products, has_moved } =
+            self.multiply(&[Question::product(batch, input)]).await?;
         Ok(products.into_iter().flatten().next().filter(|_| !has_moved))
     }
 
-    /// Asks the newest segments, each for as many products. `inputs` has a list for each, and for a
-    /// table `columns` has what they select.
+    /// Asks the newest segments a question each, all in one form and for as many keys.
     ///
     /// Nothing here branches on an input, so neither what is sent nor whether it fails does.
     pub(crate) async fn multiply<F: Field>(
         &mut self,
-        inputs: &[Vec<Input<F>>],
-        columns: &[Vec<usize>],
+        questions: &[Question<F>],
     ) -> Result<Round<F>, Error> {
         let moved = || Round { products: Vec::new(), has_moved: true };
         let manifest = self.manifest.clone();
-        let covering = manifest.outline.geometry.scheme().covering();
         let mut retry = Retry::new(&self.session.host);
         // The servers of the rounds in which one has lied without being named.
         let mut suspects: Vec<Arc<Link>> = Vec::new();
@@ -78,12 +81,15 @@ impl Call<'_> {
                 }
                 continue;
             }
+            let is_new = |link: &Arc<Link>| self.session.host.transport.has_format_2(&link.address);
+            if questions[0].members.is_some() && !chosen.iter().all(is_new) {
+                self.avoids_buckets = true;
+                return Ok(moved());
+            }
             let mut rng = fresh_rng();
-            let mut share = |inputs: &Vec<_>| {
-                Vec::from_iter(inputs.iter().map(|x| prob_gen(covering, x, &mut rng)))
-            };
-            let queries: Vec<_> = inputs.iter().map(&mut share).collect();
-            let asks = chosen.iter().enumerate().map(|(seat, link)| self.ask(link, seat, &queries));
+            let sharings = Vec::from_iter(questions.iter().map(|one| one.share(&mut rng)));
+            let asks =
+                chosen.iter().enumerate().map(|(seat, link)| self.ask(link, seat, &sharings));
             let spares = if self.is_fresh { Vec::new() } else { self.spares(&chosen) };
             let (mut answers, mut claims) = self.poll_during(spares, join_all(asks)).await;
 
@@ -97,19 +103,18 @@ impl Call<'_> {
                 claims.extend(claimed.map(|claimed| (claimed, link.clone())));
             }
             let mut hearings = Vec::new();
-            for (depth, (segment, queries)) in
-                manifest.segments().into_iter().zip(queries).enumerate()
+            for (depth, (segment, sharing)) in
+                manifest.segments().into_iter().zip(sharings).enumerate()
             {
                 let take = |answer: &mut Result<Answer, _>| {
                     Some(std::mem::take(&mut answer.as_mut().ok()?.products[depth]))
                 };
-                let (answers, columns) =
-                    (answers.iter_mut().map(take).collect(), columns.get(depth));
                 hearings.push(Hearing {
                     segment,
-                    queries,
-                    columns: columns.cloned().unwrap_or_default(),
-                    answers,
+                    queries: sharing.queries,
+                    columns: questions[depth].columns.clone(),
+                    members: questions[depth].members.clone(),
+                    answers: answers.iter_mut().map(take).collect(),
                 });
             }
             let (products, is_forged) = match self.judge(hearings, &chosen).await {
@@ -128,7 +133,7 @@ impl Call<'_> {
 
             if is_forged {
                 suspects.extend(chosen.iter().cloned());
-                if self.seats_without(&suspects) == manifest.outline.seats {
+                if self.seats_without(&suspects) == self.seats_without(&[]) {
                     return Err(Error::Lied(Vec::new()));
                 }
             }
@@ -147,12 +152,19 @@ impl Call<'_> {
     }
 
     /// Each seat's servers that are in good standing and not suspected, or all where there is none.
+    /// Each reader starts at a replica of its own, which is drawn before it knows of any key.
     fn seats_without(&self, suspects: &[Arc<Link>]) -> Vec<Vec<ServerAddress>> {
         let is_untried = |server: &&ServerAddress| {
             let link = self.session.link(server);
             !self.is_excluded(&link) && !suspects.iter().any(|known| Arc::ptr_eq(known, &link))
         };
         let mut seats = self.manifest.outline.seats.clone();
+        let mut spread = self.session.spread.load(Relaxed);
+        for seat in &mut seats {
+            let len = seat.len() as u64;
+            seat.rotate_left((spread % len) as usize);
+            spread /= len;
+        }
         for seat in seats.iter_mut().filter(|_| !suspects.is_empty()) {
             let untried = Vec::from_iter(seat.iter().filter(is_untried).cloned());
             if !untried.is_empty() {
@@ -206,33 +218,24 @@ impl Call<'_> {
         &self,
         link: &Link,
         seat: usize,
-        queries: &[Vec<Query<F>>],
+        sharings: &[Sharing<F>],
     ) -> Result<Answer, Fault> {
         let (table, version) = (self.table.clone(), self.manifest.version);
-        let (segments, count) = (queries.len(), queries[0].len());
-        let geometries = Vec::from_iter(
-            self.manifest.segments()[..segments].iter().map(|one| one.outline.geometry),
-        );
-        let shares: Vec<&[u8]> = queries
-            .iter()
-            .flatten()
-            .flat_map(|query| query.for_seat(seat))
-            .map(Input::as_bytes)
-            .collect();
-        let body = [Bytes::from_owner(SecretBytes::from(shares.concat()))];
-        let request = match segments {
-            1 => Request::Query { table, version, count },
-            _ => Request::QuerySegments { table, version, segments, count },
+        let (segments, Batch { form, keys: count, .. }) = (sharings.len(), sharings[0].batch);
+        let body = Vec::from_iter(sharings.iter().map(|one| Bytes::from_owner(one.for_seat(seat))));
+        let request = match (segments, form) {
+            (1, Form::Plain) => Request::Query { table, version, count },
+            _ => Request::QuerySegments { table, version, segments, count, form },
         };
 
-        let work = geometries.iter().map(|&geometry| scan_time(geometry, seat, count)).sum();
+        let work = sharings.iter().map(|one| scan_time(one.batch, seat)).sum();
         let (current, mut body) = match link.ask_once(&request, &body, work).await {
             Ok((Response::Answer { current }, body)) => (current, body),
             Ok(_) => return Err(LinkError::Malformed.into()),
             Err(fault) => return Err(Self::explain(fault, version)),
         };
-        let lens =
-            Vec::from_iter(geometries.iter().map(|geometry| count * geometry.answer_bytes(seat)));
+        let len = |one: &Sharing<F>| one.queries.len() * one.batch.geometry.answer_bytes(seat);
+        let lens = Vec::from_iter(sharings.iter().map(len));
         if body.remaining() != lens.iter().sum::<usize>() as u64 {
             return Err(Fault::WrongAnswer);
         }
@@ -255,7 +258,9 @@ impl Call<'_> {
     }
 }
 
-fn scan_time(geometry: Geometry, seat: usize, queries: usize) -> Duration {
+fn scan_time(Batch { geometry, keys, .. }: Batch, seat: usize) -> Duration {
+    // Buckets take less than the most plain queries do.
+    let queries = keys.min(pir_protocol::limits::QUERIES);
     // Binary queries share a pass. Prime ones do not, though each is quicker than a cold disk.
     let per_scan = if geometry.field() == FieldKind::Binary { 16 } else { 4 };
     let bytes = geometry.seat_bytes(seat) as f64 * queries.div_ceil(per_scan) as f64;

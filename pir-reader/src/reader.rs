@@ -6,14 +6,9 @@ use std::sync::Arc;
 use pir_text::{Number, Place};
 
 use crate::layout::Content;
-use crate::lookup::Lookup;
 use crate::{
-    Call, Contents, Credential, Error, Host, Notice, Product, Record, Session, Usage, parse_name,
+    Call, Contents, Credential, Error, Host, Product, Record, Session, Snapshot, Usage, parse_name,
 };
-
-/// A lookup stays on a version while servers keep it, so only one that is slower than that moves
-/// this often.
-const MOVES: usize = 32;
 
 /// The numbers of a vector, in the order of a matrix's columns.
 pub trait Operand {
@@ -51,37 +46,22 @@ impl Reader {
         Ok(self.get_many(table, &[key]).await?.pop().unwrap_or_default())
     }
 
-    /// The records of each key, all from one version of the table. Servers answer many keys in
-    /// one pass, and learn only how many there are.
+    /// The records of each key, all from one version of the table. Servers answer a thousand
+    /// keys in a few passes, and learn only how many there are.
     pub async fn get_many(
         &self,
         table: &str,
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        let mut call = Call::start(&self.session, parse_name(table)?).await?;
-        let mut lookup = Lookup::default();
-        for _ in 0..MOVES {
-            let manifest = call.manifest.clone();
-            let Content::Table(layout) = &manifest.outline.content else {
-                if call.refresh().await {
-                    continue;
-                }
-                return Err(call.wrong_kind());
-            };
-            if lookup.fetch(&mut call, keys).await? {
-                call.finish();
-                if keys.iter().any(|key| layout.lacks_parts(key.as_ref())) {
-                    self.session.host.tell(Notice::PartialKey(layout.key.clone()));
-                }
-                // Only now, so that the servers cannot tell a mistyped key from any other.
-                for key in keys.iter().map(AsRef::as_ref) {
-                    let mismatch = |problem| Usage::MismatchedKey { key: key.to_owned(), problem };
-                    layout.spell(key).map_err(mismatch)?;
-                }
-                return Ok(lookup.records().await);
-            }
-        }
-        Err(Usage::Changed(call.table).into())
+        let mut snapshot = self.snapshot(table).await?;
+        let found = snapshot.get_many(keys).await?;
+        snapshot.finish();
+        Ok(found)
+    }
+
+    /// For a list whose results are too many to hold at once.
+    pub async fn snapshot(&self, table: &str) -> Result<Snapshot<'_>, Error> {
+        Ok(Snapshot::new(Call::start(&self.session, parse_name(table)?).await?))
     }
 
     /// The names of the columns that make a table's key; none if it is keyed by position.

@@ -2,20 +2,24 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 use pir_protocol::{Id, ServerAddress, TableName, Version};
+use rand::RngExt;
 
 use crate::link::Link;
 use crate::manifest::Manifest;
 use crate::memory::{Memory, Opened};
-use crate::{Fault, Host, Role, Seen, aside};
+use crate::{Fault, Host, Role, Seen, aside, fresh_rng};
 
 #[doc(hidden)]
 pub struct Session {
     pub host: Host,
+    /// Chooses the replica that this party asks first in each seat.
+    pub spread: AtomicU64,
     directory: Mutex<Directory>,
     /// For the owner, the version of each table that its home knows to be published.
     floors: Mutex<HashMap<TableName, Floor>>,
@@ -45,7 +49,14 @@ impl Session {
         let memory = Arc::new(Memory::new(owner, role, host.cache.clone()));
         let directory = Mutex::new(Directory::Granted(servers));
         let (floors, links) = Default::default();
-        Arc::new(Self { host, directory, floors, links, memory })
+        Arc::new(Self {
+            host,
+            spread: AtomicU64::new(fresh_rng().random()),
+            directory,
+            floors,
+            links,
+            memory,
+        })
     }
 
     pub(crate) fn floor(&self, table: &TableName) -> Floor {

@@ -176,6 +176,12 @@ pub enum Usage {
     InvitedTables,
     #[error("that time has passed, so the invitation would be of no use")]
     ExpiryPassed,
+    #[error(
+        "these keys did not fit their buckets, which happens less than once in a trillion tries; try again"
+    )]
+    Unplaced,
+    #[error("short queries need the binary field, and scheme four or two")]
+    ShortQueries,
 }
 
 /// Checks a name that a caller gave.

@@ -93,7 +93,8 @@ impl Drop for Lease {
     }
 }
 
-/// A token bucket for each party, which holds one second's worth, or one full request.
+/// A token bucket for each party, which holds one second's worth, or one full request of plain
+/// queries. A larger request takes a full bucket, and leaves a debt.
 #[derive(Debug)]
 pub(crate) struct Rate {
     per_second: f64,
@@ -120,7 +121,7 @@ impl Rate {
         let bucket = buckets.entry(party).or_insert((full, now));
         *bucket = (level(*bucket), now.max(bucket.1));
         let tokens = &mut bucket.0;
-        if *tokens < queries as f64 {
+        if *tokens < full.min(queries as f64) {
             return Err(Refusal::RateLimited);
         }
         *tokens -= queries as f64;

@@ -4,11 +4,11 @@ use std::fs;
 use std::sync::Arc;
 use std::time::Instant;
 
+use pir_protocol::batch::{Batch, Form};
 use pir_protocol::frame::Body;
 use pir_protocol::stored::FileError;
 use pir_protocol::{
-    Audience, Geometry, Id, LinkError, Refusal, Report, Request, Response, TableName, Version,
-    disk, limits,
+    Audience, Id, LinkError, Refusal, Report, Request, Response, TableName, Version, disk, limits,
 };
 
 use crate::access::Access;
@@ -16,7 +16,7 @@ use crate::admission::{Lease, Pools, Rate};
 use crate::caller::{Caller, Party};
 use crate::metrics::Metrics;
 use crate::scheduler::Scheduler;
-use crate::store::{Holding, Part, SeatFile, Store, on_disk};
+use crate::store::{Holding, Part, Queries, SeatFile, Store, on_disk};
 use crate::{Call, Config, Error, Reply, Service};
 
 /// What a request counts as, however small, so that their number is bounded too.
@@ -87,10 +87,10 @@ impl Honest {
                 return self.manifest(&caller, Id::SHARED_KEY, &table, version).await;
             }
             Request::Query { table, version, count } => {
-                return self.query(&caller, &table, version, 1, count, body).await;
+                return self.query(&caller, &table, version, 1, (Form::Plain, count), body).await;
             }
-            Request::QuerySegments { table, version, segments, count } => {
-                return self.query(&caller, &table, version, segments, count, body).await;
+            Request::QuerySegments { table, version, segments, count, form } => {
+                return self.query(&caller, &table, version, segments, (form, count), body).await;
             }
             Request::ReadShare { table, version, share, first, count } => {
                 let holding = store.holding(&table, version)?;
@@ -151,7 +151,7 @@ impl Honest {
         }
         let queries = match (request, caller.party) {
             (Request::Query { count, .. } | Request::QuerySegments { count, .. }, _) => {
-                (*count).clamp(1, limits::QUERIES)
+                (*count).clamp(1, limits::BUCKET_KEYS)
             }
             (Request::Current { .. }, Party::Granted(_)) => 0,
             _ => 1,
@@ -210,27 +210,30 @@ impl Honest {
         table: &TableName,
         version: Version,
         segments: usize,
-        count: usize,
+        (form, keys): (Form, usize),
         mut body: Body,
     ) -> Result<Reply, Refusal> {
         let current = self.store.current(table);
         let holdings = self.segments(caller, table, version, segments)?;
-        let (geometries, seat) = (|| holdings.iter().map(|one| one.geometry()), holdings[0].seat());
-        if count > Geometry::batch_queries_on(geometries()) {
+        let geometries = Vec::from_iter(holdings.iter().map(|one| one.geometry()));
+        if keys > form.most_keys(&geometries) {
             return Err(Refusal::TooLarge);
         }
-        let len = count * geometries().map(|one| one.query_bytes(seat)).sum::<usize>();
-        if count == 0 || holdings.len() != segments || body.remaining() != len as u64 {
+        let batches = || geometries.iter().map(|&geometry| Batch { geometry, form, keys });
+        let seat = holdings[0].seat();
+        let len = batches().map(|batch| batch.query_bytes(seat) as u64).sum();
+        if keys == 0 || holdings.len() != segments || body.remaining() != len {
             return Err(Refusal::Malformed);
         }
-        let answer_len = count * geometries().map(|one| one.answer_bytes(seat)).sum::<usize>();
-        let lease = self.lease(caller, len + answer_len)?;
+        let lease = self.lease(caller, batches().map(|batch| batch.memory_bytes(seat)).sum())?;
         let mut queries = Vec::new();
-        for geometry in geometries() {
-            queries.push(body.read(count * geometry.query_bytes(seat)).await.map_err(unread)?);
+        for batch in batches() {
+            queries.push(Queries {
+                batch,
+                body: body.read(batch.query_bytes(seat)).await.map_err(unread)?,
+            });
         }
-        let queue =
-            |(holding, queries)| self.scheduler.compute(caller.party, holding, queries, count);
+        let queue = |(holding, queries)| self.scheduler.compute(caller.party, holding, queries);
         let mut answers = Vec::new();
         for products in Vec::from_iter(holdings.into_iter().zip(queries).map(queue)) {
             answers.extend(products.await?);

@@ -16,7 +16,7 @@ use tokio::sync::oneshot;
 
 use crate::caller::Party;
 use crate::metrics::Metrics;
-use crate::store::{Answers, Holding};
+use crate::store::{Answers, Holding, Queries};
 
 #[derive(Debug)]
 pub(crate) struct Scheduler {
@@ -37,10 +37,16 @@ struct State {
 
 struct Job {
     holding: Arc<Holding>,
-    queries: Vec<u8>,
-    count: usize,
+    queries: Queries,
     is_guests: bool,
     done: oneshot::Sender<Answers>,
+}
+
+impl Job {
+    /// How much of a pass it takes. Buckets need one to themselves.
+    fn room(&self) -> usize {
+        self.queries.batch.buckets().map_or(self.queries.batch.keys, |_| usize::MAX)
+    }
 }
 
 impl Scheduler {
@@ -66,16 +72,15 @@ impl Scheduler {
         Ok(scheduler)
     }
 
-    /// Queues `count` queries at once, which lie end to end in `queries`.
+    /// Queues them at once, before the result is awaited.
     pub(crate) fn compute(
         &self,
         peer: Party,
         holding: Arc<Holding>,
-        queries: Vec<u8>,
-        count: usize,
+        queries: Queries,
     ) -> impl Future<Output = Answers> + use<> {
         let (done, answers) = oneshot::channel();
-        let job = Job { holding, queries, count, is_guests: peer.is_guest(), done };
+        let job = Job { holding, queries, is_guests: peer.is_guest(), done };
         self.queue.state.lock().jobs.push(peer.turn(), job);
         self.queue.ready.notify_one();
         async { answers.await.unwrap_or(Err(Refusal::Busy)) }
@@ -96,14 +101,14 @@ impl Queue {
         let first = state.jobs.take(|_| true)?;
         // Guests could fill every pass, which would make the owner's and granted readers' own longer.
         let (holding, takes_guests) = (first.holding.clone(), first.is_guests);
-        let mut room = holding.geometry().batch_queries() - first.count;
+        let mut room = holding.geometry().batch_queries().saturating_sub(first.room());
         let mut jobs = vec![first];
         while let Some(job) = state.jobs.take(|job| {
             Arc::ptr_eq(&job.holding, &holding)
-                && job.count <= room
+                && job.room() <= room
                 && (takes_guests || !job.is_guests)
         }) {
-            room -= job.count;
+            room -= job.room();
             jobs.push(job);
         }
         Some(jobs)
@@ -112,9 +117,9 @@ impl Queue {
 
 fn run_pass(jobs: Vec<Job>, backend: Backend, metrics: &Metrics) {
     let start = Instant::now();
-    let requests: Vec<&[u8]> = jobs.iter().map(|job| &job.queries[..]).collect();
+    let requests = Vec::from_iter(jobs.iter().map(|job| &job.queries));
     let answers = jobs[0].holding.compute(&requests, backend);
-    metrics.count_pass(jobs.iter().map(|job| job.count).sum(), start.elapsed());
+    metrics.count_pass(jobs.iter().map(|job| job.queries.batch.keys).sum(), start.elapsed());
     for (job, answers) in jobs.into_iter().zip(answers) {
         // Nobody listens if the connection has closed.
         let _ = job.done.send(answers);

@@ -58,6 +58,38 @@ fn binary_unit_empty_and_full_inputs() {
     report("binary unit vectors");
 }
 
+/// The product with some columns is that with all, of an input that is zero at the rest.
+#[test]
+fn binary_products_with_some_columns() {
+    for (rows, columns) in [(1, 9), (7, 40), (8, 70), (9, 200), (65, 300), (724, 130)] {
+        let (matrix, inputs) = random::<Binary>(Shape { rows, columns }, 12);
+        let subsets = Vec::from_iter(
+            (1..=12).map(|n| Vec::from_iter((n as u32 / 2..columns as u32).step_by(n))),
+        );
+        let bit =
+            |input: &Input<Binary>, j: u32| input.as_bytes()[j as usize / 8] >> (j % 8) & 1 == 1;
+        let (mut short, mut expected) = (Vec::new(), Vec::new());
+        for (input, subset) in inputs.iter().zip(&subsets) {
+            short.push(Input::from_scalars(subset.iter().map(|&j| bit(input, j))));
+            let sum = |row| {
+                let chosen = subset.iter().filter(|&&j| bit(input, j));
+                chosen.fold(0, |sum, &j| sum ^ matrix.get(row, j as usize)).to_le_bytes()
+            };
+            expected.push(Vec::from_iter((0..rows).flat_map(sum)));
+        }
+        let short = Vec::from_iter(short.iter().map(|input| [input]));
+        let queries =
+            Vec::from_iter(subsets.iter().zip(&short).map(|(some, x)| (&some[..], &x[..])));
+        for backend in Backend::available() {
+            let covering = msvc_core::Covering::four();
+            let answers =
+                msvc_core::compute_on_columns(&covering, 0, &[matrix.as_ref()], &queries, backend);
+            assert!(answers.unwrap() == expected, "{backend}: {rows} × {columns}");
+        }
+    }
+    report("binary subsets");
+}
+
 #[test]
 fn a_share_may_start_at_any_address() {
     fn run<F: Plain>() {
@@ -77,7 +109,7 @@ fn a_share_may_start_at_any_address() {
 fn prime_lane_edges() {
     fn run<M: Modulus>() {
         for rows in [1, 2, 7, 8, 9, 15, 16, 17, 33] {
-            for columns in [1, 3, 7, 8, 9, 15, 16, 17, 65] {
+            for columns in [1, 3, 7, 8, 9, 15, 16, 17, 31, 32, 33, 64, 65] {
                 let (matrix, inputs) = random::<Prime<M>>(Shape { rows, columns }, 2);
                 check(matrix.as_ref(), &inputs, [2], &[1]);
             }
@@ -102,7 +134,9 @@ fn prime_batches_of_1_to_130() {
 /// Widths straddle the point where IFMA empties its lanes, and the last height spans bands.
 #[test]
 fn prime_ragged_shapes_on_several_threads() {
-    for (rows, columns) in [(11, 447), (8, 448), (17, 449), (19, 2001), (130, 263), (8203, 9)] {
+    for (rows, columns) in
+        [(11, 447), (8, 448), (17, 449), (19, 2001), (130, 263), (513, 70), (8203, 9)]
+    {
         let (matrix, inputs) = random::<Prime<Top>>(Shape { rows, columns }, 2);
         check(matrix.as_ref(), &inputs, [1, 2], &[1, 3]);
     }
@@ -118,12 +152,14 @@ fn long_rows_of_the_largest_values_do_not_overflow() {
         // Both halves of this 52-bit digit's square are nearly 2⁵², the worst case for IFMA.
         let digit = (1u64 << 52) - (1 << 26) + 1;
         let fullest = (0..4).fold(BigUint::from(1u8), |value, _| (value << 52) + digit);
-        let inputs = [largest, encode(&(&fullest % q::<M>()))]
+        // All the 26-bit limbs of this one but the last are full, which is the worst case for AVX2.
+        let ones = (BigUint::from(1u8) << 255u32) - 1u8;
+        let inputs = [largest, encode(&(&fullest % q::<M>())), encode(&(ones % q::<M>()))]
             .map(|entry| Input::from_bytes(shape.columns, &entry.repeat(shape.columns)).unwrap());
         // The last entry is not reduced, as on a damaged disk.
         for entry in [largest, encode(&fullest), [0xff; 32]] {
             let bytes = entry.repeat(shape.rows * shape.columns);
-            check(MatrixRef::<Prime<M>>::stored(shape, &bytes).unwrap(), &inputs, [2], &[1, 3]);
+            check(MatrixRef::<Prime<M>>::stored(shape, &bytes).unwrap(), &inputs, [3], &[1, 3]);
         }
     }
     run::<Q256>();

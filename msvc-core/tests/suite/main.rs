@@ -6,6 +6,7 @@ mod encodings;
 mod index;
 mod kernels;
 mod liars;
+mod points;
 mod polynomials;
 mod privacy;
 mod reference;

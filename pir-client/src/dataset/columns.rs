@@ -20,6 +20,24 @@ const GOOD_FILL: f64 = 1.08;
 /// But no taller than this many times the height with the least traffic.
 const MOST_GROWTH: usize = 4;
 
+/// Where a query costs next to nothing, lower columns move less. Below this, scans slow down.
+const SHORT_HEIGHT: usize = 4 << 10;
+
+/// What a table's readers need of its columns.
+#[derive(Clone, Copy)]
+pub(crate) struct Needs {
+    pub(crate) audience: Audience,
+    pub(crate) short_queries: bool,
+}
+
+impl Needs {
+    /// The rows with which a lookup moves the least, on a segment of `bytes`.
+    pub(super) fn best_rows<F: Field>(self, bytes: u64) -> usize {
+        let most = if self.short_queries { SHORT_HEIGHT / F::PAYLOAD_BYTES } else { usize::MAX };
+        balanced_rows::<F>(bytes).min(most)
+    }
+}
+
 /// The records of a segment, sorted by place, each assigned to a column.
 pub(crate) struct Columns {
     records: Sorted,
@@ -54,9 +72,10 @@ impl Columns {
     pub(crate) fn fitted<F: Field>(
         records: Sorted,
         census: &Census,
-        audience: Audience,
+        needs: Needs,
     ) -> Result<Self, Error> {
-        let (balanced, reserved) = (balanced_rows::<F>(census.bytes), Signing::room(audience));
+        let (balanced, reserved) =
+            (needs.best_rows::<F>(census.bytes), Signing::room(needs.audience));
         let needed = (census.least_capacity.max(1) + reserved).div_ceil(F::PAYLOAD_BYTES);
         let least = align::<F>(balanced.max(needed));
         let taller = |&rows: &usize| {
@@ -83,16 +102,16 @@ impl Columns {
     pub(crate) fn padded<F: Field>(
         records: Sorted,
         census: &Census,
-        audience: Audience,
+        needs: Needs,
         Padding { room, least_height, least_columns, ordinary }: Padding,
     ) -> Result<Self, Error> {
         let least = least_height.max(census.least_capacity.next_power_of_two());
         // A whole number of ordinary keys, so that room for their worst packing costs little.
         let wanted =
-            least.max(balanced_rows::<F>(room) * F::PAYLOAD_BYTES).next_multiple_of(ordinary);
-        let rows = align::<F>((wanted + Signing::room(audience)).div_ceil(F::PAYLOAD_BYTES));
+            least.max(needs.best_rows::<F>(room) * F::PAYLOAD_BYTES).next_multiple_of(ordinary);
+        let rows = align::<F>((wanted + Signing::room(needs.audience)).div_ceil(F::PAYLOAD_BYTES));
         let height = rows * F::PAYLOAD_BYTES;
-        let capacity = height - Signing::room(audience);
+        let capacity = height - Signing::room(needs.audience);
         let filled = cut(&records, capacity)?;
         let mut columns =
             (room as usize / ordinary).div_ceil(capacity / ordinary).max(least_columns);

@@ -12,11 +12,12 @@ use std::fmt;
 use std::ops::Range;
 
 pub(crate) use census::Census;
-pub(crate) use columns::{Columns, Padding};
+pub(crate) use columns::{Columns, Needs, Padding};
 pub(crate) use intake::{Digest, Intake, Tally};
 pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
 use pir_datasets::Input;
+use pir_protocol::batch::{Batch, Form};
 use pir_protocol::{Audience, FieldKind, Geometry, Scheme};
 use pir_reader::layout::Content;
 use pir_reader::layout::numbers::Numbers;
@@ -114,7 +115,27 @@ impl Dataset {
         if scheme == Scheme::Two && self.audience != Some(Audience::Public) {
             return Err(Usage::TwoNeedsPublic.into());
         }
-        Ok(Geometry::new(scheme, self.field, self.shape).map_err(Usage::TooLarge)?)
+        let geometry = Geometry::new(scheme, self.field, self.shape).map_err(Usage::TooLarge)?;
+        if self.form().most_keys(&[geometry]) == 0 {
+            return Err(Usage::ShortQueries.into());
+        }
+        Ok(geometry)
+    }
+
+    /// The payload of one lookup, both ways and over all seats.
+    #[doc(hidden)]
+    pub fn lookup_bytes(&self, geometry: Geometry) -> usize {
+        let batch = Batch { geometry, form: self.form(), keys: 1 };
+        (0..geometry.scheme().seats())
+            .map(|seat| batch.query_bytes(seat) + geometry.answer_bytes(seat))
+            .sum()
+    }
+
+    fn form(&self) -> Form {
+        match &self.content {
+            Content::Table(layout) if layout.short_queries => Form::Short,
+            _ => Form::Plain,
+        }
     }
 }
 

@@ -4,7 +4,6 @@ use std::fmt;
 use std::path::PathBuf;
 
 use msvc_core::Field;
-use msvc_core::index::balanced_rows;
 use pir_datasets::{Description, Input, KeyOptions, Match, ReadOptions};
 use pir_protocol::{Audience, FieldKind, Secret, with_field};
 use pir_reader::Record;
@@ -14,7 +13,7 @@ use pir_reader::layout::table::Layout;
 use pir_reader::outline::History;
 
 use super::census::{Census, Group};
-use super::columns::Columns;
+use super::columns::{Columns, Needs};
 use super::intake::Intake;
 use super::resemblance::Resemblance;
 use crate::Error;
@@ -38,6 +37,9 @@ pub struct TableOptions {
     /// Who may read it besides granted readers. With `None` nobody else may, and it cannot replace
     /// a table that has an audience.
     pub audience: Option<Audience>,
+    /// Has readers send a few hundred bytes in place of each share of a query. The privacy of their
+    /// keys then rests on AES. It needs the binary field, and scheme four or two.
+    pub short_queries: bool,
 }
 
 /// How a table's file was read, and what it holds.
@@ -122,6 +124,10 @@ pub(super) fn read(
         [column] if matching.is_none() => resemblance.verdict(column),
         _ => None,
     };
+    let needs = Needs {
+        audience: options.audience.unwrap_or_default(),
+        short_queries: options.short_queries,
+    };
     let summary = TableSummary {
         matching,
         suggested_match,
@@ -129,14 +135,12 @@ pub(super) fn read(
         keys: census.groups.saturating_sub(tally.keyless),
         repeated_keys: census.repeated,
         encoded_bytes: census.bytes,
-        heavy_key: with_field!(options.field, F => heavy_key::<F>(&records, &census)?),
+        heavy_key: with_field!(options.field, F => heavy_key::<F>(&records, &census, needs)?),
         first_key: first_keys.first().cloned(),
         first_keys,
         preview: first_records.map(|record| Record::decode(record, &names)).collect(),
     };
-    let audience = options.audience.unwrap_or_default();
-    let columns =
-        with_field!(options.field, F => Columns::fitted::<F>(records, &census, audience)?);
+    let columns = with_field!(options.field, F => Columns::fitted::<F>(records, &census, needs)?);
     let rule = options.key.rule();
     let layout = Layout {
         names,
@@ -147,16 +151,21 @@ pub(super) fn read(
         hash_secret,
         boundaries: columns.boundaries.clone(),
         matching,
+        short_queries: needs.short_queries,
     };
     let history = History { digest: Some(tally.digest()), update: None, keys: census.groups };
     Ok((layout, columns, summary, history))
 }
 
 /// The heaviest key, if it doubles the columns and is far more than an ordinary record.
-fn heavy_key<F: Field>(sorted: &Sorted, census: &Census) -> Result<Option<HeavyKey>, Error> {
+fn heavy_key<F: Field>(
+    sorted: &Sorted,
+    census: &Census,
+    needs: Needs,
+) -> Result<Option<HeavyKey>, Error> {
     let Group { ref place, records, bytes, first, .. } = census.heaviest;
     let (bytes, balanced_bytes) =
-        (bytes as u64, (balanced_rows::<F>(census.bytes) * F::PAYLOAD_BYTES) as u64);
+        (bytes as u64, (needs.best_rows::<F>(census.bytes) * F::PAYLOAD_BYTES) as u64);
     let ordinary = (census.bytes - first as u64) / (census.records - 1).max(1);
     if census.records == 1 || bytes < 2 * balanced_bytes || bytes < 8 * ordinary {
         return Ok(None);

@@ -36,6 +36,12 @@ impl Transport for Quic {
         self.line(server).map_ok(drop).boxed()
     }
 
+    fn has_format_2(&self, server: &ServerAddress) -> bool {
+        let attempt = self.attempts.lock().get(server).cloned();
+        let line = attempt.and_then(|attempt| attempt.now_or_never()?.0.ok());
+        line.is_some_and(|line| quic::has_format_2(&line.connection))
+    }
+
     fn ask<'a>(
         &'a self,
         server: &'a ServerAddress,

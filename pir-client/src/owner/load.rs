@@ -120,7 +120,7 @@ impl Owner {
         outline: &Outline,
     ) -> Result<Vec<Arc<Link>>, Error> {
         let links = self.links(outline.servers());
-        if outline.signing.is_some() {
+        if outline.signing.is_some() || outline.table().is_some_and(|table| table.short_queries) {
             self.require_format_2(&links).await?;
         }
         self.prepare(edit, &links).await.map(|()| links)

@@ -15,7 +15,7 @@ use pir_reader::{Call, Usage};
 use super::Owner;
 use super::read_back::consume;
 use crate::Error;
-use crate::dataset::{Census, Columns, Padding};
+use crate::dataset::{Census, Columns, Needs, Padding};
 use crate::host::blocking;
 use crate::sort::{Sorted, Sorter};
 use crate::update::overlay::{Order, Overlay};
@@ -75,11 +75,12 @@ pub(super) async fn lay_out(
     let (scheme, field) = (like.geometry.scheme(), like.geometry.field());
     let (audience, padding) = (like.audience(), small.map(|(padding, _)| padding));
     let below = small.and_then(|(_, below)| below.signing).map(|signing| signing.segment);
+    let needs = Needs { audience, short_queries: layout.short_queries };
     let (census, columns) = blocking(move || {
         let census = Census::of(&records)?;
         let columns = with_field!(field, F => match padding {
-            Some(padding) => Columns::padded::<F>(records, &census, audience, padding)?,
-            None => Columns::fitted::<F>(records, &census, audience)?,
+            Some(padding) => Columns::padded::<F>(records, &census, needs, padding)?,
+            None => Columns::fitted::<F>(records, &census, needs)?,
         });
         Ok::<_, Error>((census, columns))
     })

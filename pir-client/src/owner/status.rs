@@ -71,6 +71,8 @@ pub struct TableStatus {
     pub audience: Audience,
     /// How its keys are matched, if they are and the key is known.
     pub matching: Option<Match>,
+    /// Whether it has short queries, if the key is known.
+    pub short_queries: bool,
 }
 
 /// One server in a [`Status`]. If it has a fault, the rest is empty.
@@ -247,6 +249,7 @@ impl Owner {
             segments: manifest.as_ref().map(|manifest| manifest.segments().len()),
             audience: live.audience,
             matching: layout.and_then(|layout| layout.matching),
+            short_queries: layout.is_some_and(|layout| layout.short_queries),
         }
     }
 

@@ -12,7 +12,7 @@ fn an_audience_reads_through_updates_grants_replicas_and_reshares() {
         ("carol", "--table t --expires 2999-01-01", "--audience members"),
         ("carol", "--table other --table t", "--audience members --scheme three --field prime"),
         ("public", "", "--audience public"),
-        ("public", "", "--audience public --scheme two"),
+        ("public", "", "--audience public --scheme two --short-queries"),
     ] {
         let mut rig = Rig::new(4);
         rig.invite(reader, invitation);
@@ -44,11 +44,14 @@ fn an_audience_reads_through_updates_grants_replicas_and_reshares() {
         assert_eq!(status["disagreements"], json!([]));
 
         rig.nodes[0].wrap().on_answer(|_, answer| answer[0] ^= 1);
-        let outcome = rig.run_as(reader, "get t key-3");
-        assert!(outcome.ok().contains("edition-1") && outcome.stderr.contains("lied"));
+        // Half of all readers start at the replica.
+        let mut outcomes = (0..40).map(|_| rig.run_as(reader, "get t key-3"));
+        let outcome = outcomes.find(|outcome| outcome.stderr.contains("lied")).unwrap();
+        assert!(outcome.ok().contains("edition-1"));
         assert_eq!(rig.named_in(&outcome.stderr), [0], "{options}");
+        rig.nodes[0].restart();
         rig.nodes[1].wrap().on_answer(|_, answer| *answer.last_mut().unwrap() ^= 1);
-        assert_eq!(rig.named_in(rig.run_as(reader, "get t key-3").fails(3)), [0, 1]);
+        assert_eq!(rig.named_in(rig.run_as(reader, "get t key-3").fails(3)), [1]);
     }
 }
 

@@ -188,6 +188,13 @@ fn the_benchmark_measures_audiences_when_asked() {
 }
 
 #[test]
+fn the_benchmark_measures_traffic_when_asked() {
+    let report = &Rig::new(0).run("bench --only traffic --size 64KiB --lookups 1 --json").json()[0];
+    let figures = report["traffic"].as_array().unwrap();
+    assert!(figures.len() > 10 && figures.iter().all(|one| one["measured"].as_f64() > Some(0.0)));
+}
+
+#[test]
 fn the_benchmark_measures_updates_when_asked() {
     let report = &Rig::new(0)
         .run("bench --only updates --size 64KiB --updates 3 --lookups 3 --json")

@@ -6,6 +6,7 @@ use std::sync::mpsc::channel;
 use std::time::{Duration, SystemTime};
 
 use pir_client::{Audience, ServerAddress};
+use pir_protocol::batch::Form;
 use pir_protocol::pace::Line;
 use pir_protocol::{
     Identity, Invitation, LinkError, Refusal, Request, Response, Secret, Version, codec, quic,
@@ -47,7 +48,13 @@ fn readings(version: Version) -> [Request; 4] {
         Request::ManifestOf { table: table(), version },
         Request::SharedKey { table: table(), version },
         Request::Query { table: table(), version, count: 1 },
-        Request::QuerySegments { table: table(), version, segments: 1, count: 1 },
+        Request::QuerySegments {
+            table: table(),
+            version,
+            segments: 1,
+            count: 1,
+            form: Form::Short,
+        },
     ]
 }
 

@@ -140,6 +140,51 @@ fn what_a_server_sees_depends_only_on_the_number_of_keys() {
 }
 
 #[test]
+fn short_queries_are_short_and_checked_and_outlast_updates() {
+    let mut rig = Rig::new(4);
+    rig.grant("alice");
+    let rows = (0..40_000).map(|n| format!("k{n},{n:040}\n"));
+    rig.write("t.csv", format!("key,value\n{}", String::from_iter(rows)));
+    for options in ["--scheme three", "--field prime"] {
+        let load = rig.run(&format!("load t.csv --name t --short-queries {options}"));
+        assert!(load.fails(2).contains("short queries need"), "{load:?}");
+    }
+    let (script, (sender, lengths)) = (rig.nodes[1].wrap(), std::sync::mpsc::channel());
+    script.on_answer(move |query, _| sender.send(query.len()).unwrap());
+    let [plain, short] = ["", "--short-queries"].map(|option| {
+        rig.run(&format!("load t.csv --name t {option}")).ok();
+        assert!(rig.run_as("alice", "get t k39999").ok().ends_with("039999\n"));
+        lengths.try_iter().last().unwrap()
+    });
+    assert!(short < 160 && 3 * short < plain, "{short} and {plain}");
+
+    for change in ["update t --delete k1", "reshare t"] {
+        rig.run(change).ok();
+        assert_eq!(rig.run_as("alice", "get t k1 k2 --json").stdout.matches("true").count(), 1);
+        assert!(lengths.try_iter().last().unwrap() < 2 * (short + 64));
+    }
+    script.on_answer(|_, answer| answer[5] ^= 1);
+    assert_eq!(rig.named_in(rig.run_as("alice", "get t k2").fails(3)), [1]);
+}
+
+#[test]
+fn a_long_list_comes_in_parts_whole_and_in_order() {
+    let rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.run("update t --delete key-0").ok();
+    // Only the first part has an absent key.
+    let wanted = Vec::from_iter([0].into_iter().chain((0..17_000).map(|n| 1 + n * 7 % 299)));
+    rig.write("keys", String::from_iter(wanted.iter().map(|n| format!("key-{n}\n"))));
+    let got = rig.run("get t --json --keys-from keys");
+    assert_eq!(got.status, Some(1), "{}", got.stderr);
+    let mut answers = Edition(1).answers();
+    answers[0] = json!({ "key": "key-0", "found": false, "records": [] });
+    assert!(
+        Outcome { status: Some(0), ..got }.json().iter().eq(wanted.iter().map(|&n| &answers[n]))
+    );
+}
+
+#[test]
 fn a_changed_key_and_a_key_of_too_few_parts_get_warnings() {
     let rig = Rig::new(4);
     rig.write("t.csv", "town,country\nParis,France\n");

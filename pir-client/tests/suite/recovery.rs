@@ -82,11 +82,16 @@ fn a_replica_stands_in_for_a_dead_slow_or_lying_server() {
     let replica = rig.start_node(&[]);
     rig.run(&format!("server add {replica} --seat 3")).ok();
     rig.run("reshare t").ok();
+    // Half of all readers start at the other server, and may have nothing to warn of.
     let look_up = |rig: &Rig, warning: &str| {
-        let outcome = rig.run_as("alice", &format!("{} --timeout 3", Edition::get_all()));
-        assert_eq!(outcome.json(), Edition(1).answers());
-        assert!(outcome.stderr.contains(warning), "{}", outcome.stderr);
-        rig.named_in(&outcome.stderr)
+        let once = |_| {
+            let outcome = rig.run_as("alice", &format!("{} --timeout 3", Edition::get_all()));
+            assert_eq!(outcome.json(), Edition(1).answers());
+            outcome.stderr
+        };
+        let warned = (0..40).map(once).find(|stderr| !stderr.is_empty()).unwrap();
+        assert!(warned.contains(warning), "{warned}");
+        rig.named_in(&warned)
     };
 
     let (sender, queries) = std::sync::mpsc::channel();
@@ -97,7 +102,9 @@ fn a_replica_stands_in_for_a_dead_slow_or_lying_server() {
         answer[0] ^= 1;
     });
     assert_eq!(look_up(&rig, "lied"), [2]);
-    assert_ne!(queries.recv().unwrap(), queries.recv().unwrap(), "a retry has fresh shares");
+    let queries = Vec::from_iter(queries.try_iter());
+    let [.., spoiled, retry] = &queries[..] else { panic!("{} queries", queries.len()) };
+    assert_ne!(spoiled, retry, "a retry has fresh shares");
 
     first.stall();
     assert_eq!(look_up(&rig, "did not answer in time"), [2]);

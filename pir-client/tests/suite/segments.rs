@@ -176,7 +176,7 @@ fn lookups_finish_though_every_request_is_overtaken_by_an_update() {
     };
     RUNTIME.block_on(owner.update("t", put(0))).unwrap();
     // Two batches, with one of the keys in each.
-    let keys = [vec!["a"], vec!["key-3"; 130], vec!["b"]].concat();
+    let keys = [vec!["a"], vec!["key-3"; 4100], vec!["b"]].concat();
     let seen = std::thread::scope(|scope| {
         scope.spawn(|| {
             for n in (1..).take_while(|_| !stop.load(Relaxed)) {
@@ -193,7 +193,7 @@ fn lookups_finish_though_every_request_is_overtaken_by_an_update() {
     for (floor, found) in seen {
         let found = found.unwrap();
         let [a, b] =
-            [0, 131].map(|at| found[at][0].get("value").unwrap().parse::<usize>().unwrap());
+            [0, 4101].map(|at| found[at][0].get("value").unwrap().parse::<usize>().unwrap());
         assert!(a == b && a >= floor, "{a} and {b}, after {floor}");
     }
 }

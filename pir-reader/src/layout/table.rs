@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use pir_protocol::batch::Form;
 use pir_protocol::{Geometry, Secret};
 use pir_text::{KeyRule, Match, Mismatch};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -27,6 +28,9 @@ pub struct Layout {
     pub boundaries: Arc<[Place]>,
     #[serde(skip)]
     pub matching: Option<Match>,
+    /// Whether the owner has asked for them.
+    #[serde(skip)]
+    pub short_queries: bool,
 }
 
 /// A key as it is stored, and the one column that can hold it.
@@ -42,7 +46,9 @@ pub type Entries = BTreeMap<usize, Vec<Record>>;
 
 impl Layout {
     pub fn fits(&self, geometry: Geometry) -> bool {
-        self.boundaries.len() == geometry.shape().columns && self.records <= geometry.share_bytes()
+        self.boundaries.len() == geometry.shape().columns
+            && self.records <= geometry.share_bytes()
+            && (!self.short_queries || Form::Short.most_keys(&[geometry]) > 0)
     }
 
     pub fn rule(&self) -> KeyRule {

@@ -1,5 +1,6 @@
 //! The reader's logic, with no socket, thread or disk, and on a clock that never waits.
 
+mod lists;
 mod signatures;
 mod world;
 
@@ -32,12 +33,12 @@ async fn each_key_gives_its_own_record_across_several_requests() {
     let error = world.reader().get("t", "k0").await.unwrap_err();
     assert!(matches!(error, Error::Usage(Usage::NoSuchTable(_))), "{error}");
     world.load(1, "one");
-    let keys: Vec<_> = (0..300).map(|n| format!("k{n}")).collect();
+    let keys: Vec<_> = (0..5000).map(|n| format!("k{n}")).collect();
     let found = world.reader().get_many("t", &keys).await.unwrap();
     let expected =
         |n| Vec::from_iter((n < 100).then(|| format!(r#"{{"key":"k{n}","value":"one"}}"#)));
     let found = found.iter().map(|records| Vec::from_iter(records.iter().map(|one| one.to_json())));
-    assert_eq!(Vec::from_iter(found), Vec::from_iter((0..300).map(expected)));
+    assert_eq!(Vec::from_iter(found), Vec::from_iter((0..5000).map(expected)));
 }
 
 #[tokio::test(start_paused = true)]
@@ -78,6 +79,26 @@ async fn a_replica_stands_in_for_a_liar_and_for_a_silent_server() {
     world.bypassed.lock().sort_by_key(|&(server, _)| server);
     assert_eq!(*world.bypassed.lock(), [(0, Fault::WrongAnswer), (2, LinkError::Silent.into())]);
     assert!(world.now() < TIMEOUT);
+}
+
+#[tokio::test(start_paused = true)]
+async fn readers_of_one_key_spread_over_the_replicas_and_each_keeps_to_its_own() {
+    let world = World::new(8);
+    world.load(1, "one");
+    let mut counts = [0; 8];
+    for _ in 0..1000 {
+        let reader = world.any_reader();
+        for key in ["k1", "absent"] {
+            value(&reader, key).await.unwrap();
+        }
+        for (server, count) in counts.iter_mut().enumerate() {
+            let asked = queries(&world, server).len();
+            assert!(asked == 0 || asked == 2);
+            *count += asked / 2;
+        }
+    }
+    // Six standard deviations either side of a half.
+    assert!(counts.iter().all(|count| (400..=600).contains(count)), "{counts:?}");
 }
 
 #[tokio::test(start_paused = true)]

@@ -7,8 +7,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use msvc_core::{Binary, Input, Matrix, Shape, compute, key_gen};
+use msvc_core::{Backend, Binary, Input, Matrix, Shape, compute, key_gen};
 use parking_lot::Mutex;
+use pir_protocol::batch::Batch;
 use pir_protocol::signature::Signer;
 use pir_protocol::{
     Audience, FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response, Scheme, Secret,
@@ -53,7 +54,7 @@ pub(crate) struct Server {
     pub(crate) error: Vec<u8>,
     /// Each request, with its body and its time.
     pub(crate) heard: Vec<(Request, Vec<u8>, Duration)>,
-    versions: BTreeMap<Version, Held>,
+    pub(crate) versions: BTreeMap<Version, Held>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -61,6 +62,8 @@ pub(crate) enum Conduct {
     #[default]
     Honest,
     Silent,
+    /// It is of the first release.
+    Old,
     /// It refuses this many more queries.
     Busy(u32),
     /// It answers one query, and is then silent.
@@ -72,7 +75,7 @@ pub(crate) enum Conduct {
 }
 
 #[derive(Clone)]
-struct Held {
+pub(crate) struct Held {
     seat: usize,
     share: Matrix<Binary>,
     sealed: Vec<u8>,
@@ -125,6 +128,7 @@ impl World {
             hash_secret: self.owner.secret().clone(),
             boundaries: (0..SHAPE.columns as u64).map(|column| Place::at(column << 56)).collect(),
             matching: None,
+            short_queries: false,
         };
         let mut columns = vec![Vec::new(); SHAPE.columns];
         for row in 0..layout.records {
@@ -170,8 +174,15 @@ impl World {
         key.as_bytes().to_vec()
     }
 
-    /// A new reader, with the cache that all of this world's readers share.
+    /// A new reader, with the cache that all of this world's readers share. It asks the first server
+    /// of each seat first.
     pub(crate) fn reader(self: &Arc<Self>) -> Reader {
+        let reader = self.any_reader();
+        reader.session.spread.store(0, std::sync::atomic::Ordering::Relaxed);
+        reader
+    }
+
+    pub(crate) fn any_reader(self: &Arc<Self>) -> Reader {
         let world = self.clone();
         let listener = Arc::new(move |notice| {
             if let Notice::Bypassed(blamed) = notice {
@@ -198,7 +209,8 @@ impl Server {
     fn answer(&mut self, request: &Request, body: Vec<u8>) -> Result<(Response, Vec<u8>), Refusal> {
         let (&newest, held) = self.versions.last_key_value().ok_or(Refusal::NoSuchTable)?;
         let current = if let Conduct::Claims(claimed) = self.conduct { claimed } else { newest };
-        let Request::Query { version, .. } = request else {
+        let (Request::Query { version, .. } | Request::QuerySegments { version, .. }) = request
+        else {
             return Ok(match request {
                 Request::Manifest { .. } => (Response::Manifest(current), held.sealed.clone()),
                 Request::SharedKey { .. } => {
@@ -216,7 +228,15 @@ impl Server {
             let input = Input::from_bytes(SHAPE.columns, bits).unwrap();
             compute(Scheme::Four.covering(), held.seat, &[held.share.as_ref()], &[&input]).unwrap()
         };
-        let mut products: Vec<u8> = body.chunks(SHAPE.columns / 8).flat_map(product).collect();
+        let mut products: Vec<u8> = match *request {
+            Request::QuerySegments { form, count, .. } => {
+                let geometry = Geometry::new(Scheme::Four, FieldKind::Binary, SHAPE).unwrap();
+                let buckets = Batch { geometry, form, keys: count }.buckets().unwrap();
+                let (seat, share) = ((Scheme::Four.covering(), held.seat), held.share.as_ref());
+                buckets.compute(seat, &[share], &body, Backend::best()).unwrap().concat()
+            }
+            _ => body.chunks(SHAPE.columns / 8).flat_map(product).collect(),
+        };
         if let Conduct::Flips(bit) = self.conduct {
             products[bit / 8] ^= 1 << (bit % 8);
         }
@@ -235,6 +255,10 @@ impl Transport for World {
             tokio::time::sleep(if is_silent { TIMEOUT } else { Duration::ZERO }).await;
             if is_silent { Err(LinkError::Silent) } else { Ok(()) }
         })
+    }
+
+    fn has_format_2(&self, server: &ServerAddress) -> bool {
+        self.servers[self.number(server)].lock().conduct != Conduct::Old
     }
 
     fn ask<'a>(

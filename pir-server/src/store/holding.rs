@@ -5,7 +5,8 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use msvc_core::{Backend, Field, Input, MatrixRef, compute_batch};
+use msvc_core::{Backend, Field, Input, MatrixRef, compute_batch, point};
+use pir_protocol::batch::{Batch, Form};
 use pir_protocol::{Audience, FileError, Geometry, Id, Refusal, Version, with_field};
 
 use super::mapped::{MappedFile, View};
@@ -13,6 +14,12 @@ use super::seat::{SeatFile, share_path};
 
 /// For each query of a request, its answer.
 pub(crate) type Answers = Result<Vec<Vec<u8>>, Refusal>;
+
+/// What one request asks of a segment.
+pub(crate) struct Queries {
+    pub(crate) batch: Batch,
+    pub(crate) body: Vec<u8>,
+}
 
 /// A segment whose shares are mapped into memory.
 #[derive(Debug)]
@@ -66,7 +73,8 @@ impl Holding {
     }
 
     /// One pass for several requests. One that is malformed does not spoil the others.
-    pub(crate) fn compute(&self, requests: &[&[u8]], backend: Backend) -> Vec<Answers> {
+    /// One that has buckets must be alone.
+    pub(crate) fn compute(&self, requests: &[&Queries], backend: Backend) -> Vec<Answers> {
         let refusal = match (self.scan(requests, backend), self.withdrawn.get()) {
             // Even after a sound pass: the paths may by now lead to another load's shares.
             (_, Some(&refusal)) => refusal,
@@ -79,35 +87,55 @@ impl Holding {
         vec![Err(refusal); requests.len()]
     }
 
-    fn scan(&self, requests: &[&[u8]], backend: Backend) -> Result<Vec<Answers>, FileError> {
+    fn scan(&self, requests: &[&Queries], backend: Backend) -> Result<Vec<Answers>, FileError> {
         let files = || self.shares.iter().map(|(_, file)| file);
         let views = files().map(MappedFile::view).collect::<Result<Vec<_>, _>>()?;
         let field = self.geometry().field();
-        let answers = with_field!(field, F => self.compute_in::<F>(&views, requests, backend));
+        let answers = match requests[0].batch.buckets() {
+            Some(buckets) => self.matrices(&views).map(|shares| {
+                let seat = (self.geometry().scheme().covering(), self.seat());
+                vec![
+                    buckets
+                        .compute(seat, &shares, &requests[0].body, backend)
+                        .ok_or(Refusal::Malformed),
+                ]
+            }),
+            None => with_field!(field, F => self.compute_in::<F>(&views, requests, backend)),
+        };
         // An answer from a share that changed meanwhile would look like a lie.
         files().zip(&views).try_for_each(|(file, view)| file.check(view))?;
         Ok(answers.unwrap_or_else(|_| vec![Err(Refusal::Malformed); requests.len()]))
     }
 
+    fn matrices<'a, F: Field>(
+        &self,
+        views: &'a [Arc<View>],
+    ) -> Result<Vec<MatrixRef<'a, F>>, msvc_core::Error> {
+        views.iter().map(|view| MatrixRef::stored(self.geometry().shape(), view)).collect()
+    }
+
     fn compute_in<F: Field>(
         &self,
         views: &[Arc<View>],
-        requests: &[&[u8]],
+        requests: &[&Queries],
         backend: Backend,
     ) -> Result<Vec<Answers>, msvc_core::Error> {
         let SeatFile { geometry, seat, .. } = self.file;
         let (covering, shape) = (geometry.scheme().covering(), geometry.shape());
         let per_query = covering.seat(seat).input_shares().len();
-        let parse = |request: &&[u8]| -> Option<Vec<Input<F>>> {
-            let inputs = request.chunks(geometry.input_bytes());
-            inputs.map(|input| Input::from_bytes(shape.columns, input).ok()).collect()
+        let read = |input: &[u8]| Input::<F>::from_bytes(shape.columns, input).ok();
+        let parse = |Queries { batch, body }: &&Queries| -> Option<Vec<Input<F>>> {
+            if batch.form == Form::Short {
+                let keys = body.chunks(point::key_bytes(shape.columns));
+                return keys.map(|key| read(&point::expand(shape.columns, key).ok()?)).collect();
+            }
+            body.chunks(geometry.input_bytes()).map(read).collect()
         };
         let parsed: Vec<_> = requests.iter().map(parse).collect();
         let inputs: Vec<&Input<F>> = parsed.iter().flatten().flatten().collect();
         let queries: Vec<_> = inputs.chunks(per_query).collect();
 
-        let shares = views.iter().map(|view| MatrixRef::stored(shape, view));
-        let shares = shares.collect::<Result<Vec<_>, _>>()?;
+        let shares = self.matrices(views)?;
         let mut answers = compute_batch(covering, seat, &shares, &queries, backend)?.into_iter();
         let deal = |inputs: &Option<Vec<_>>| {
             let count = inputs.as_ref().ok_or(Refusal::Malformed)?.len() / per_query;

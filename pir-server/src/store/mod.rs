@@ -22,7 +22,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 use std::{fs, io};
 
-pub(crate) use holding::{Answers, Holding};
+pub(crate) use holding::{Answers, Holding, Queries};
 use incoming::Incoming;
 use parking_lot::{Mutex, RwLock};
 use pir_protocol::frame::Body;
@@ -386,6 +386,7 @@ impl Drop for Reservation<'_> {
 #[cfg(test)]
 mod tests {
     use msvc_core::{Backend, Shape};
+    use pir_protocol::batch::{Batch, Form};
     use pir_protocol::{FieldKind, Geometry, Scheme};
 
     use super::*;
@@ -441,7 +442,8 @@ mod tests {
             store.publish(&name, version).unwrap();
             store.holding(&name, version).unwrap()
         };
-        let query = vec![0; geometry().query_bytes(0)];
+        let batch = Batch { geometry: geometry(), form: Form::Plain, keys: 1 };
+        let query = Queries { batch, body: vec![0; batch.query_bytes(0)] };
         let ask = |holding: &Holding| holding.compute(&[&query], Backend::best()).remove(0);
 
         let (old, new) = (load(Version(7)), load(Version(9)));

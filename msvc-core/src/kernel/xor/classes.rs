@@ -67,7 +67,7 @@ fn find_members(part: &Part<'_>, inputs: &[&[u8]], class: usize, members: &mut V
 }
 
 #[inline(always)]
-fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mut [Block]) {
+pub(super) fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mut [Block]) {
     let (groups, rest) = members.as_chunks::<STREAMS>();
     let lead = BLOCKS_AHEAD.min(part.blocks.len());
     for (i, group) in groups.iter().enumerate() {

@@ -35,13 +35,45 @@ pub(crate) fn multiply(
     for (inputs, outputs) in inputs.chunks(MAX_BATCH).zip(outputs.chunks_mut(MAX_BATCH)) {
         let outputs = Mutex::new(outputs);
         parts(matrix, height, inputs.len()).par_iter().with_max_len(1).for_each(|part| {
-            let sums = part.sums(inputs, backend);
+            let sums = part.run(Task::Selected(inputs), backend);
             let mut outputs = outputs.lock().expect("merging does not panic");
             for (sums, output) in sums.chunks(part.blocks.len()).zip(outputs.iter_mut()) {
                 part.merge(sums, output);
             }
         });
     }
+}
+
+/// As [`multiply`], where the bits of each input stand for the columns that are listed with it.
+///
+/// Each sum is finished before the next, and so stays in the L1 cache. A column that several
+/// inputs select is read for each, which costs about what adding it to sums in memory would.
+pub(crate) fn gather(
+    matrix: &[u8],
+    height: usize,
+    inputs: &[(&[u32], &[u8])],
+    outputs: &mut [&mut [u8]],
+    backend: Backend,
+) {
+    let part = Part {
+        matrix,
+        height,
+        blocks: 0..height.div_ceil(BLOCK),
+        columns: 0..matrix.len() / height,
+    };
+    outputs.par_iter_mut().zip(inputs).for_each(|(output, (columns, input))| {
+        let mut chosen = vec![0; columns.len()];
+        let mut count = 0;
+        // With no branch on a bit, since none could be predicted.
+        for (at, &column) in columns.iter().enumerate() {
+            chosen[count] = column as usize;
+            count += usize::from(input[at / 8] >> (at % 8) & 1);
+        }
+        if height < BLOCK {
+            return chosen[..count].iter().for_each(|&j| xor_into(output, part.column(j)));
+        }
+        part.merge(&part.run(Task::Listed(&chosen[..count]), backend), output);
+    });
 }
 
 pub(crate) fn xor_into(sum: &mut [u8], term: &[u8]) {
@@ -81,45 +113,62 @@ struct Part<'a> {
     columns: Range<usize>,
 }
 
+/// Which of a part's columns to add up.
+#[derive(Clone, Copy)]
+enum Task<'a> {
+    /// For each input, those whose bit is set.
+    Selected(&'a [&'a [u8]]),
+    Listed(&'a [usize]),
+}
+
 impl<'a> Part<'a> {
-    /// The blocks of the first query's sum, then those of the second, and so on.
-    fn sums(&self, inputs: &[&[u8]], backend: Backend) -> Vec<Block> {
-        match backend.0 {
+    /// The blocks of the first sum, then those of the second, and so on.
+    fn run(&self, task: Task<'_>, backend: Backend) -> Vec<Block> {
+        match (backend.0, task) {
             #[cfg(not(target_arch = "aarch64"))]
-            Isa::Portable => self.sums_with::<lanes::Portable>(inputs),
+            (Isa::Portable, _) => self.run_with::<lanes::Portable>(task),
             // NEON is part of AArch64, where the compiler leaves the portable lanes scalar.
             #[cfg(target_arch = "aarch64")]
-            Isa::Portable | Isa::Neon => self.sums_with::<lanes::Neon>(inputs),
+            (Isa::Portable | Isa::Neon, _) => self.run_with::<lanes::Neon>(task),
             #[cfg(target_arch = "x86_64")]
             // SAFETY: a `Backend` holds only an instruction set that was detected.
-            Isa::Avx2 => unsafe { self.sums_avx2(inputs) },
+            (Isa::Avx2, _) => unsafe { self.run_avx2(task) },
+            #[cfg(target_arch = "x86_64")]
+            (Isa::Gfni, Task::Selected(inputs)) if !classes::suit(self, inputs.len()) => {
+                // SAFETY: as above.
+                unsafe { gfni::sums(self, inputs) }
+            }
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
-            Isa::Gfni if !classes::suit(self, inputs.len()) => unsafe { gfni::sums(self, inputs) },
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: as above.
-            Isa::Avx512 | Isa::Gfni => unsafe { self.sums_avx512(inputs) },
+            (Isa::Avx512 | Isa::Gfni, _) => unsafe { self.run_avx512(task) },
         }
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]
-    fn sums_avx2(&self, inputs: &[&[u8]]) -> Vec<Block> {
-        self.sums_with::<lanes::Avx2>(inputs)
+    fn run_avx2(&self, task: Task<'_>) -> Vec<Block> {
+        self.run_with::<lanes::Avx2>(task)
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f")]
-    fn sums_avx512(&self, inputs: &[&[u8]]) -> Vec<Block> {
-        self.sums_with::<lanes::Avx512>(inputs)
+    fn run_avx512(&self, task: Task<'_>) -> Vec<Block> {
+        self.run_with::<lanes::Avx512>(task)
     }
 
     #[inline(always)]
-    fn sums_with<L: lanes::Lanes>(&self, inputs: &[&[u8]]) -> Vec<Block> {
-        if classes::suit(self, inputs.len()) {
-            return classes::sums::<L>(self, inputs);
+    fn run_with<L: lanes::Lanes>(&self, task: Task<'_>) -> Vec<Block> {
+        match task {
+            Task::Selected(inputs) if classes::suit(self, inputs.len()) => {
+                classes::sums::<L>(self, inputs)
+            }
+            Task::Selected(inputs) => tables::sums::<L>(self, inputs),
+            Task::Listed(columns) => {
+                let mut sum = vec![Block::ZERO; self.blocks.len()];
+                classes::add_columns::<L>(self, columns, &mut sum);
+                sum
+            }
         }
-        tables::sums::<L>(self, inputs)
     }
 
     /// Column `j`. Past the end it is the last column, which no bit there selects.

@@ -211,6 +211,9 @@ pub(crate) struct Load {
     pub(crate) file: PathBuf,
     #[command(flatten)]
     pub(crate) target: Target,
+    /// Make lookups on a large table several times smaller; the privacy of keys then rests on AES
+    #[arg(long)]
+    pub(crate) short_queries: bool,
     #[command(flatten)]
     pub(crate) table: Table,
 }

@@ -101,7 +101,7 @@ pub(crate) fn describe(
         Summary::Polynomial(polynomial) => polynomial_facts(polynomial, &mut facts),
         _ => {}
     }
-    cost_facts(dataset.geometry(placing.scheme)?, &mut facts);
+    cost_facts(dataset, dataset.geometry(placing.scheme)?, &mut facts);
     note(facts.render("  ").trim_end());
 
     if let Summary::Matrix(matrix) = dataset.summary() {
@@ -203,7 +203,7 @@ fn polynomial_facts(polynomial: &PolynomialSummary, facts: &mut Grid) {
     facts.row(["form", &form]);
 }
 
-fn cost_facts(geometry: Geometry, facts: &mut Grid) {
+fn cost_facts(dataset: &Dataset, geometry: Geometry, facts: &mut Grid) {
     let (shape, scheme) = (geometry.shape(), geometry.scheme());
     let (rows, columns) = (grouped(shape.rows), grouped(shape.columns));
     facts.row([
@@ -211,7 +211,7 @@ fn cost_facts(geometry: Geometry, facts: &mut Grid) {
         &format!("{rows} × {columns} in the {} field, scheme {scheme}", geometry.field()),
     ]);
     facts.row(["each server", &format!("stores {}", ByteSize(geometry.seat_bytes(0)))]);
-    let traffic = ByteSize(geometry.lookup_bytes() as u64);
+    let traffic = ByteSize(dataset.lookup_bytes(geometry) as u64);
     facts.row([
         "each lookup",
         &format!("moves {traffic}, both ways over all {} servers", scheme.seats()),

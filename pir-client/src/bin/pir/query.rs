@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use futures_util::future::OptionFuture;
-use pir_client::{Record, Vector};
+use pir_client::{Reader, Record, Vector};
 use pir_datasets::printable;
 use serde_json::json;
 
@@ -11,6 +11,9 @@ use crate::arguments::{Get, input};
 use crate::context::{Context, detached};
 use crate::failure::Failure;
 use crate::terminal::{Grid, last_results, note, results, warn};
+
+/// A longer list is looked up and printed in parts of about this many keys.
+const PART_KEYS: usize = 8192;
 
 pub(crate) async fn get(
     Get { name, mut keys, keys_from, encoding, json }: Get,
@@ -24,10 +27,44 @@ pub(crate) async fn get(
         list.header_warning(&reader.key_columns(&name).await?).iter().for_each(warn);
         keys.extend(list.keys);
     }
+    if keys.len() > PART_KEYS {
+        return get_in_parts(reader, &name, &keys, json, context).await;
+    }
     let found = reader.get_many(&name, &keys).await?;
     // Before printing, whose length would tell the servers something of the result.
     context.close().await;
     print_records(&keys, &found, json)
+}
+
+/// Each part is printed while the next is fetched, so a request waits for the output only if that
+/// is slower than the servers.
+async fn get_in_parts(
+    reader: &Reader,
+    name: &str,
+    keys: &[String],
+    json: bool,
+    context: &Context,
+) -> Result<(), Failure> {
+    context.progress.spin("Looking up");
+    let print = |(keys, found): (Vec<String>, Vec<_>)| {
+        let progress = context.progress.clone();
+        detached(move || progress.suspend(|| print_records(&keys, &found, json)))
+    };
+    let (mut snapshot, mut last, mut outcome) = (reader.snapshot(name).await?, None, Ok(()));
+    let size = keys.len().div_ceil(keys.len().div_ceil(PART_KEYS));
+    for (number, part) in keys.chunks(size).enumerate() {
+        context.progress.count(number * size, keys.len());
+        let (printed, found) =
+            tokio::join!(OptionFuture::from(last.take().map(print)), snapshot.get_many(part));
+        match printed {
+            Some(Err(Failure::Absent)) => outcome = Err(Failure::Absent),
+            printed => printed.unwrap_or(Ok(()))?,
+        }
+        last = Some((part.to_vec(), found?));
+    }
+    snapshot.finish();
+    context.close().await;
+    OptionFuture::from(last.map(print)).await.unwrap_or(Ok(())).and(outcome)
 }
 
 /// Prints the records of each key. It fails with [`Failure::Absent`] if one has none.

@@ -112,8 +112,10 @@ fn particulars(table: &TableStatus) -> String {
         Audience::Public => Some("public".to_owned()),
         _ => None,
     };
+    let short = table.short_queries.then(|| "with short queries".to_owned());
     let segments = table.segments.filter(|&count| count > 1).map(|n| format!("in {n} segments"));
-    Vec::from_iter([nature(table)].into_iter().chain(audience).chain(segments)).join(", ")
+    Vec::from_iter([nature(table)].into_iter().chain(audience).chain(short).chain(segments))
+        .join(", ")
 }
 
 /// Such as `matrix` or `table keyed by name, country`.
@@ -169,6 +171,7 @@ fn as_json(status: &Status) -> Value {
             "scheme": table.scheme.to_string(),
             "key": table.key,
             "segments": table.segments,
+            "short_queries": table.short_queries,
             "audience": table.audience.to_string(),
             "match": table.matching.map(|matching| matching.to_string()),
         })

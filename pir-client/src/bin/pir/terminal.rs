@@ -122,19 +122,33 @@ impl Progress {
         *self.0.lock() = Some(bar);
     }
 
-    /// Turns the spinner into a bar.
+    /// Turns the spinner into a bar of bytes.
     pub(crate) fn advance(&self, done: u64, total: u64) {
+        self.show("{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left", done, total);
+    }
+
+    /// The same for things that are counted.
+    pub(crate) fn count(&self, done: usize, total: usize) {
+        self.show(
+            "{msg} {wide_bar} {human_pos}/{human_len}, {eta} left",
+            done as u64,
+            total as u64,
+        );
+    }
+
+    fn show(&self, template: &str, done: u64, total: u64) {
         if let Some(bar) = &*self.0.lock() {
             if bar.length() != Some(total) {
-                bar.set_style(style("{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left"));
+                bar.set_style(style(template));
                 bar.set_length(total);
             }
             bar.set_position(done);
         }
     }
 
-    pub(crate) fn suspend(&self, write: impl FnOnce()) {
-        match &*self.0.lock() {
+    pub(crate) fn suspend<T>(&self, write: impl FnOnce() -> T) -> T {
+        let bar = self.0.lock().clone();
+        match bar {
             Some(bar) => bar.suspend(write),
             None => write(),
         }

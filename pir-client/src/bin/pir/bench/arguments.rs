@@ -73,6 +73,8 @@ pub(super) enum Part {
     Updates,
     /// Members against granted readers, and --match against exact keys; only run when named
     Audiences,
+    /// Lists, short queries, and a link of 50 ms and 100 Mbit/s; only run when named
+    Traffic,
 }
 
 impl Arguments {
@@ -99,6 +101,7 @@ impl Arguments {
                     + 0.04 * self.updates.get() as f64
             }
             Part::Audiences => 60.0 + 420.0 * self.sizes.last().map_or(0.0, gibibytes),
+            Part::Traffic => 40.0 + 240.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),
         };

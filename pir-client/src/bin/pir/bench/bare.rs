@@ -3,6 +3,7 @@
 //! They have our transport, our kernel and a mapped file of our shape, and nothing else: no
 //! access list, scheduler, limits or versions. Their servers hold the table in the clear.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
@@ -13,18 +14,21 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use futures_util::future::try_join_all;
 use memmap2::Mmap;
-use msvc_core::{Backend, Binary, Input, MatrixRef, Shape};
+use msvc_core::{Backend, Binary, Input, MatrixRef, Shape, prob_gen};
 use parking_lot::RwLock;
+use pir_protocol::batch::{Batch, Form};
 use pir_protocol::pace::Line;
-use pir_protocol::{Id, Identity, Secret, ServerAddress, frame, limits, quic};
+use pir_protocol::{
+    FieldKind, Geometry, Id, Identity, Scheme, Secret, ServerAddress, frame, limits, quic,
+};
 use quinn::{RecvStream, SendStream};
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Runtime;
 
 use super::probe::Probe;
 use super::table::Table;
-use super::timing::since;
+use super::timing::{check, since};
 use crate::context::detached;
 use crate::failure::Failure;
 
@@ -36,8 +40,8 @@ const PIECE_BYTES: u64 = 2 << 20;
 enum Request {
     /// Write the body to a file and sync it. It is a matrix with this many rows.
     Store { rows: usize },
-    /// XOR the columns that each vector in the body selects.
-    Xor,
+    /// XOR the columns that each vector in the body selects, for this many keys.
+    Xor(Form, usize),
     /// These runs of bytes, each an offset and a length.
     Fetch(Vec<(usize, usize)>),
 }
@@ -102,12 +106,12 @@ impl Server {
                 let fetch = async { with_len(self.fetch(&runs)) };
                 self.probe.watch(size_of::<u64>() * runs.len(), fetch).await
             }
-            Request::Xor => {
+            Request::Xor(form, keys) => {
                 let vectors = body.read_all(limits::BATCH_BYTES).await.map_err(io::Error::other)?;
                 let (received, server) = (vectors.len(), self.clone());
                 let scan = async {
                     let (done, answer) = tokio::sync::oneshot::channel();
-                    self.pool.spawn(move || drop(done.send(server.xor(&vectors))));
+                    self.pool.spawn(move || drop(done.send(server.xor(form, keys, &vectors))));
                     with_len(answer.await.ok().flatten())
                 };
                 self.probe.watch(received, scan).await
@@ -148,18 +152,23 @@ impl Server {
             .collect()
     }
 
-    fn xor(&self, vectors: &[u8]) -> Option<Vec<Vec<u8>>> {
+    fn xor(&self, form: Form, keys: usize, vectors: &[u8]) -> Option<Vec<Vec<u8>>> {
         let table = self.table.read();
         let (shape, map) = table.as_ref()?;
+        let matrix = MatrixRef::<Binary>::stored(*shape, map).ok()?;
+        if let Some(buckets) = (Batch { geometry: geometry(*shape), form, keys }).buckets() {
+            return buckets.compute((Scheme::Two.covering(), 0), &[matrix], vectors, self.backend);
+        }
         let vectors = vectors.chunks(Input::<Binary>::encoded_len(shape.columns));
         let inputs = vectors
             .map(|bits| Input::from_bytes(shape.columns, bits).ok())
             .collect::<Option<Vec<_>>>()?;
-        MatrixRef::<Binary>::stored(*shape, map)
-            .ok()?
-            .multiply(&Vec::from_iter(&inputs), self.backend)
-            .ok()
+        matrix.multiply(&Vec::from_iter(&inputs), self.backend).ok()
     }
+}
+
+fn geometry(shape: Shape) -> Geometry {
+    Geometry::new(Scheme::Two, FieldKind::Binary, shape).expect("it is the shape of a table")
 }
 
 fn with_len(parts: Option<Vec<Vec<u8>>>) -> (Vec<Bytes>, usize) {
@@ -224,33 +233,64 @@ impl Client {
         Ok(answer.chunks(self.record_bytes).map(<[u8]>::to_vec).collect())
     }
 
+    /// The first `bytes` of the table, or all of it. Gives how many that is.
+    pub(super) async fn download(&self, bytes: usize) -> Result<usize, Failure> {
+        let wanted = &self.matrix[..bytes.min(self.matrix.len())];
+        let request = Request::Fetch(vec![(0, wanted.len())]);
+        check(ask(&self.connections[0], &request, Bytes::new()).await? == wanted)?;
+        Ok(wanted.len())
+    }
+
+    /// Makes new connections, to these two servers.
+    pub(super) async fn reconnect(&mut self, servers: &[ServerAddress]) -> Result<(), Failure> {
+        self.connections = connect(servers, &self.identity).await?;
+        Ok(())
+    }
+
+    /// A list gets the same buckets as ours does.
     pub(super) async fn retrieve(&self, records: &[u64]) -> Result<Vec<Vec<u8>>, Failure> {
         let mut rng =
             chacha20::ChaCha20Rng::from_seed(*Secret::generate().derive("pir 1 baseline"));
-        let height = 16 * self.shape.rows;
-        let (mut first, mut second) = (Vec::new(), Vec::new());
-        for &index in records {
-            let (bits, column) = (
-                Input::<Binary>::random(self.shape.columns, &mut rng),
-                self.offset(index) / height,
-            );
-            second.extend_from_slice(bits.as_bytes());
-            second[first.len() + column / 8] ^= 1 << (column % 8);
-            first.extend_from_slice(bits.as_bytes());
+        let (geometry, mut found) = (geometry(self.shape), Vec::new());
+        let (form, size) = Form::Plain.or_buckets(&[geometry], records.len());
+        for records in records.chunks(size) {
+            let batch = Batch { geometry, form: form.seeded(rng.random()), keys: records.len() };
+            found.extend(self.retrieve_batch(batch, records, &mut rng).await?);
         }
+        Ok(found)
+    }
+
+    async fn retrieve_batch(
+        &self,
+        batch: Batch,
+        records: &[u64],
+        rng: &mut chacha20::ChaCha20Rng,
+    ) -> Result<Vec<Vec<u8>>, Failure> {
+        let height = 16 * self.shape.rows;
+        let wanted = batch.place(records.iter().map(|&index| self.offset(index) / height));
+        let wanted = wanted.ok_or(Failure::Broken("keys did not fit their buckets"))?;
+        let (inputs, columns, _) = batch.units::<Binary>(&wanted);
+        let mut bodies = [Vec::new(), Vec::new()];
+        for query in inputs.iter().map(|input| prob_gen(Scheme::Two.covering(), input, rng)) {
+            (0..2).for_each(|seat| bodies[seat].extend(query.for_seat(seat)[0].as_bytes()));
+        }
+        let ([first, second], request) = (bodies, Request::Xor(batch.form, batch.keys));
         let (first, second) = tokio::try_join!(
-            ask(&self.connections[0], &Request::Xor, first.into()),
-            ask(&self.connections[1], &Request::Xor, second.into())
+            ask(&self.connections[0], &request, first.into()),
+            ask(&self.connections[1], &request, second.into())
         )?;
-        let record = |(&index, (first, second)): (&u64, (&[u8], &[u8]))| {
-            let bytes = first.iter().zip(second).skip(self.offset(index) % height);
-            bytes.take(self.record_bytes).map(|(a, b)| a ^ b).collect()
+        let starts = HashMap::<_, _>::from_iter(columns.into_iter().zip((0..).step_by(height)));
+        let record = |&index: &u64| {
+            let start = starts[&(self.offset(index) / height)] + self.offset(index) % height;
+            first
+                .iter()
+                .zip(&second)
+                .skip(start)
+                .take(self.record_bytes)
+                .map(|(a, b)| a ^ b)
+                .collect()
         };
-        Ok(records
-            .iter()
-            .zip(first.chunks(height).zip(second.chunks(height)))
-            .map(record)
-            .collect())
+        Ok(records.iter().map(record).collect())
     }
 
     fn offset(&self, record: u64) -> usize {

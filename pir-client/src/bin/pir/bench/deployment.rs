@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use pir_client::{FieldKind, Options, Owner, Scheme};
+use pir_client::{FieldKind, Options, Owner, Reader, Scheme};
 use tempfile::TempDir;
 use tokio::task::JoinSet;
 
@@ -41,6 +41,12 @@ impl Deployment {
         let addresses: Vec<_> = servers.iter().map(|server| server.address.clone()).collect();
         owner.add_servers(&addresses, None).await?;
         Ok(Self { owner, servers, scheme, field, folder })
+    }
+
+    /// The owner as a new reader: with no connection, and with whatever the folder `cache` has.
+    pub(super) async fn newcomer(&self, cache: &str, options: Options) -> Result<Reader, Failure> {
+        let options = options.timeout(TIMEOUT).cache(self.folder.path().join(cache));
+        Ok(Owner::open(self.folder.path().join("owner"), options)?.reader().await?)
     }
 
     pub(super) fn method(&self) -> String {
@@ -102,11 +108,14 @@ impl Deployment {
     }
 
     /// Puts a slow link before each server, which lasts as long as the result.
-    pub(super) async fn delay(&self) -> Result<JoinSet<io::Result<()>>, Failure> {
+    pub(super) async fn delay(
+        &self,
+        link: &relay::Link,
+    ) -> Result<JoinSet<io::Result<()>>, Failure> {
         let (mut relays, mut addresses) = (JoinSet::new(), Vec::new());
         for server in self.owner.servers()?.concat() {
             self.owner.remove_server(&server.id.to_string()).await?;
-            let relay = relay::start(&server, &mut relays).await;
+            let relay = relay::start(&server, link.clone(), &mut relays).await;
             addresses.push(relay.map_err(Failure::system("start a relay"))?);
         }
         self.owner.add_servers(&addresses, None).await?;

@@ -87,7 +87,7 @@ impl Run<'_> {
             Contender { row, client: Client::Ours(&reader), servers: &mut deployment.servers };
         rows.extend(self.compare(FieldKind::Binary, vec![plain, ours]).await?);
 
-        let _relays = deployment.delay().await?;
+        let _relays = deployment.delay(&relay::Link::new(relay::ROUND_TRIP, f64::INFINITY)).await?;
         let delayed_ms = turns::latency(&self.table, &deployment.owner.reader().await?).await?;
         let ours = rows.last_mut().expect("each contender has a row");
         ours.against = Some(Against {

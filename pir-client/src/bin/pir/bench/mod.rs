@@ -20,6 +20,7 @@ mod report;
 mod row;
 mod table;
 mod timing;
+mod traffic;
 mod turns;
 mod updates;
 
@@ -67,18 +68,22 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
         context.progress.spin("Kernels");
         report.kernels = Some(detached(move || kernels::measure(size)).await?);
     }
-    if let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&Part::Updates))
-    {
+    for part in [Part::Updates, Part::Audiences, Part::Traffic] {
+        let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&part)) else {
+            continue;
+        };
         output.update(report)?;
         let (folder, table) = Table::make(size, arguments.record_bytes, context).await?;
-        report.updates = updates::measure(table, folder.path(), arguments, context).await?;
-    }
-    if let Some(&size) =
-        arguments.sizes.last().filter(|_| arguments.only.contains(&Part::Audiences))
-    {
-        output.update(report)?;
-        let (folder, table) = Table::make(size, arguments.record_bytes, context).await?;
-        report.audiences = audiences::measure(table, folder.path(), arguments, context).await?;
+        let folder = folder.path();
+        match part {
+            Part::Updates => {
+                report.updates = updates::measure(table, folder, arguments, context).await?
+            }
+            Part::Audiences => {
+                report.audiences = audiences::measure(table, folder, arguments, context).await?
+            }
+            _ => report.traffic = traffic::measure(table, folder, arguments, context).await?,
+        }
     }
     if arguments.only.contains(&Part::Paper) {
         output.update(report)?;

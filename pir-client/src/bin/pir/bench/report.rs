@@ -29,6 +29,7 @@ pub(super) struct Report {
     pub(super) kernels: Option<Kernels>,
     pub(super) updates: Vec<Figure>,
     pub(super) audiences: Vec<Figure>,
+    pub(super) traffic: Vec<Figure>,
     pub(super) paper: Vec<paper::Row>,
     #[serde(rename = "targets")]
     pub(super) ratios: Vec<Ratio>,
@@ -47,6 +48,7 @@ impl Report {
             kernels: None,
             updates: Vec::new(),
             audiences: Vec::new(),
+            traffic: Vec::new(),
             paper: Vec::new(),
             ratios: Vec::new(),
         }
@@ -79,6 +81,7 @@ impl Report {
         let parts = [
             ("Updates, under four and with one reader", &self.updates),
             ("Audiences and matching, under four", &self.audiences),
+            ("Lists, short queries and a real link, under four", &self.traffic),
         ];
         for (title, figures) in parts.into_iter().filter(|(_, figures)| !figures.is_empty()) {
             let mut grid = Grid::default();

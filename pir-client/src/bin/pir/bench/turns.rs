@@ -89,6 +89,58 @@ pub(super) async fn compare(
     Ok(rows)
 }
 
+/// For each of `lengths`, a row for each contender on lists of that many keys. All take turns.
+pub(super) async fn compare_lists(
+    table: &Table,
+    lengths: &[usize],
+    rounds: usize,
+    contenders: &mut [Contender<'_>],
+) -> Result<Vec<Vec<Row>>, Failure> {
+    let mut rng = StdRng::seed_from_u64(1);
+    // The times end to end, the servers' times alone, and the payload.
+    let mut all = vec![vec![(Samples::default(), Vec::new(), 0); contenders.len()]; lengths.len()];
+    // The first two connect, and map the pages of every share.
+    for round in 0..2 * (rounds + 1) {
+        let is_alone = round % 2 == 1;
+        for (&keys, all) in lengths.iter().zip(&mut all) {
+            let wanted: Vec<u64> = (0..keys).map(|_| rng.random_range(0..table.records)).collect();
+            for (contender, (together, alone, payload)) in contenders.iter_mut().zip(all) {
+                for server in contender.servers.iter_mut() {
+                    server.readings(is_alone).await?;
+                }
+                let samples =
+                    if is_alone || round < 2 { &mut Samples::default() } else { together };
+                look_up(table, contender.client, &wanted, samples).await?;
+                *payload = 0;
+                for server in contender.servers.iter_mut() {
+                    let readings = server.readings(false).await?;
+                    alone.extend(
+                        (is_alone && round > 1).then(|| readings.times.iter().sum::<f64>()),
+                    );
+                    *payload += readings.received + readings.sent;
+                }
+            }
+        }
+    }
+    let row = |(together, alone, payload): (Samples, Vec<f64>, u64)| Row {
+        p50_ms: median(&together.wall),
+        servers_alone_ms: vec![median(&alone)],
+        bytes_down: payload,
+        ..Row::default()
+    };
+    Ok(all.into_iter().map(|rows| rows.into_iter().map(row).collect()).collect())
+}
+
+/// The time of one checked lookup.
+pub(super) async fn time_one(
+    table: &Table,
+    client: Client<'_>,
+    index: u64,
+) -> Result<f64, Failure> {
+    let mut samples = Samples::default();
+    look_up(table, client, &[index % table.records], &mut samples).await.map(|()| samples.wall[0])
+}
+
 /// The median time of a few lookups.
 pub(super) async fn latency(table: &Table, reader: &Reader) -> Result<f64, Failure> {
     let samples = take_turns(table, &[Client::Ours(reader)], 1, (5, 5), FIGURE_TIME).await?;
