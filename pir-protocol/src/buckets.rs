@@ -57,18 +57,19 @@ impl Buckets {
 
     /// For each bucket, the one of `wanted` that it is to fetch. `None` if there is no such matching.
     pub(crate) fn place(&self, wanted: impl Iterator<Item = usize>) -> Option<Vec<Option<usize>>> {
-        let mut wanted = Vec::from_iter(wanted);
-        wanted.sort_unstable();
-        wanted.dedup();
         let mut stream = self.stream();
-        let choose = |&column: &usize| {
+        let choose = |column: usize| {
             let mut draw = [0; DRAW_BYTES];
             stream.set_position((DRAW_BYTES * column) as u64);
             stream.fill(&mut draw);
-            self.choices(&draw)
+            (column, self.choices(&draw))
         };
-        let holders = match_all(&Vec::from_iter(wanted.iter().map(choose)), self.count)?;
-        Some(holders.into_iter().map(|holder| Some(wanted[holder?])).collect())
+        // Repeats are hashed too, so that they take as long.
+        let mut wanted = Vec::from_iter(wanted.map(choose));
+        wanted.sort_unstable();
+        wanted.dedup();
+        let holders = match_all(&Vec::from_iter(wanted.iter().map(|one| one.1)), self.count)?;
+        Some(holders.into_iter().map(|holder| Some(wanted[holder?].0)).collect())
     }
 
     /// Compute for a seat. `body` has its shares of each bucket's input in turn, and then padding.

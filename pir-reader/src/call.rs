@@ -25,7 +25,7 @@ pub struct Call<'a> {
     /// Whether a whole round has shown the version to be the newest. From then on the call
     /// stays on it while it exists, so that all its results are of one version.
     pub(crate) is_fresh: bool,
-    /// Whether it has met a server of the first release.
+    /// Whether it has met a server of the first release, or one whose rate is too low for buckets.
     pub(crate) avoids_buckets: bool,
     /// Servers that are not asked again for this version.
     excluded: Mutex<Vec<ServerFault>>,

@@ -31,7 +31,7 @@ struct Answer {
 pub(crate) struct Round<F: Field> {
     /// For each segment that was asked, F·x for each input. All were verified, or there are none.
     pub(crate) products: Vec<Vec<Verified<F>>>,
-    /// The call has moved to a newer version, or met a server that takes only plain queries.
+    /// The call has moved to a newer version, or met a server that will not take its buckets.
     /// Products hold only for the segments that it keeps.
     pub(crate) has_moved: bool,
 }
@@ -136,6 +136,13 @@ impl Call<'_> {
                 if self.seats_without(&suspects) == self.seats_without(&[]) {
                     return Err(Error::Lied(Vec::new()));
                 }
+            }
+            // So large a request may never fit the rate, or fit it on all seats at one time.
+            let is_limited =
+                |answer: &Result<_, _>| matches!(answer, Err(Fault::Refused(Refusal::RateLimited)));
+            if questions[0].members.is_some() && answers.iter().any(is_limited) {
+                self.avoids_buckets = true;
+                return Ok(moved());
             }
             let mut is_passing = false;
             for (answer, link) in answers.iter().zip(&chosen) {

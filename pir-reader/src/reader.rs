@@ -54,9 +54,12 @@ impl Reader {
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
         let mut snapshot = self.snapshot(table).await?;
-        let found = snapshot.get_many(keys).await?;
-        snapshot.finish();
-        Ok(found)
+        let found = snapshot.get_many(keys).await;
+        // An error that is the servers' fault names them itself.
+        if let Ok(_) | Err(Error::Usage(Usage::MismatchedKey { .. })) = found {
+            snapshot.finish();
+        }
+        found
     }
 
     /// For a list whose results are too many to hold at once.

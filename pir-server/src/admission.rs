@@ -1,6 +1,6 @@
 //! Shares out connections, memory and rate, so that one reader cannot take them all.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -39,14 +39,15 @@ impl Pools {
 #[derive(Debug)]
 struct Pool {
     capacity: usize,
-    part: usize,
+    parts: usize,
     held: Mutex<Held>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 struct Held {
     total: usize,
     by_peer: HashMap<Party, usize>,
+    with_large: HashSet<Party>,
 }
 
 /// A part of a [`Pool`], given back on drop.
@@ -55,27 +56,30 @@ pub(crate) struct Lease {
     pool: Arc<Pool>,
     peer: Party,
     amount: usize,
+    is_large: bool,
 }
 
 impl Pool {
     fn new(capacity: usize, parts: usize) -> Arc<Self> {
-        let held = Mutex::new(Held { total: 0, by_peer: HashMap::new() });
-        Arc::new(Self { capacity, part: capacity.div_ceil(parts), held })
+        Arc::new(Self { capacity, parts, held: Mutex::default() })
     }
 
-    /// A peer that holds nothing may take more than its part. Otherwise a table with very
-    /// tall columns could never be read.
+    /// A large lease, as for buckets or very tall columns, counts as half a part, so that it shuts
+    /// nobody out. A peer may have one, and there may be as many as there are parts.
     fn take(self: &Arc<Self>, peer: Party, amount: usize) -> Option<Lease> {
-        let mut held = self.held.lock();
+        let (mut held, part) = (self.held.lock(), self.capacity.div_ceil(self.parts));
         let own = held.by_peer.get(&peer).copied().unwrap_or(0);
-        // An oversized lease counts as one part in the total, so that it shuts nobody out.
-        let counted = amount.min(self.part);
-        if own + counted > self.part || held.total + counted > self.capacity {
+        let counted = amount.min(part.div_ceil(2));
+        let is_large = counted < amount;
+        if own + counted > part || held.total + counted > self.capacity {
+            return None;
+        }
+        if is_large && (held.with_large.len() == self.parts || !held.with_large.insert(peer)) {
             return None;
         }
         held.total += counted;
         held.by_peer.insert(peer, own + counted);
-        Some(Lease { pool: self.clone(), peer, amount: counted })
+        Some(Lease { pool: self.clone(), peer, amount: counted, is_large })
     }
 
     fn in_use(&self) -> usize {
@@ -87,14 +91,16 @@ impl Drop for Lease {
     fn drop(&mut self) {
         let mut held = self.pool.held.lock();
         held.total -= self.amount;
+        if self.is_large {
+            held.with_large.remove(&self.peer);
+        }
         if let Some(own) = held.by_peer.remove(&self.peer).filter(|&own| own > self.amount) {
             held.by_peer.insert(self.peer, own - self.amount);
         }
     }
 }
 
-/// A token bucket for each party, which holds one second's worth, or one full request of plain
-/// queries. A larger request takes a full bucket, and leaves a debt.
+/// A token bucket for each party, which holds one second's worth, or one full request.
 #[derive(Debug)]
 pub(crate) struct Rate {
     per_second: f64,
@@ -121,7 +127,7 @@ impl Rate {
         let bucket = buckets.entry(party).or_insert((full, now));
         *bucket = (level(*bucket), now.max(bucket.1));
         let tokens = &mut bucket.0;
-        if *tokens < full.min(queries as f64) {
+        if *tokens < queries as f64 {
             return Err(Refusal::RateLimited);
         }
         *tokens -= queries as f64;
@@ -164,9 +170,12 @@ mod tests {
         let (pool, [greedy, huge, third, fourth, fifth]) = (Pool::new(100, 4), peers());
         let held: Vec<_> = std::iter::from_fn(|| pool.take(greedy, 5)).collect();
         assert_eq!(held.len(), 5);
-        let rest = [pool.take(huge, 1000), pool.take(third, 25), pool.take(fourth, 25)];
+        let mut rest = Vec::from_iter([huge, third, fourth].map(|peer| pool.take(peer, 1000)));
+        assert!(pool.take(huge, 1000).is_none());
+        rest.extend([pool.take(huge, 12), pool.take(fifth, 20)]);
         assert!(rest.iter().all(Option::is_some));
-        assert!(pool.take(fifth, 1).is_none());
+        assert!(pool.take(stranger(9), 20).is_none() && pool.take(stranger(9), 11).is_some());
+        assert!(pool.take(stranger(9), 12).is_none());
         drop((held, rest));
         assert_eq!((pool.in_use(), pool.held.lock().by_peer.len()), (0, 0));
     }

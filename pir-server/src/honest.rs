@@ -150,8 +150,10 @@ impl Honest {
             return Err(Refusal::Forbidden);
         }
         let queries = match (request, caller.party) {
+            // Even a few keys take a pass and a hundred columns, and more add little.
+            (Request::QuerySegments { count, form: Form::Buckets(_), .. }, _) => 100 + count / 5,
             (Request::Query { count, .. } | Request::QuerySegments { count, .. }, _) => {
-                (*count).clamp(1, limits::BUCKET_KEYS)
+                (*count).clamp(1, limits::QUERIES)
             }
             (Request::Current { .. }, Party::Granted(_)) => 0,
             _ => 1,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use msvc_core::index::balanced_rows;
 use msvc_core::{Field, SecretBytes, Shape};
-use pir_protocol::Audience;
+use pir_protocol::{Audience, limits};
 use pir_reader::layout::place::Place;
 use pir_reader::layout::signed::Signing;
 use zeroize::Zeroizing;
@@ -33,7 +33,9 @@ pub(crate) struct Needs {
 impl Needs {
     /// The rows with which a lookup moves the least, on a segment of `bytes`.
     pub(super) fn best_rows<F: Field>(self, bytes: u64) -> usize {
-        let most = if self.short_queries { SHORT_HEIGHT / F::PAYLOAD_BYTES } else { usize::MAX };
+        // Past a few GiB they grow again, since buckets and the manifest take only so many.
+        let short = SHORT_HEIGHT.max((bytes / (limits::BUCKET_COLUMNS as u64 * 3 / 4)) as usize);
+        let most = if self.short_queries { short / F::PAYLOAD_BYTES } else { usize::MAX };
         balanced_rows::<F>(bytes).min(most)
     }
 }

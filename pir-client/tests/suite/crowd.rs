@@ -83,6 +83,15 @@ fn a_reader_past_its_limits_is_refused_and_others_are_not() {
 }
 
 #[test]
+fn a_list_whose_buckets_pass_the_rate_goes_on_in_plain_queries() {
+    let rig = Rig::with_flags(4, &["--max-rate", "150"]);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    assert_eq!(rig.run_as("alice", &Edition::get_all()).json(), Edition(1).answers());
+    assert!(rig.nodes[0].log().contains("RateLimited"));
+}
+
+#[test]
 fn a_load_past_the_stored_limit_keeps_the_old_version() {
     let rig = Rig::with_flags(4, &["--max-stored", "200KiB"]);
     rig.load(Edition(1));

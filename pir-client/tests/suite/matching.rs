@@ -116,6 +116,21 @@ fn lookups_agree_with_a_plain_search_across_columns_updates_and_deletions() {
 }
 
 #[test]
+fn a_mistyped_key_in_a_long_list_changes_nothing_that_servers_see() {
+    let mut rig = Rig::new(4);
+    rig.write("d.txt", "a.example\nb.example\n");
+    rig.run("load d.txt --name t --match domain").ok();
+    let (sender, lengths) = std::sync::mpsc::channel();
+    rig.nodes[0].wrap().on_answer(move |query, _| sender.send(query.len()).unwrap());
+    let [sound, mistyped] = [("a.example", 0), ("https://a.example", 2)].map(|(first, status)| {
+        rig.write("keys", format!("{first}\n{}", "b.example\n".repeat(9000)));
+        assert_eq!(rig.run("get t --keys-from keys").status, Some(status));
+        Vec::from_iter(lengths.try_iter())
+    });
+    assert!(sound.len() > 2 && sound == mistyped);
+}
+
+#[test]
 fn spellings_agree_and_a_key_of_another_kind_is_an_error() {
     let rig = Rig::new(4);
     rig.write("d.txt", "Example.COM.\nbücher.example\nxn--fa-hia.de\n");

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use futures_util::future::OptionFuture;
-use pir_client::{Reader, Record, Vector};
+use pir_client::{Error, Reader, Record, Usage, Vector};
 use pir_datasets::printable;
 use serde_json::json;
 
@@ -52,6 +52,7 @@ async fn get_in_parts(
     };
     let (mut snapshot, mut last, mut outcome) = (reader.snapshot(name).await?, None, Ok(()));
     let size = keys.len().div_ceil(keys.len().div_ceil(PART_KEYS));
+    let mut mismatch = None;
     for (number, part) in keys.chunks(size).enumerate() {
         context.progress.count(number * size, keys.len());
         let (printed, found) =
@@ -60,10 +61,24 @@ async fn get_in_parts(
             Some(Err(Failure::Absent)) => outcome = Err(Failure::Absent),
             printed => printed.unwrap_or(Ok(()))?,
         }
-        last = Some((part.to_vec(), found?));
+        match found {
+            Ok(found) => last = mismatch.is_none().then(|| (part.to_vec(), found)),
+            // The rest is still fetched, so that the servers cannot tell.
+            Err(error @ Error::Usage(Usage::MismatchedKey { .. })) => {
+                _ = mismatch.get_or_insert(error)
+            }
+            Err(error) => {
+                // An error that is the servers' fault names them itself.
+                if error.faults().is_empty() {
+                    snapshot.finish();
+                }
+                return Err(error.into());
+            }
+        }
     }
     snapshot.finish();
     context.close().await;
+    mismatch.map_or(Ok(()), Err)?;
     OptionFuture::from(last.map(print)).await.unwrap_or(Ok(())).and(outcome)
 }
 

@@ -29,7 +29,7 @@ pub(super) struct Row {
     pub(super) naive_ms: f64,
     /// Our kernel without vector instructions.
     pub(super) scalar_ms: f64,
-    /// Our best kernel on this CPU.
+    /// Our best kernel on this CPU, or the one that `PIR_BACKEND` names.
     pub(super) tuned_ms: f64,
     pub(super) read_ms: f64,
     /// ProbGen and Verify.
@@ -79,7 +79,7 @@ fn measure_one(dimension: usize) -> Result<Row, Failure> {
         vec![Box::new(|| Ok(timed(|| naive(matrix, input)).0))];
     contenders.extend([
         kernel(scalar),
-        kernel(Backend::best()),
+        kernel(super::kernels::backend()?),
         client(Covering::three()),
         client(Covering::four()),
     ]);

@@ -113,12 +113,14 @@ pub(super) async fn measure(
         "  plain PIR: an open connection",
     ];
     figures.extend(cases.into_iter().zip(times.iter().map(|times| median(times))));
-    let start = Instant::now();
+    // Neither the slow start nor the round trip is to be multiplied.
+    plain.download(DOWNLOAD_BYTES / 8).await?;
+    let start = Instant::now() + ROUND_TRIP;
     let share = plain.download(DOWNLOAD_BYTES).await? as f64
         / (table.records as f64 * table.record_bytes as f64);
     figures.push((
         "  downloading the table, calculated from up to 32 MiB of it",
-        since(start) / share,
+        since(start) / share + ROUND_TRIP.as_secs_f64() * 1e3,
     ));
 
     let (_folder, small) = Table::make(ByteSize(1 << 20), arguments.record_bytes, context).await?;
