@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use pir_protocol::Id;
+use pir_protocol::quic::Sends;
 use pir_reader::{Product, Record};
 
 use crate::host::{self, Quic, blocking};
@@ -34,7 +35,8 @@ impl Reader {
             Some(_) => id.to_string(),
             None => format!("public-{}", credential.0.0.owner),
         };
-        let (host, quic) = host::new(identity, credential.0.introduction(), &name, &options);
+        let (host, quic) =
+            host::new(identity, credential.0.introduction(), Sends::Queries, &name, &options);
         Self { inner: pir_reader::Reader::new(credential.0, host), quic, id, options }
     }
 

@@ -115,12 +115,35 @@ pub async fn connect(
     identity: &Identity,
     patience: Duration,
 ) -> Result<Connection, LinkError> {
+    connect_as(Sends::Shares, server, identity, patience).await
+}
+
+/// What a client has to send.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sends {
+    /// Too little to repay a probe for larger packets.
+    Queries,
+    /// Whole tables.
+    Shares,
+}
+
+/// As [`connect`], for a client that may send little.
+///
+/// # Errors
+/// As for [`connect`].
+pub async fn connect_as(
+    sends: Sends,
+    server: &ServerAddress,
+    identity: &Identity,
+    patience: Duration,
+) -> Result<Connection, LinkError> {
     let lookup = tokio::net::lookup_host((server.at.host(), server.at.port()));
-    connect_after(lookup, server.id, identity, patience).await
+    connect_after(lookup, sends, server.id, identity, patience).await
 }
 
 async fn connect_after(
     lookup: impl Future<Output = io::Result<impl Iterator<Item = SocketAddr>>>,
+    sends: Sends,
     server: Id,
     identity: &Identity,
     patience: Duration,
@@ -134,6 +157,9 @@ async fn connect_after(
     let keep_alive = KEEP_ALIVE.min(patience / 4);
     let mut transport = transport(BULK_WINDOW, patience, keep_alive);
     transport.max_concurrent_bidi_streams(0u8.into()).keep_alive_interval(Some(keep_alive));
+    if sends == Sends::Queries {
+        transport.mtu_discovery_config(None);
+    }
     config.transport_config(Arc::new(transport));
 
     let deadline = Instant::now() + patience;
@@ -269,7 +295,8 @@ mod tests {
             tokio::time::sleep(patience + patience / 10).await;
             Ok(std::iter::once(address))
         };
-        let connection = connect_after(lookup, server.id(), &client, patience).await.unwrap();
+        let connection =
+            connect_after(lookup, Sends::Queries, server.id(), &client, patience).await.unwrap();
         assert_eq!(peer(&connection), Some(server.id()));
     }
 

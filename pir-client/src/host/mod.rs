@@ -13,6 +13,7 @@ pub(crate) use exchange::Exchange;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use pir_protocol::Identity;
+use pir_protocol::quic::Sends;
 use pir_reader::{Cache, Host, Notice, Runtime};
 pub(crate) use quic::Quic;
 use tokio::time::Instant;
@@ -24,6 +25,7 @@ use crate::{Event, Options};
 pub(crate) fn new(
     identity: Option<Identity>,
     introduction: Option<Vec<u8>>,
+    sends: Sends,
     name: &str,
     options: &Options,
 ) -> (Host, Arc<Quic>) {
@@ -31,7 +33,7 @@ pub(crate) fn new(
         Arc::new(cache::Folder { root: root.join(name), options: options.clone() })
             as Arc<dyn Cache>
     });
-    let quic = Arc::new(Quic::new(identity, introduction, options.timeout));
+    let quic = Arc::new(Quic::new(identity, introduction, sends, options.timeout));
     let told = options.clone();
     let listener = Arc::new(move |notice| match notice {
         Notice::Bypassed(fault) => told.tell(Event::Bypassed(fault)),

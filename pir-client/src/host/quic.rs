@@ -9,7 +9,7 @@ use futures_util::future::{BoxFuture, Shared};
 use futures_util::{FutureExt, TryFutureExt};
 use parking_lot::Mutex;
 use pir_protocol::pace::{Line, Uplink};
-use pir_protocol::quic::{self, Close};
+use pir_protocol::quic::{self, Close, Sends};
 use pir_protocol::{Identity, LinkError, Request, Secret, ServerAddress, frame};
 use pir_reader::{Body, Fault, Reply, Transport};
 use tokio::time::Instant;
@@ -26,6 +26,7 @@ pub(crate) struct Quic {
     identity: Option<Identity>,
     /// What a guest starts each connection with.
     introduction: Option<Bytes>,
+    sends: Sends,
     timeout: Duration,
     uplink: Arc<Uplink>,
     attempts: Mutex<HashMap<ServerAddress, Attempt>>,
@@ -72,11 +73,13 @@ impl Quic {
     pub(super) fn new(
         identity: Option<Identity>,
         introduction: Option<Vec<u8>>,
+        sends: Sends,
         timeout: Duration,
     ) -> Self {
         Self {
             identity,
             introduction: introduction.map(Bytes::from),
+            sends,
             timeout,
             uplink: Arc::default(),
             attempts: Mutex::default(),
@@ -113,8 +116,12 @@ impl Quic {
         let identity = self.identity.clone().unwrap_or_else(|| Identity::new(Secret::generate()));
         let (introduction, timeout, uplink) =
             (self.introduction.clone(), self.timeout, self.uplink.clone());
+        let sends = self.sends;
         let connect = async move {
-            let line = Line::new(quic::connect(&server, &identity, timeout).await?, Some(uplink));
+            let line = Line::new(
+                quic::connect_as(sends, &server, &identity, timeout).await?,
+                Some(uplink),
+            );
             if let Some(introduction) = introduction {
                 frame::introduce(&line.connection, introduction, line.pace(timeout)).await?;
             }

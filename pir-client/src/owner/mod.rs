@@ -28,6 +28,7 @@ use futures_util::future::join_all;
 pub(crate) use home::{DroppedFile, KeyFile, State, StateWithAudiences};
 use home::{Edit, Home, Pending};
 pub use load::Loaded;
+use pir_protocol::quic::Sends;
 use pir_protocol::{Id, Identity, Request, ServerAddress};
 use pir_reader::link::Link;
 use pir_reader::{Floor, Role, Session};
@@ -68,8 +69,13 @@ impl Owner {
         let (home, secret) = Home::open(home.into())?;
         options.cache.get_or_insert_with(|| home.cache_folder());
         let identity = Identity::new(secret.clone());
-        let (host, quic) =
-            host::new(Some(identity.clone()), None, &identity.id().to_string(), &options);
+        let (host, quic) = host::new(
+            Some(identity.clone()),
+            None,
+            Sends::Shares,
+            &identity.id().to_string(),
+            &options,
+        );
         let session = Session::new(identity.id(), Role::Granted(secret), Vec::new(), host);
         let owner = Self { home, identity, options, session, quic };
         owner.heed(&owner.home.state()?);

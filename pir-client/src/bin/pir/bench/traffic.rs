@@ -125,9 +125,9 @@ pub(super) async fn measure(
 
     let (_folder, small) = Table::make(ByteSize(1 << 20), arguments.record_bytes, context).await?;
     let deployment = deploy(&small, &[]).await?;
-    let mut packets = Vec::new();
+    let (credential, mut packets) = (deployment.owner.grant("reader", None).await?, Vec::new());
     for round in 0..=rounds as u64 {
-        let reader = deployment.newcomer("cache", context.options()).await?;
+        let reader = Reader::new(credential.clone(), context.options().cache(folder.join("cache")));
         time_one(&small, Client::Ours(&reader), round).await?;
         packets.push(leave(reader).await);
     }
