@@ -4,7 +4,7 @@ use std::path::Path;
 
 use pir_protocol::stored::Stored;
 use pir_protocol::{FileError, Id, Problem, TableName, disk};
-use pir_reader::{Contents, Usage};
+use pir_reader::{CredentialFile, Usage};
 use zeroize::Zeroizing;
 
 use crate::Error;
@@ -30,7 +30,7 @@ impl Credential {
             Err(FileError { problem: Problem::Io(error), .. })
                 if error.kind() == std::io::ErrorKind::FileTooLarge =>
             {
-                Err(Problem::OtherKind(Contents::KIND))
+                Err(Problem::OtherKind(CredentialFile::KIND))
             }
             Err(error) => Err(error.problem),
         };

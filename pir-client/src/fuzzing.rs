@@ -8,10 +8,10 @@ use pir_reader::layout::Content;
 use pir_reader::layout::encoding::Encoded;
 use pir_reader::layout::place::Place;
 use pir_reader::manifest::Manifest;
-use pir_reader::{Contents, GrantedContents, Operand, Role};
+use pir_reader::{CredentialFile, GrantedContents, Operand, Role};
 
-use crate::host::ServersFile;
-use crate::owner::{DroppedFile, KeyFile, State, StateWithAudiences};
+use crate::host::{ServersFile, ServersWithUrls};
+use crate::owner::{DroppedFile, ExtendedState, KeyFile, State};
 use crate::sort::Sorter;
 use crate::{
     Dataset, Error, Export, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector,
@@ -22,13 +22,14 @@ use crate::{
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that an owner or a reader keeps, but for sealed manifests.
-pub const STORED: [StoredKind; 7] = [
+pub const STORED: [StoredKind; 8] = [
     kind::<KeyFile>(),
     kind::<State>(),
     kind::<ServersFile>(),
-    kind::<StateWithAudiences>(),
+    kind::<ExtendedState>(),
     kind::<GrantedContents>(),
-    kind::<Contents>(),
+    kind::<CredentialFile>(),
+    kind::<ServersWithUrls>(),
     kind::<DroppedFile>(),
 ];
 

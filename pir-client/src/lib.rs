@@ -23,7 +23,7 @@ pub use dataset::{
 pub use error::Error;
 pub use msvc_core::Shape;
 pub use msvc_core::polynomial::Decomposition;
-pub use options::{Event, Options};
+pub use options::{Event, Options, Transport};
 pub use owner::{
     Disagreement, Loaded, Owner, ReaderStatus, RemovedServer, Revocation, ServerStatus, Status,
     TableStatus,
@@ -34,9 +34,9 @@ pub use pir_datasets::{
 };
 pub use pir_protocol::{
     Audience, FieldKind, FileError, Geometry, HostPort, Id, InvalidValue, LinkError, Problem,
-    Refusal, Scheme, ServerAddress, TableName, Version,
+    Refusal, Scheme, ServerAddress, TableName, Version, WebUrl,
 };
-pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Usage};
+pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Tried, Usage};
 pub use reader::{Reader, Snapshot};
 pub use records::{Export, Records};
 pub use update::{Update, Updated};

@@ -2,17 +2,19 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use pir_datasets::Warning;
-use pir_protocol::{FileError, limits};
+use pir_protocol::{FileError, InvalidValue, limits};
 use pir_reader::ServerFault;
 
 /// Settings for a [`Reader`](crate::Reader) or an [`Owner`](crate::Owner).
 #[derive(Clone)]
 pub struct Options {
     pub(crate) timeout: Duration,
+    pub(crate) transport: Transport,
     pub(crate) cache: Option<PathBuf>,
     pub(crate) scratch: Option<PathBuf>,
     listener: Arc<dyn Fn(Event) + Send + Sync>,
@@ -23,6 +25,7 @@ impl Options {
     pub fn new() -> Self {
         Self {
             timeout: Duration::from_secs(5),
+            transport: Transport::Auto,
             cache: None,
             scratch: None,
             listener: Arc::new(drop),
@@ -32,6 +35,12 @@ impl Options {
     /// How long a server may be silent, up to an hour. A transfer that makes progress goes on.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout.min(limits::LONGEST_SILENCE);
+        self
+    }
+
+    /// How to reach servers. TCP goes through the proxy that `HTTPS_PROXY` and `NO_PROXY` give.
+    pub fn transport(mut self, transport: Transport) -> Self {
+        self.transport = transport;
         self
     }
 
@@ -71,6 +80,32 @@ impl fmt::Debug for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Options");
         fields.field("timeout", &self.timeout).field("cache", &self.cache).finish_non_exhaustive()
+    }
+}
+
+/// What carries the connections to servers. Their security is the same on each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transport {
+    /// UDP, and TCP too if that has not connected within a quarter of a second.
+    #[default]
+    Auto,
+    /// Only UDP.
+    Udp,
+    /// Only the tunnel: on the server's own TCP port, or at its web URL.
+    Tcp,
+}
+
+impl FromStr for Transport {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            "udp" => Ok(Self::Udp),
+            "tcp" => Ok(Self::Tcp),
+            _ => Err(InvalidValue::Transport),
+        }
     }
 }
 

@@ -4,10 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use pir_protocol::Id;
-use pir_protocol::quic::Sends;
+use pir_protocol::quic::Carrier;
+use pir_reader::quic::Quic;
 use pir_reader::{Product, Record};
 
-use crate::host::{self, Quic, blocking};
+use crate::host::{self, blocking};
 use crate::{Credential, Error, Event, Options, Vector};
 
 /// Asks the servers, and returns only what it has verified.
@@ -30,13 +31,9 @@ impl Reader {
     /// The reader that `credential` was made for.
     pub fn new(credential: Credential, options: Options) -> Self {
         let (id, identity) = (credential.id(), credential.0.identity());
-        // Two owners may both have a public table of one name.
-        let name = match identity {
-            Some(_) => id.to_string(),
-            None => format!("public-{}", credential.0.0.owner),
-        };
+        let name = credential.0.cache_name();
         let (host, quic) =
-            host::new(identity, credential.0.introduction(), Sends::Queries, &name, &options);
+            host::new(identity, credential.0.introduction(), Carrier::LightUdp, &name, &options);
         Self { inner: pir_reader::Reader::new(credential.0, host), quic, id, options }
     }
 

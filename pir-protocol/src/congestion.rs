@@ -2,11 +2,13 @@
 
 use std::any::Any;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use quinn::Connection;
 use quinn::congestion::{Controller, ControllerFactory, CubicConfig};
 use quinn_proto::RttEstimator;
+
+use crate::runtime::Instant;
 
 /// Lets a query and its answer each go out in one flight; QUIC's usual 12 KB would not.
 pub(crate) const INITIAL_WINDOW: u64 = 256 << 10;

@@ -41,6 +41,14 @@ pub enum InvalidValue {
     /// Not an [`Audience`](crate::Audience).
     #[error("the audiences are granted, members and public")]
     Audience,
+    /// Not a [`WebUrl`](crate::WebUrl).
+    #[error(
+        "expected wss://HOST[:PORT][/PATH], such as wss://a.example.com/pir, of at most 256 characters"
+    )]
+    WebUrl,
+    /// Not a way to reach servers.
+    #[error("the transports are auto, udp and tcp")]
+    Transport,
 }
 
 /// Why a connection or a stream failed.
@@ -72,7 +80,7 @@ pub enum LinkError {
     #[error("is shutting down; try again when it is back")]
     ShuttingDown,
     /// The connection or stream broke.
-    #[error("dropped the connection; check that it runs and that UDP still gets through")]
+    #[error("dropped the connection; check that it runs and can still be reached")]
     Lost,
     /// The peer is connected but made no progress in time.
     #[error("did not answer in time; it may be overloaded, or the link slow (see --timeout)")]

@@ -3,12 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};
 use data_encoding::BASE32_NOPAD;
 use serde::{Deserialize, Serialize};
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
 use crate::InvalidValue;
+use crate::crypto::signature::{Ed25519KeyPair, KeyPair};
 
 /// An Ed25519 public key, written as 52 base-32 characters.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -8,35 +8,52 @@ pub mod batch;
 pub mod buckets;
 #[doc(hidden)]
 pub mod codec;
-#[cfg(feature = "native")]
+#[cfg(feature = "quic")]
 mod congestion;
 #[cfg(feature = "native")]
 #[doc(hidden)]
 pub mod disk;
 mod error;
-#[cfg(feature = "native")]
+#[cfg(feature = "quic")]
 #[doc(hidden)]
 pub mod frame;
 mod geometry;
+#[cfg(all(feature = "quic", target_family = "wasm"))]
+mod hybrid;
 mod identity;
 #[doc(hidden)]
 pub mod limits;
 mod message;
 mod name;
-#[cfg(feature = "native")]
+#[cfg(feature = "quic")]
 #[doc(hidden)]
 pub mod pace;
-#[cfg(feature = "native")]
+#[cfg(feature = "quic")]
 #[doc(hidden)]
 pub mod quic;
+#[cfg(feature = "quic")]
+#[doc(hidden)]
+pub mod runtime;
 #[doc(hidden)]
 pub mod signature;
 mod size;
 #[doc(hidden)]
 pub mod stored;
-#[cfg(feature = "native")]
+#[cfg(feature = "quic")]
 mod tls;
+#[cfg(feature = "quic")]
+#[doc(hidden)]
+pub mod tunnel;
+#[cfg(feature = "native")]
+#[doc(hidden)]
+pub mod udp;
+mod web_url;
+#[cfg(feature = "native")]
+#[doc(hidden)]
+pub mod websocket;
 
+#[doc(hidden)]
+pub use address::WebUrls;
 pub use address::{HostPort, ServerAddress};
 pub use audience::Audience;
 #[doc(hidden)]
@@ -53,3 +70,11 @@ pub use name::TableName;
 #[doc(hidden)]
 pub use size::ByteSize;
 pub use stored::{FileError, Problem};
+pub use web_url::WebUrl;
+
+#[cfg(not(target_family = "wasm"))]
+#[doc(hidden)]
+pub use aws_lc_rs as crypto;
+#[cfg(target_family = "wasm")]
+#[doc(hidden)]
+pub use ring as crypto;

@@ -11,8 +11,8 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use quinn::Connection;
-use tokio::time::{Instant, timeout};
 
+use crate::runtime::{Instant, within};
 use crate::{LinkError, congestion, limits};
 
 /// How often a long wait looks at its line. Most waits are over before the first look.
@@ -145,19 +145,19 @@ impl Pace {
         self.last_look.take_if(|look| look.at.elapsed() > 2 * interval);
         loop {
             let start = Instant::now();
-            let outcome = timeout(interval.min(self.account.left), &mut step).await;
+            let outcome = within(interval.min(self.account.left), &mut step).await;
             self.account.left = self.account.left.saturating_sub(start.elapsed());
             let is_due = match &self.last_look {
                 Some(look) => look.at.elapsed() >= interval,
                 None => self.account.left + interval <= self.account.patience,
             };
-            if is_due || outcome.is_err() {
+            if is_due || outcome.is_none() {
                 self.look();
             }
             match outcome {
-                Ok(value) => return Ok(value),
-                Err(_) if self.account.left.is_zero() => return Err(LinkError::Stalled),
-                Err(_) => {}
+                Some(value) => return Ok(value),
+                None if self.account.left.is_zero() => return Err(LinkError::Stalled),
+                None => {}
             }
         }
     }

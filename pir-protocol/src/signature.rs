@@ -4,9 +4,9 @@
 
 use std::fmt;
 
-use aws_lc_rs::signature::{ED25519, Ed25519KeyPair, UnparsedPublicKey};
 use serde::{Deserialize, Serialize};
 
+use crate::crypto::signature::{ED25519, Ed25519KeyPair, UnparsedPublicKey};
 use crate::{Id, Identity};
 
 /// What a signature vouches for.

@@ -5,6 +5,10 @@ use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{AlwaysResolvesClientRawPublicKeys, Resumption};
+#[cfg(not(target_family = "wasm"))]
+use rustls::crypto::aws_lc_rs as library;
+#[cfg(target_family = "wasm")]
+use rustls::crypto::ring as library;
 use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
@@ -64,13 +68,16 @@ pub(crate) fn id_of(public_key: &[u8]) -> Option<Id> {
 /// Its first choice of key exchange is X25519MLKEM768. Recorded traffic holds every share, so
 /// it has to stay secret from a later quantum computer too.
 fn provider() -> CryptoProvider {
-    rustls::crypto::aws_lc_rs::default_provider()
+    CryptoProvider {
+        #[cfg(target_family = "wasm")]
+        kx_groups: vec![&crate::hybrid::X25519MlKem768],
+        ..library::default_provider()
+    }
 }
 
 fn key(identity: &Identity) -> Arc<CertifiedKey> {
     let private = Zeroizing::new([SEED_PREFIX, &*identity.seed()].concat());
-    let signer =
-        rustls::crypto::aws_lc_rs::sign::any_eddsa_type(&PrivatePkcs8KeyDer::from(&private[..]));
+    let signer = library::sign::any_eddsa_type(&PrivatePkcs8KeyDer::from(&private[..]));
     let public = [PUBLIC_KEY_PREFIX, &identity.id().0].concat();
     Arc::new(CertifiedKey::new(vec![public.into()], signer.expect("this is an Ed25519 key")))
 }

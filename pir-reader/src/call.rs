@@ -92,7 +92,8 @@ impl<'a> Call<'a> {
 
     /// The servers that the reader knows of, and that the version is not on.
     pub(crate) async fn outsiders(&self) -> Vec<Arc<Link>> {
-        let is_own = |link: &Link| self.manifest.outline.servers().any(|own| *own == link.address);
+        let own = self.links(self.manifest.outline.servers());
+        let is_own = |link: &Link| own.iter().any(|own| own.address == link.address);
         let mut links = self.session.known_links().await;
         links.retain(|link| !is_own(link) && !self.is_excluded(link));
         links
@@ -155,7 +156,8 @@ impl<'a> Call<'a> {
         let passed_over = self.passed_over.get_mut();
         passed_over.append(self.excluded.get_mut());
         let servers = || self.manifest.outline.servers();
-        passed_over.retain(|b| b.fault.is_lie() || servers().any(|server| *server == b.server));
+        passed_over
+            .retain(|b| b.fault.is_lie() || servers().any(|server| server.id == b.server.id));
         true
     }
 

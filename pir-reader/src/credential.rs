@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use data_encoding::BASE64;
 use pir_protocol::stored::{self, Problem, Stored};
-use pir_protocol::{Id, Identity, Invitation, Secret, ServerAddress, TableName, codec};
+use pir_protocol::{Id, Identity, Invitation, Secret, ServerAddress, TableName, WebUrls, codec};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
@@ -26,18 +26,23 @@ pub struct Contents {
     pub servers: Vec<ServerAddress>,
 }
 
-impl Stored for Contents {
+/// The form of every credential that format 1 cannot hold.
+#[doc(hidden)]
+#[derive(Serialize, Deserialize)]
+pub struct CredentialFile(Contents, WebUrls);
+
+impl Stored for CredentialFile {
     const KIND: &str = "credential";
     const FORMAT: u32 = 2;
 }
 
-/// The form of a granted reader's credential, which every release reads.
+/// The form of a granted reader's credential with no web URL, which every release reads.
 #[doc(hidden)]
 #[derive(Serialize, Deserialize)]
 pub struct GrantedContents(TableName, Id, Secret, Vec<ServerAddress>);
 
 impl Stored for GrantedContents {
-    const KIND: &str = Contents::KIND;
+    const KIND: &str = CredentialFile::KIND;
     const FORMAT: u32 = 1;
 }
 
@@ -70,7 +75,7 @@ pub fn members_secret(owner: &Secret, table: &TableName) -> Secret {
 impl Credential {
     #[doc(hidden)]
     pub fn new(name: TableName, owner: Id, role: Role, mut servers: Vec<ServerAddress>) -> Self {
-        while codec::encode(&servers).len() > SERVER_BYTES {
+        while codec::encode(&(&servers, WebUrls::of(&servers))).len() > SERVER_BYTES {
             servers.pop();
         }
         Self(Contents { name, owner, role, servers })
@@ -86,18 +91,26 @@ impl Credential {
             Ok(GrantedContents(name, owner, secret, servers)) => {
                 Ok(Self(Contents { name, owner, role: Role::Granted(secret), servers }))
             }
-            Err(Problem::Newer(_)) => from_text(text).map(Self),
+            Err(Problem::Newer(_)) => {
+                from_text(text).map(|CredentialFile(mut contents, web_urls)| {
+                    web_urls.restore(&mut contents.servers);
+                    Self(contents)
+                })
+            }
             Err(problem) => Err(problem),
         }
     }
 
     /// The text of its file.
     pub fn to_text(&self) -> Zeroizing<String> {
+        let web_urls = WebUrls::of(&self.0.servers);
         match self.0.clone() {
-            Contents { name, owner, role: Role::Granted(secret), servers } => {
+            Contents { name, owner, role: Role::Granted(secret), servers }
+                if web_urls.is_empty() =>
+            {
                 to_text(&GrantedContents(name, owner, secret, servers))
             }
-            contents => to_text(&contents),
+            contents => to_text(&CredentialFile(contents, web_urls)),
         }
     }
 
@@ -110,6 +123,12 @@ impl Credential {
             }
             Role::Public => None,
         }
+    }
+
+    /// The name of its [`Cache`](crate::Cache). Two owners may both have a public table of one name.
+    pub fn cache_name(&self) -> String {
+        let public = || format!("public-{}", self.0.owner);
+        self.identity().map_or_else(public, |identity| identity.id().to_string())
     }
 
     /// The body of the [`Request::Guest`](pir_protocol::Request::Guest) with which a

@@ -9,8 +9,10 @@
 //!
 //! The seal is ChaCha20-Poly1305. It and the signature cover the head, the table and the version.
 
-use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use msvc_core::SecretBytes;
+use pir_protocol::crypto::aead::{
+    Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey,
+};
 use pir_protocol::signature::{Purpose, Signature, Signer};
 use pir_protocol::stored::{self, Problem};
 use pir_protocol::{Audience, Id, Identity, Refusal, Secret, TableName, Version, codec};
@@ -90,12 +92,10 @@ impl Envelope<'_> {
     fn decrypt(self, head: &[u8], bytes: &[u8], secret: &Secret) -> Result<SecretBytes, Fault> {
         let parts = bytes.strip_prefix(head).and_then(|rest| rest.split_first_chunk());
         let (nonce, sealed) = parts.ok_or(Fault::WrongManifest)?;
-        let (sealed, tag) = sealed.split_last_chunk::<TAG_BYTES>().ok_or(Fault::WrongManifest)?;
-        let (nonce, mut plain) =
-            (Nonce::assume_unique_for_key(*nonce), SecretBytes::zeroed(sealed.len()));
-        let opened =
-            cipher(secret).open_separate_gather(nonce, self.context(head), sealed, tag, &mut plain);
-        opened.map(|()| plain).map_err(|_| Fault::WrongManifest)
+        let (nonce, mut room) =
+            (Nonce::assume_unique_for_key(*nonce), SecretBytes::from(sealed.to_vec()));
+        let plain = cipher(secret).open_in_place(nonce, self.context(head), &mut room);
+        plain.map(|plain| plain.to_vec().into()).map_err(|_| Fault::WrongManifest)
     }
 
     fn context(self, head: &[u8]) -> Aad<Vec<u8>> {

@@ -12,6 +12,17 @@ pub struct ServerFault {
     pub server: ServerAddress,
     /// What it did.
     pub fault: Fault,
+    /// If it could not be reached, each way that was tried.
+    pub tried: Vec<Tried>,
+}
+
+/// One way to a server that did not work.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Tried {
+    /// Such as `UDP`, or a web URL.
+    pub way: String,
+    /// What came of it, with none of a peer's text.
+    pub outcome: String,
 }
 
 impl ServerFault {
@@ -24,7 +35,16 @@ impl ServerFault {
 
 impl fmt::Display for ServerFault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "server {} ({:.8}) {}", self.server.at, self.server.id, self.fault)
+        write!(f, "server {} ({:.8}) ", self.server.at, self.server.id)?;
+        let ways = self.tried.iter().map(|Tried { way, outcome }| format!("{way} ({outcome})"));
+        match (Vec::from_iter(ways).join(", "), self.fault) {
+            (ways, fault) if ways.is_empty() => fault.fmt(f),
+            (ways, Fault::Link(LinkError::Silent)) => write!(
+                f,
+                "does not answer; check that it runs and that firewalls let one of these through: {ways}"
+            ),
+            (ways, fault) => write!(f, "{fault}. Tried: {ways}"),
+        }
     }
 }
 

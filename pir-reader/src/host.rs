@@ -8,7 +8,7 @@ use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use pir_protocol::{LinkError, Request, Response, ServerAddress, TableName, Version};
 
-use crate::{Fault, ServerFault};
+use crate::{Fault, ServerFault, Tried};
 
 /// A reader's surroundings.
 #[derive(Clone)]
@@ -34,6 +34,11 @@ pub type Reply = (Response, Box<dyn Body>);
 pub trait Transport: Send + Sync {
     /// Completes once there is an open connection.
     fn connect<'a>(&'a self, server: &'a ServerAddress) -> BoxFuture<'a, Result<(), LinkError>>;
+
+    /// The ways that the last attempt to connect took, if it reached nobody.
+    fn tried(&self, _server: &ServerAddress) -> Vec<Tried> {
+        Vec::new()
+    }
 
     /// Whether the open connection to `server` has the ALPN `pir/2`.
     fn has_format_2(&self, server: &ServerAddress) -> bool;

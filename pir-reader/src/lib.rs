@@ -27,6 +27,9 @@ pub mod manifest;
 // How one is read.
 mod host;
 
+#[cfg(feature = "quic")]
+pub mod quic;
+
 #[doc(hidden)]
 pub mod link;
 mod memory;
@@ -53,7 +56,7 @@ mod reader;
 
 pub use credential::Credential;
 pub use error::Error;
-pub use fault::{Fault, ServerFault};
+pub use fault::{Fault, ServerFault, Tried};
 pub use host::{Body, Cache, Host, Kept, Notice, Reply, Runtime, Transport};
 pub use kind::Kind;
 pub use layout::matrix::Product;
@@ -64,7 +67,7 @@ pub use usage::Usage;
 #[doc(hidden)]
 pub use {
     call::Call,
-    credential::{Contents, GrantedContents, Role, members_secret},
+    credential::{Contents, CredentialFile, GrantedContents, Role, members_secret},
     host::aside,
     memory::Seen,
     random::fresh_rng,

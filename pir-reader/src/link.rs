@@ -88,7 +88,13 @@ impl Link {
         let until = self.host.after(if fault.is_lie() { DOUBT_AFTER_LIE } else { DOUBT });
         let mut doubted_until = self.doubted_until.lock();
         *doubted_until = until.max(*doubted_until);
-        ServerFault { server: self.address.clone(), fault }
+        let tried = match fault {
+            Fault::Link(LinkError::Silent | LinkError::Unresolved | LinkError::Socket(_)) => {
+                self.host.transport.tried(&self.address)
+            }
+            _ => Vec::new(),
+        };
+        ServerFault { server: self.address.clone(), fault, tried }
     }
 
     pub(crate) fn is_doubted(&self) -> bool {

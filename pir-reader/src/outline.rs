@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use msvc_core::{Field, VerificationKey};
 use pir_protocol::{
-    Audience, FieldKind, Geometry, Scheme, ServerAddress, Version, codec, limits, with_field,
+    Audience, FieldKind, Geometry, Scheme, ServerAddress, Version, WebUrls, codec, limits,
+    with_field,
 };
 use pir_text::Match;
 use serde::{Deserialize, Serialize};
@@ -57,6 +58,7 @@ struct Additions<'a> {
     signing: Option<Signing>,
     matching: Option<Match>,
     short_queries: bool,
+    web_urls: WebUrls,
     boundaries: &'a [u8],
 }
 
@@ -125,7 +127,7 @@ impl Outline {
 
     pub(crate) fn encode(&self) -> Zeroizing<Vec<u8>> {
         let Some(layout) = self.table().filter(|_| self.format() == 2) else {
-            return codec::encode(&(self, self.history)).into();
+            return codec::encode(&(self, self.history, WebUrls::of(self.servers()))).into();
         };
         let encode = |records, history: History, boundaries| {
             let content =
@@ -134,6 +136,7 @@ impl Outline {
                 signing: self.signing,
                 matching: layout.matching,
                 short_queries: layout.short_queries,
+                web_urls: WebUrls::of(self.servers()),
                 boundaries,
             };
             Zeroizing::new(codec::encode(&(
@@ -166,10 +169,12 @@ impl Outline {
     }
 
     pub(crate) fn decode(bytes: &[u8], format: u32) -> Option<Self> {
-        let outline = if format == 1 {
-            let with_history = codec::decode_start(bytes);
-            let with_history = with_history.map(|(outline, history)| Self { history, ..outline });
-            with_history.or_else(|| codec::decode_start(bytes))?
+        let (mut outline, web_urls) = if format == 1 {
+            // The first release ends with the outline.
+            let first =
+                || Some((codec::decode_start(bytes)?, History::default(), WebUrls::default()));
+            let (outline, history, web_urls) = codec::decode_start(bytes).or_else(first)?;
+            (Self { history, ..outline }, web_urls)
         } else {
             let (mut outline, history, more): (Self, _, Additions<'_>) =
                 codec::decode_start(bytes)?;
@@ -179,8 +184,9 @@ impl Outline {
                 place::unpack(more.boundaries, count, has_codes, 2 * limits::MANIFEST_BYTES);
             (layout.boundaries, layout.matching) = (unpacked?.into(), more.matching);
             layout.short_queries = more.short_queries;
-            Self { history, signing: more.signing, ..outline }
+            (Self { history, signing: more.signing, ..outline }, more.web_urls)
         };
+        web_urls.restore(outline.seats.iter_mut().flatten());
         (outline.format() == format && outline.is_consistent()).then_some(outline)
     }
 
@@ -190,7 +196,7 @@ impl Outline {
         self.seats.iter().enumerate().any(|(seat, servers)| {
             servers.iter().any(|server| {
                 *ids.entry(server.id).or_insert(seat) != seat
-                    || *addresses.entry(&server.at).or_insert(seat) != seat
+                    || *addresses.entry(server.at.place()).or_insert(seat) != seat
             })
         })
     }

@@ -74,7 +74,11 @@ impl Session {
             Directory::Roster(roster) => {
                 roster.iter().find(|listed| listed.id == server.id).cloned()
             }
-            Directory::Granted(_) => None,
+            // A credential may be newer than the manifest, and have a web URL that this lacks.
+            Directory::Granted(servers) => {
+                let is_fuller = |own: &&ServerAddress| (*own).clone().with_web_url(None) == *server;
+                servers.iter().find(is_fuller).cloned()
+            }
         };
         let mut links = self.links.lock();
         let link = links
@@ -92,9 +96,9 @@ impl Session {
                 [servers, self.with_memory(Memory::servers).await].concat()
             }
         };
-        let firsts =
-            servers.iter().enumerate().filter(|&(at, server)| !servers[..at].contains(server));
-        firsts.map(|(_, server)| self.link(server)).collect()
+        let links = Vec::from_iter(servers.iter().map(|server| self.link(server)));
+        let is_first = |at: usize| !links[..at].iter().any(|seen| Arc::ptr_eq(seen, &links[at]));
+        (0..links.len()).filter(|&at| is_first(at)).map(|at| links[at].clone()).collect()
     }
 
     /// What is known of a table without asking a server.

@@ -1,6 +1,6 @@
 //! A server's settings.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -16,6 +16,10 @@ pub struct Config {
     pub dir: PathBuf,
     /// The UDP address to listen on. Port 0 takes a free one.
     pub listen: HostPort,
+    /// Whether to take the tunnel on TCP too, at the same port.
+    pub tcp: bool,
+    /// The TLS proxies whose `X-Forwarded-For` says where a tunnel comes from.
+    pub trusted_proxies: Vec<IpAddr>,
     /// The only key that may load tables and admit readers.
     pub owner: Id,
     /// A TCP address on which to serve Prometheus metrics.
@@ -36,6 +40,8 @@ impl Config {
         Self {
             dir: dir.into(),
             listen,
+            tcp: false,
+            trusted_proxies: Vec::new(),
             owner,
             metrics: None,
             threads: None,

@@ -7,12 +7,15 @@ use pir_protocol::pace::Line;
 use pir_protocol::quic::{self, Close};
 use pir_protocol::{Id, Response, frame, limits};
 use quinn::{Incoming, RecvStream, SendStream};
+use tokio::sync::watch;
 use tokio::time::timeout;
 
 use crate::admission::Pools;
 use crate::caller::{Caller, Party};
 use crate::door::Door;
 use crate::honest::unread;
+use crate::lobby::Place;
+use crate::tunnels::{Tunnel, Unopened};
 use crate::{Call, Honest, Limits, Reply, Service};
 
 /// Guests are many more than there are places, so one who asks nothing for this long loses its own.
@@ -28,12 +31,15 @@ pub(crate) struct Front<S> {
     honest: Honest,
     door: Door,
     connections: Pools,
+    /// Each tunnel has a receiver until it has closed.
+    is_stopping: watch::Sender<bool>,
 }
 
 impl<S: Service> Front<S> {
     pub(crate) fn new(service: S, honest: Honest, limits: Limits) -> Arc<Self> {
         let connections = Pools::new(4 * OWNER_CONNECTIONS, limits.connections, limits.strangers);
-        Arc::new(Self { service, door: Door::new(honest.clone()), honest, connections })
+        let (door, is_stopping) = (Door::new(honest.clone()), watch::Sender::new(false));
+        Arc::new(Self { service, door, honest, connections, is_stopping })
     }
 
     pub(crate) fn open_connections(&self) -> usize {
@@ -41,19 +47,52 @@ impl<S: Service> Front<S> {
     }
 
     pub(crate) fn accept(self: &Arc<Self>, incoming: Incoming) {
-        let Some(arrival) = self.door.knock(incoming) else { return };
+        if let Some((incoming, place)) = self.door.knock(incoming) {
+            tokio::spawn(self.clone().admit(incoming, place, None));
+        }
+    }
+
+    pub(crate) fn accept_tunnel(self: &Arc<Self>, unopened: Unopened) {
         let front = self.clone();
         tokio::spawn(async move {
-            if let Some((line, peer, caller)) = front.door.enter(arrival).await {
-                front.serve(line, peer, Arc::new(caller)).await;
+            if let Some((tunnel, incoming, place)) = front.door.open(unopened).await {
+                let _open = front.is_stopping.subscribe();
+                front.admit(incoming, place, Some(tunnel)).await;
             }
         });
     }
 
-    async fn serve(self: Arc<Self>, line: Arc<Line>, peer: Id, caller: Arc<Caller>) {
-        let Some(_place) = self.connections.take(caller.party, 1) else {
-            return self.door.turn_away(&line, Close::TooManyConnections);
+    /// Closes every connection, and waits for those in tunnels.
+    pub(crate) async fn stop(&self) {
+        self.is_stopping.send_replace(true);
+        self.is_stopping.closed().await;
+    }
+
+    /// A tunnel has a place in the lobby or among the connections for as long as it is open.
+    async fn admit(self: Arc<Self>, incoming: Incoming, mut place: Place, tunnel: Option<Tunnel>) {
+        let entered = self.door.enter(incoming, &mut place).await;
+        let goodbye = async {
+            if let Some(tunnel) = tunnel {
+                tunnel.close().await;
+            }
         };
+        if let Some((line, peer, caller)) = entered {
+            if let Some(_lease) = self.connections.take(caller.party, 1) {
+                drop(place);
+                self.serve(line, peer, Arc::new(caller)).await;
+                return goodbye.await;
+            }
+            self.door.turn_away(&line, Close::TooManyConnections);
+        }
+        if place.try_recv() == Err(tokio::sync::oneshot::error::TryRecvError::Empty) {
+            tokio::select! {
+                () = goodbye => {}
+                _ = place => {}
+            }
+        }
+    }
+
+    async fn serve(self: Arc<Self>, line: Arc<Line>, peer: Id, caller: Arc<Caller>) {
         let connection = &line.connection;
         match caller.party {
             Party::Owner => connection.set_receive_window(quic::BULK_WINDOW.into()),
@@ -77,7 +116,9 @@ impl<S: Service> Front<S> {
                 }
             }
         };
+        let mut is_stopping = self.is_stopping.subscribe();
         let close = tokio::select! {
+            _ = is_stopping.wait_for(|&is| is) => Close::ShuttingDown,
             close = requests => close,
             close = self.honest.access.ended(&caller) => close,
         };

@@ -12,8 +12,9 @@ use tokio::time::timeout;
 use crate::Honest;
 use crate::caller::{Caller, Network};
 use crate::lobby::{Lobby, Place};
+use crate::tunnels::{Tunnel, Unopened};
 
-/// For each of the two steps.
+/// For each step.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Door {
@@ -21,35 +22,54 @@ pub(crate) struct Door {
     lobby: Lobby,
 }
 
-/// A client that has a place in the lobby.
-pub(crate) struct Arrival(Incoming, Place);
-
 impl Door {
     pub(crate) fn new(honest: Honest) -> Self {
         Self { honest, lobby: Lobby::default() }
     }
 
     /// When the lobby is busy, it has the client prove its address and come again.
-    pub(crate) fn knock(&self, incoming: Incoming) -> Option<Arrival> {
+    pub(crate) fn knock(&self, incoming: Incoming) -> Option<(Incoming, Place)> {
         let network = Network::of(incoming.remote_address().ip());
         let Some(place) = self.lobby.enter(incoming.remote_address_validated().then_some(network))
         else {
             drop(incoming.retry());
             return None;
         };
-        Some(Arrival(incoming, place))
+        Some((incoming, place))
+    }
+
+    /// TCP has proved the address, so there is always a place.
+    pub(crate) async fn open(&self, unopened: Unopened) -> Option<(Tunnel, Incoming, Place)> {
+        let enter = |from: std::net::SocketAddr| self.lobby.enter(Some(Network::of(from.ip())));
+        let (mut place, is_forwarded) = (enter(unopened.from)?, unopened.is_forwarded());
+        let (tunnel, from) = self.step(&mut place, unopened.open()).await?;
+        if is_forwarded {
+            place = enter(from)?;
+        }
+        let incoming = self.step(&mut place, tunnel.incoming()).await?;
+        Some((tunnel, incoming, place))
+    }
+
+    /// One step of a handshake, unless it is too slow or loses its place.
+    async fn step<T>(&self, place: &mut Place, step: impl Future<Output = Option<T>>) -> Option<T> {
+        let outcome = tokio::select! {
+            outcome = timeout(PATIENCE, step) => outcome.ok().flatten(),
+            _ = place => None,
+        };
+        if outcome.is_none() {
+            self.honest.metrics.count_failed_handshake();
+        }
+        outcome
     }
 
     /// The connection, the key that it proved, and who that is.
-    pub(crate) async fn enter(&self, arrival: Arrival) -> Option<(Arc<Line>, Id, Caller)> {
-        let Arrival(incoming, mut place) = arrival;
+    pub(crate) async fn enter(
+        &self,
+        incoming: Incoming,
+        place: &mut Place,
+    ) -> Option<(Arc<Line>, Id, Caller)> {
         let from = incoming.remote_address();
-        let connection = tokio::select! {
-            outcome = timeout(PATIENCE, incoming) => outcome.ok().and_then(Result::ok),
-            _ = &mut place => None,
-        };
-        let Some(connection) = connection else {
-            self.honest.metrics.count_failed_handshake();
+        let Some(connection) = self.step(place, async { incoming.await.ok() }).await else {
             tracing::debug!(%from, "handshake failed");
             return None;
         };

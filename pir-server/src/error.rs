@@ -37,4 +37,7 @@ pub enum Error {
     /// The scanning threads cannot be made.
     #[error("cannot start threads: {0}; lower --threads")]
     Threads(io::Error),
+    /// The tunnel's socket cannot be bound.
+    #[error("cannot listen on TCP {0}: {1}; choose another --listen, or leave out --tcp")]
+    Tcp(HostPort, io::Error),
 }

@@ -18,6 +18,7 @@ mod scrape;
 mod server;
 mod service;
 mod store;
+mod tunnels;
 
 pub use config::{Config, Limits};
 pub use error::Error;

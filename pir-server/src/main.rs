@@ -2,7 +2,7 @@
 
 use std::error::Error;
 use std::io::{self, Write};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use clap::{CommandFactory, Parser};
 use msvc_core::Backend;
-use pir_protocol::{ByteSize, HostPort, Id};
+use pir_protocol::{ByteSize, HostPort, Id, WebUrl};
 use pir_server::{Config, Limits, Server};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
@@ -45,6 +45,21 @@ struct Arguments {
     /// Name or address by which others reach this machine, for the printed line
     #[arg(long, env = "PIR_SERVER_PUBLIC_HOST", value_name = "HOST", value_parser = host)]
     public_host: Option<HostPort>,
+    /// Also listen on TCP, at the same port, for browsers and where UDP is blocked
+    #[arg(long, env = "PIR_SERVER_TCP")]
+    tcp: bool,
+    /// The wss:// address of a TLS proxy in front of that TCP port, for the printed line
+    #[arg(long, env = "PIR_SERVER_WEB_URL", value_name = "URL", requires = "tcp")]
+    web_url: Option<WebUrl>,
+    /// Believe the X-Forwarded-For of the proxy at this address; repeat for more
+    #[arg(
+        long,
+        env = "PIR_SERVER_TRUSTED_PROXY",
+        value_name = "IP",
+        requires = "tcp",
+        value_delimiter = ','
+    )]
+    trusted_proxy: Vec<IpAddr>,
     /// Serve Prometheus metrics on this TCP address, without authentication
     #[arg(long, env = "PIR_SERVER_METRICS", value_name = "IP:PORT")]
     metrics: Option<SocketAddr>,
@@ -114,6 +129,7 @@ fn main() -> ExitCode {
 impl Arguments {
     fn config(&self) -> Option<Config> {
         let mut config = Config::new(self.dir.as_ref()?, self.listen.clone()?, self.owner?);
+        (config.tcp, config.trusted_proxies) = (self.tcp, self.trusted_proxy.clone());
         config.metrics = self.metrics;
         config.threads = self.threads;
         config.backend = self.backend.unwrap_or(config.backend);
@@ -145,6 +161,7 @@ async fn serve(config: Config, arguments: &Arguments) -> Result<(), Box<dyn Erro
             "for `pir server add`, put this machine's name in the line, or use --public-host"
         );
     }
+    let address = address.with_web_url(arguments.web_url.clone());
     // A supervisor may have closed stdout; the line is in the log too.
     let _ = writeln!(io::stdout(), "{address}");
     server.run(stop).await;

@@ -5,14 +5,15 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use pir_protocol::quic::{self, Close};
+use pir_protocol::quic::{self, Carrier, Close};
 use pir_protocol::stored::Stored;
-use pir_protocol::{Id, Identity, Secret, ServerAddress, disk};
+use pir_protocol::{Id, Identity, Secret, ServerAddress, disk, udp};
 use quinn::Endpoint;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
 use crate::connection::Front;
+use crate::tunnels::Tunnels;
 use crate::{Config, Error, Honest, Service, scrape};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
@@ -36,6 +37,7 @@ pub struct Server {
     config: Config,
     honest: Honest,
     endpoint: Endpoint,
+    tunnels: Option<Tunnels>,
     address: ServerAddress,
     metrics: Option<TcpListener>,
     _lock: File,
@@ -52,9 +54,7 @@ impl Server {
         let identity = identity(&config)?;
         let honest = Honest::open(&config)?;
 
-        let listening = listen(&config, &identity, &honest).await;
-        let (endpoint, local) =
-            listening.map_err(|error| Error::Listen(config.listen.clone(), error))?;
+        let (endpoint, tunnels, local) = listen(&config, &identity, &honest).await?;
         let address =
             ServerAddress { id: identity.id(), at: config.listen.with_port(local.port()) };
         let metrics = match config.metrics {
@@ -63,7 +63,7 @@ impl Server {
             }
             None => None,
         };
-        Ok(Self { config, honest, endpoint, address, metrics, _lock: lock })
+        Ok(Self { config, honest, endpoint, tunnels, address, metrics, _lock: lock })
     }
 
     /// Its ID, with the host that it was told to listen on and the port that it got.
@@ -91,6 +91,7 @@ impl Server {
         let Self { config, honest, endpoint, .. } = &self;
         tracing::info!(
             address = %self.address,
+            tunnels = self.tunnels.as_ref().map(Tunnels::room),
             backend = config.backend.name(),
             metrics = self.metrics_address().map(tracing::field::display),
             "ready"
@@ -100,6 +101,12 @@ impl Server {
             while let Some(incoming) = endpoint.accept().await {
                 front.accept(incoming);
             }
+        };
+        let accept_tunnels = async {
+            while let Some(tunnels) = &self.tunnels {
+                front.accept_tunnel(tunnels.accept().await);
+            }
+            std::future::pending().await
         };
         let scrapes = async {
             match &self.metrics {
@@ -111,6 +118,7 @@ impl Server {
         };
         tokio::select! {
             () = accept => {}
+            () = accept_tunnels => {}
             () = scrapes => {}
             () = self.sweep() => {}
             () = stop => {}
@@ -123,7 +131,8 @@ impl Server {
         };
         let _ = tokio::time::timeout(STOP_PATIENCE, drained).await;
         endpoint.close((Close::ShuttingDown as u32).into(), b"");
-        let _ = tokio::time::timeout(STOP_PATIENCE, endpoint.wait_idle()).await;
+        let goodbyes = async { tokio::join!(endpoint.wait_idle(), front.stop()) };
+        let _ = tokio::time::timeout(STOP_PATIENCE, goodbyes).await;
         tracing::info!("stopped");
     }
 
@@ -157,8 +166,34 @@ fn identity(config: &Config) -> Result<Identity, Error> {
     Ok(Identity::new(file.secret))
 }
 
-/// Takes the first of the host's addresses that can be bound: IPv6 may come first and be off.
+/// Binds UDP, and any TCP at the same port.
 async fn listen(
+    config: &Config,
+    identity: &Identity,
+    honest: &Honest,
+) -> Result<(Endpoint, Option<Tunnels>, SocketAddr), Error> {
+    // A free UDP port may be a busy TCP one.
+    let mut tries_left = if config.listen.port() == 0 { 20 } else { 0 };
+    loop {
+        let listening = listen_on_udp(config, identity, honest).await;
+        let (endpoint, local) =
+            listening.map_err(|error| Error::Listen(config.listen.clone(), error))?;
+        let tunnels = config.tcp.then(|| {
+            let honest = honest.clone();
+            let quic =
+                quic::server(identity, move |peer| honest.may_connect(peer), Carrier::Tunnel);
+            Tunnels::bind(local, quic, &config.trusted_proxies)
+        });
+        match tunnels.transpose() {
+            Ok(tunnels) => return Ok((endpoint, tunnels, local)),
+            Err(_) if tries_left > 0 => tries_left -= 1,
+            Err(error) => return Err(Error::Tcp(config.listen.clone(), error)),
+        }
+    }
+}
+
+/// Takes the first of the host's addresses that can be bound: IPv6 may come first and be off.
+async fn listen_on_udp(
     config: &Config,
     identity: &Identity,
     honest: &Honest,
@@ -166,7 +201,7 @@ async fn listen(
     let mut failure = io::ErrorKind::AddrNotAvailable.into();
     for address in tokio::net::lookup_host((config.listen.host(), config.listen.port())).await? {
         let honest = honest.clone();
-        match quic::listen(address, identity, move |peer| honest.may_connect(peer)) {
+        match udp::listen(address, identity, move |peer| honest.may_connect(peer)) {
             Ok(endpoint) => return endpoint.local_addr().map(|local| (endpoint, local)),
             Err(error) if error.kind() == io::ErrorKind::AddrInUse => return Err(error),
             Err(error) => failure = error,

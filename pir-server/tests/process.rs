@@ -123,7 +123,7 @@ impl Running {
     }
 
     async fn connect(&self) -> Connection {
-        quic::connect(&self.address, &owner(), Duration::from_secs(30)).await.unwrap()
+        pir_protocol::udp::connect(&self.address, &owner(), Duration::from_secs(30)).await.unwrap()
     }
 
     /// The metrics page, at the address that the log gives.

@@ -8,7 +8,7 @@
 use std::path::PathBuf;
 
 use pir_protocol::stored::Stored;
-use pir_protocol::{FileError, ServerAddress, TableName, Version, disk, limits};
+use pir_protocol::{FileError, ServerAddress, TableName, Version, WebUrls, disk, limits};
 use pir_reader::{Cache, Kept};
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +23,15 @@ pub(crate) struct ServersFile(Vec<ServerAddress>);
 impl Stored for ServersFile {
     const KIND: &str = "servers";
     const FORMAT: u32 = 1;
+}
+
+/// The same file while a server has a web URL.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ServersWithUrls(Vec<ServerAddress>, WebUrls);
+
+impl Stored for ServersWithUrls {
+    const KIND: &str = ServersFile::KIND;
+    const FORMAT: u32 = 2;
 }
 
 pub(super) struct Folder {
@@ -61,8 +70,15 @@ impl Cache for Folder {
     }
 
     fn servers(&self) -> Vec<ServerAddress> {
-        let file = disk::load(&self.root.join("servers")).ok().flatten();
-        file.map(|ServersFile(servers)| servers).unwrap_or_default()
+        let path = self.root.join("servers");
+        if let Ok(Some(ServersFile(servers))) = disk::load(&path) {
+            return servers;
+        }
+        let Ok(Some(ServersWithUrls(mut servers, urls))) = disk::load(&path) else {
+            return Vec::new();
+        };
+        urls.restore(&mut servers);
+        servers
     }
 }
 
@@ -92,8 +108,11 @@ impl Folder {
             return Ok(());
         }
         learned.retain(|old| named.iter().all(|new| new.id != old.id));
-        let servers = named.iter().cloned().chain(learned).take(LEARNED_SERVERS).collect();
-        disk::save(&self.root.join("servers"), &ServersFile(servers))
+        let servers = Vec::from_iter(named.iter().cloned().chain(learned).take(LEARNED_SERVERS));
+        match (self.root.join("servers"), WebUrls::of(&servers)) {
+            (path, urls) if urls.is_empty() => disk::save(&path, &ServersFile(servers)),
+            (path, urls) => disk::save(&path, &ServersWithUrls(servers, urls)),
+        }
     }
 
     fn files(&self, table: &TableName) -> Result<Vec<(Version, PathBuf)>, FileError> {

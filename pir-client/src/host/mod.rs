@@ -1,21 +1,20 @@
 //! This machine as a reader's host: QUIC on its sockets, Tokio's clock and threads, and a folder.
 
 mod cache;
-mod exchange;
-mod quic;
+mod dial;
+mod tcp;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 #[cfg(fuzzing)]
-pub(crate) use cache::ServersFile;
-pub(crate) use exchange::Exchange;
+pub(crate) use cache::{ServersFile, ServersWithUrls};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use pir_protocol::Identity;
-use pir_protocol::quic::Sends;
+use pir_protocol::quic::Carrier;
+use pir_reader::quic::Quic;
 use pir_reader::{Cache, Host, Notice, Runtime};
-pub(crate) use quic::Quic;
 use tokio::time::Instant;
 
 use crate::{Event, Options};
@@ -25,7 +24,7 @@ use crate::{Event, Options};
 pub(crate) fn new(
     identity: Option<Identity>,
     introduction: Option<Vec<u8>>,
-    sends: Sends,
+    udp: Carrier,
     name: &str,
     options: &Options,
 ) -> (Host, Arc<Quic>) {
@@ -33,7 +32,9 @@ pub(crate) fn new(
         Arc::new(cache::Folder { root: root.join(name), options: options.clone() })
             as Arc<dyn Cache>
     });
-    let quic = Arc::new(Quic::new(identity, introduction, sends, options.timeout));
+    let notes = options.cache.as_ref().map(|root| root.join("tcp"));
+    let ways = dial::Ways { transport: options.transport, udp, timeout: options.timeout, notes };
+    let quic = Arc::new(Quic::new(identity, introduction, ways, options.timeout));
     let told = options.clone();
     let listener = Arc::new(move |notice| match notice {
         Notice::Bypassed(fault) => told.tell(Event::Bypassed(fault)),

@@ -7,7 +7,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use pir_protocol::stored::{self, FileError, Problem, Stored};
 use pir_protocol::{
-    AccessList, Audience, Grant, Id, Identity, Secret, ServerAddress, TableName, Version, disk,
+    AccessList, Audience, Grant, Id, Identity, Secret, ServerAddress, TableName, Version, WebUrls,
+    disk,
 };
 use pir_reader::fresh_rng;
 use pir_reader::limits::REPLICAS;
@@ -54,12 +55,12 @@ impl Stored for State {
     const FORMAT: u32 = 1;
 }
 
-/// The same file while a table has an audience. A release that knows nothing of audiences refuses
-/// it, and so cannot end one by a reload.
+/// The same file while a table has an audience or a server a web URL. A release that knows nothing
+/// of these refuses it, and so cannot end an audience by a reload.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct StateWithAudiences(State, BTreeMap<TableName, Audience>);
+pub(crate) struct ExtendedState(State, BTreeMap<TableName, Audience>, WebUrls);
 
-impl Stored for StateWithAudiences {
+impl Stored for ExtendedState {
     const KIND: &str = State::KIND;
     const FORMAT: u32 = 2;
 }
@@ -112,7 +113,7 @@ pub(super) struct Live {
     pub(super) kind: Kind,
     /// As its manifests have them.
     pub(super) seats: Vec<Vec<ServerAddress>>,
-    /// It is stored apart, in [`StateWithAudiences`].
+    /// It is stored apart, in [`ExtendedState`].
     #[serde(skip)]
     pub(super) audience: Audience,
 }
@@ -158,6 +159,13 @@ impl State {
                 self.retired.push(server.clone());
             }
         }
+    }
+
+    /// Every address in it, in the order of its file.
+    fn addresses(&mut self) -> impl Iterator<Item = &mut ServerAddress> {
+        let live = self.tables.values_mut().flat_map(|table| &mut table.live);
+        let holders = live.flat_map(|live| live.seats.iter_mut().flatten());
+        self.seats.iter_mut().flatten().chain(&mut self.retired).chain(holders)
     }
 
     pub(super) fn access_list(&self) -> AccessList {
@@ -228,7 +236,8 @@ impl Home {
         };
         let state = match stored::from_bytes(&bytes) {
             Err(Problem::Newer(_)) => {
-                stored::from_bytes(&bytes).map(|StateWithAudiences(mut state, audiences)| {
+                stored::from_bytes(&bytes).map(|ExtendedState(mut state, audiences, web_urls)| {
+                    web_urls.restore(state.addresses());
                     for (table, audience) in audiences {
                         state
                             .table(&table)
@@ -281,9 +290,12 @@ impl Edit {
     pub(super) async fn save(&mut self) -> Result<(), FileError> {
         let open = self.state.live().filter(|(_, live)| live.audience != Audience::Granted);
         let audiences = BTreeMap::from_iter(open.map(|(name, live)| (name.clone(), live.audience)));
-        match audiences.is_empty() {
+        let web_urls = WebUrls::of(self.state.addresses().map(|server| &*server));
+        match audiences.is_empty() && web_urls.is_empty() {
             true => self.write("state", &self.state).await,
-            false => self.write("state", &StateWithAudiences(self.state.clone(), audiences)).await,
+            false => {
+                self.write("state", &ExtendedState(self.state.clone(), audiences, web_urls)).await
+            }
         }
     }
 

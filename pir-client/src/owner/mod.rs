@@ -25,18 +25,18 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 #[cfg(fuzzing)]
-pub(crate) use home::{DroppedFile, KeyFile, State, StateWithAudiences};
+pub(crate) use home::{DroppedFile, ExtendedState, KeyFile, State};
 use home::{Edit, Home, Pending};
 pub use load::Loaded;
-use pir_protocol::quic::Sends;
+use pir_protocol::quic::Carrier;
 use pir_protocol::{Id, Identity, Request, ServerAddress};
 use pir_reader::link::Link;
+use pir_reader::quic::Quic;
 use pir_reader::{Floor, Role, Session};
 pub use revoke::Revocation;
 pub use status::{Disagreement, ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};
 
-use crate::host::{self, Quic};
-use crate::{Error, Options, Reader, ServerFault};
+use crate::{Error, Options, Reader, ServerFault, host};
 
 /// Loads tables, and decides who holds them and who reads them.
 ///
@@ -72,7 +72,7 @@ impl Owner {
         let (host, quic) = host::new(
             Some(identity.clone()),
             None,
-            Sends::Shares,
+            Carrier::Udp,
             &identity.id().to_string(),
             &options,
         );

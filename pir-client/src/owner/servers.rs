@@ -34,7 +34,9 @@ impl Owner {
 
         let links = self.links(servers);
         self.reach(&links).await?;
-        if let Some(old) = before.into_iter().find(|old| servers.iter().any(|new| new.at == old.at))
+        if let Some(old) = before
+            .into_iter()
+            .find(|old| servers.iter().any(|new| new.at.place() == old.at.place()))
         {
             return Err(Usage::AddressTaken(old).into());
         }
@@ -123,7 +125,8 @@ impl Owner {
 fn is_named(server: &ServerAddress, text: &str) -> bool {
     let (whole, wanted) =
         (server.to_string().to_ascii_lowercase(), text.trim().to_ascii_lowercase());
-    wanted.len() >= 8 && whole.starts_with(&wanted) || whole.ends_with(&format!("@{wanted}"))
+    wanted.len() >= 8 && whole.starts_with(&wanted)
+        || wanted.eq_ignore_ascii_case(&server.at.to_string())
 }
 
 impl State {

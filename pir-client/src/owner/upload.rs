@@ -15,11 +15,11 @@ use pir_protocol::{
 };
 use pir_reader::link::Link;
 use pir_reader::outline::Outline;
+use pir_reader::quic::Exchange;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
 use super::Owner;
-use crate::host::Exchange;
 use crate::{Event, Fault, ServerFault};
 
 /// Small enough to stay in cache from the split to the keys.

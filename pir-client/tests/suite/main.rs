@@ -26,5 +26,6 @@ mod readers;
 mod recovery;
 mod rig;
 mod segments;
+mod tunnel;
 mod updates;
 mod versions;

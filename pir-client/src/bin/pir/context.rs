@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use pir_client::{Credential, Event, Options, Owner, Reader};
+use pir_client::{Credential, Event, Options, Owner, Reader, Transport};
 use tempfile::TempDir;
 
 use crate::failure::Failure;
@@ -36,6 +36,10 @@ pub(crate) struct Global {
     )]
     #[arg(default_value = "5", value_parser = seconds)]
     timeout: Duration,
+    /// udp, tcp, or auto, which tries UDP and then TCP
+    #[arg(long, global = true, env = "PIR_TRANSPORT", hide_env_values = true, value_name = "T")]
+    #[arg(default_value = "auto")]
+    transport: Transport,
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
@@ -97,7 +101,8 @@ impl Context {
     pub(crate) fn options(&self) -> Options {
         let progress = self.progress.clone();
         let options = self.sorting_folder().into_iter().fold(Options::new(), Options::scratch);
-        options.timeout(self.global.timeout).on_event(move |event| match event {
+        let options = options.timeout(self.global.timeout).transport(self.global.transport);
+        options.on_event(move |event| match event {
             Event::Progress { done, total, .. } => progress.advance(done, total),
             Event::Bypassed(fault) => {
                 progress.suspend(|| terminal::warn(format_args!("{fault}; went on without it")))

@@ -13,7 +13,7 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 pub(crate) use kill::Stage;
-pub(crate) use node::Node;
+pub(crate) use node::{Node, free_port};
 use pir_client::{Credential, Options, Owner, Reader, Version};
 pub(crate) use raw::{Guest, ask};
 pub(crate) use run::{Outcome, binaries, pir};

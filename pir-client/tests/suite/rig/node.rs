@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
-use std::net::UdpSocket;
+use std::net::{TcpListener, UdpSocket};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -64,7 +64,9 @@ impl Node {
     pub(crate) fn wrap(&mut self) -> Script {
         self.kill();
         let (script, runtime) = (Script::default(), Runtime::new().unwrap());
-        let config = Config::new(&self.dir, self.address.at.clone(), self.owner.parse().unwrap());
+        let mut config =
+            Config::new(&self.dir, self.address.at.clone(), self.owner.parse().unwrap());
+        config.tcp = self.flags.iter().any(|flag| flag == "--tcp");
         let (server, directed) = (runtime.block_on(Server::bind(config)).unwrap(), script.clone());
         runtime.spawn(server.run_wrapped(|honest| directed.around(honest), std::future::pending()));
         self.wrapped = Some(runtime);
@@ -133,10 +135,11 @@ impl Drop for Node {
 }
 
 /// A port below those that the system gives to clients, so that none takes it during a restart.
-fn free_port() -> u16 {
+pub(crate) fn free_port() -> u16 {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
     let next =
         || 10_000 + (std::process::id() * 1000 + TAKEN.fetch_add(1, Ordering::Relaxed)) % 14_000;
     let mut ports = std::iter::repeat_with(|| next() as u16);
-    ports.find(|&port| UdpSocket::bind(("127.0.0.1", port)).is_ok()).unwrap()
+    let is_free = |at| UdpSocket::bind(at).is_ok() && TcpListener::bind(at).is_ok();
+    ports.find(|&port| is_free(("127.0.0.1", port))).unwrap()
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use pir_protocol::pace::{Line, Pace};
 use pir_protocol::stored::Stored;
-use pir_protocol::{Id, Identity, LinkError, Request, Response, Secret, disk, frame, quic};
+use pir_protocol::{Id, Identity, LinkError, Request, Response, Secret, disk, frame, quic, udp};
 use pir_reader::Credential;
 use quinn::{RecvStream, SendStream};
 
@@ -51,7 +51,7 @@ impl Guest {
         &self,
         server: &pir_client::ServerAddress,
     ) -> Result<Arc<Line>, LinkError> {
-        let line = Line::new(quic::connect(server, &self.identity, PATIENCE).await?, None);
+        let line = Line::new(udp::connect(server, &self.identity, PATIENCE).await?, None);
         frame::introduce(&line.connection, self.introduction.clone(), line.pace(PATIENCE)).await?;
         Ok(line)
     }
@@ -67,7 +67,7 @@ pub(crate) async fn ask(line: &Arc<Line>, request: &Request) -> Result<Response,
 
 impl Node {
     pub(crate) async fn dial(&self, who: &Identity) -> Result<Arc<Line>, LinkError> {
-        Ok(Line::new(quic::connect(&self.address, who, PATIENCE).await?, None))
+        Ok(Line::new(udp::connect(&self.address, who, PATIENCE).await?, None))
     }
 
     /// Sends a request with no body.
@@ -81,7 +81,7 @@ impl Node {
         let IdentityFile(secret, _) = disk::load(&self.dir.join("identity")).unwrap().unwrap();
         let _entered = RUNTIME.enter();
         let at = self.address.at.to_string().parse().unwrap();
-        quic::listen(at, &Identity::new(secret), |_| true).unwrap()
+        udp::listen(at, &Identity::new(secret), |_| true).unwrap()
     }
 
     /// Does that, and has `serve` answer each request.

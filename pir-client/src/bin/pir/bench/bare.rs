@@ -62,8 +62,9 @@ pub(super) fn serve(
 ) -> Result<ServerAddress, Failure> {
     let failed = Failure::system("start a server");
     let identity = Identity::new(Secret::generate());
-    let endpoint = quic::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| peer == owner)
-        .map_err(&failed)?;
+    let endpoint =
+        pir_protocol::udp::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| peer == owner)
+            .map_err(&failed)?;
     let at =
         endpoint.local_addr().map_err(&failed)?.to_string().parse().expect("this is an address");
     let pool = super::kernels::pool(threads.get())?;
@@ -309,7 +310,8 @@ async fn connect(
     servers: &[ServerAddress],
     identity: &Identity,
 ) -> Result<Vec<Arc<Line>>, Failure> {
-    let connections = servers.iter().map(|server| quic::connect(server, identity, PATIENCE));
+    let connections =
+        servers.iter().map(|server| pir_protocol::udp::connect(server, identity, PATIENCE));
     let connections = try_join_all(connections).await.map_err(failed)?;
     Ok(connections.into_iter().map(|connection| Line::new(connection, None)).collect())
 }

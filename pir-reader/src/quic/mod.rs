@@ -1,32 +1,57 @@
 //! A QUIC connection to each server, made when it is needed.
 
+mod exchange;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+#[doc(hidden)]
+pub use exchange::Exchange;
 use futures_util::future::{BoxFuture, Shared};
 use futures_util::{FutureExt, TryFutureExt};
 use parking_lot::Mutex;
 use pir_protocol::pace::{Line, Uplink};
-use pir_protocol::quic::{self, Close, Sends};
+use pir_protocol::quic::{self, Close};
+use pir_protocol::runtime::{Instant, spawn};
 use pir_protocol::{Identity, LinkError, Request, Secret, ServerAddress, frame};
-use pir_reader::{Body, Fault, Reply, Transport};
-use tokio::time::Instant;
+use quinn::Connection;
 
-use super::exchange::Exchange;
+use crate::{Body, Fault, Reply, Transport, Tried};
 
 /// A failure to connect stands this long, so that the steps of one command wait for it once.
 const FAILURE_STANDS: Duration = Duration::from_secs(1);
 
-type Attempt = Shared<BoxFuture<'static, (Result<Arc<Line>, LinkError>, Instant)>>;
+type Attempt = Shared<BoxFuture<'static, (Result<Arc<Line>, Unconnected>, Instant)>>;
 
-pub(crate) struct Quic {
+/// Makes connections, on whatever sockets its host has.
+pub trait Dialer: Send + Sync {
+    /// A connection on which `server` has proved its key, and `identity` is ours.
+    fn dial(
+        &self,
+        server: ServerAddress,
+        identity: Identity,
+    ) -> BoxFuture<'static, Result<Connection, Unconnected>>;
+}
+
+/// Why there is no connection, and the ways that were tried.
+#[derive(Clone, Debug)]
+pub struct Unconnected(pub LinkError, pub Vec<Tried>);
+
+impl From<LinkError> for Unconnected {
+    fn from(error: LinkError) -> Self {
+        Self(error, Vec::new())
+    }
+}
+
+/// The [`Transport`] of every real reader and owner.
+pub struct Quic {
     /// Without one, each connection has a new key.
     identity: Option<Identity>,
     /// What a guest starts each connection with.
     introduction: Option<Bytes>,
-    sends: Sends,
+    dialer: Box<dyn Dialer>,
     timeout: Duration,
     uplink: Arc<Uplink>,
     attempts: Mutex<HashMap<ServerAddress, Attempt>>,
@@ -35,6 +60,12 @@ pub(crate) struct Quic {
 impl Transport for Quic {
     fn connect<'a>(&'a self, server: &'a ServerAddress) -> BoxFuture<'a, Result<(), LinkError>> {
         self.line(server).map_ok(drop).boxed()
+    }
+
+    fn tried(&self, server: &ServerAddress) -> Vec<Tried> {
+        let attempt = self.attempts.lock().get(server).cloned();
+        let failure = attempt.and_then(|attempt| attempt.now_or_never()?.0.err());
+        failure.map(|Unconnected(_, tried)| tried).unwrap_or_default()
     }
 
     fn has_format_2(&self, server: &ServerAddress) -> bool {
@@ -70,16 +101,18 @@ impl Transport for Quic {
 }
 
 impl Quic {
-    pub(super) fn new(
+    /// With a credential's [identity](crate::Credential::identity) and
+    /// [introduction](crate::Credential::introduction).
+    pub fn new(
         identity: Option<Identity>,
         introduction: Option<Vec<u8>>,
-        sends: Sends,
+        dialer: impl Dialer + 'static,
         timeout: Duration,
     ) -> Self {
         Self {
             identity,
             introduction: introduction.map(Bytes::from),
-            sends,
+            dialer: Box::new(dialer),
             timeout,
             uplink: Arc::default(),
             attempts: Mutex::default(),
@@ -87,7 +120,8 @@ impl Quic {
     }
 
     /// The open connection, or a new one. Callers share a handshake, which outlives their wait.
-    pub(crate) async fn line(&self, server: &ServerAddress) -> Result<Arc<Line>, LinkError> {
+    #[doc(hidden)]
+    pub async fn line(&self, server: &ServerAddress) -> Result<Arc<Line>, LinkError> {
         let stands = |attempt: &&Attempt| match (*attempt).clone().now_or_never() {
             Some((Ok(line), _)) => line.connection.close_reason().is_none(),
             Some((Err(_), ended)) => ended.elapsed() <= FAILURE_STANDS,
@@ -101,11 +135,12 @@ impl Quic {
                 attempt
             })
         };
-        attempt.await.0
+        attempt.await.0.map_err(|Unconnected(error, _)| error)
     }
 
     /// The bytes of all packets sent, and of all received, on the connections that are open.
-    pub(crate) fn traffic(&self) -> (u64, u64) {
+    #[doc(hidden)]
+    pub fn traffic(&self) -> (u64, u64) {
         let attempts = self.attempts.lock();
         let lines = attempts.values().filter_map(|attempt| attempt.clone().now_or_never()?.0.ok());
         let stats = lines.map(|line| line.connection.stats());
@@ -116,19 +151,17 @@ impl Quic {
         let identity = self.identity.clone().unwrap_or_else(|| Identity::new(Secret::generate()));
         let (introduction, timeout, uplink) =
             (self.introduction.clone(), self.timeout, self.uplink.clone());
-        let sends = self.sends;
+        let connection = self.dialer.dial(server, identity);
         let connect = async move {
-            let line = Line::new(
-                quic::connect_as(sends, &server, &identity, timeout).await?,
-                Some(uplink),
-            );
+            let line = Line::new(connection.await?, Some(uplink));
             if let Some(introduction) = introduction {
                 frame::introduce(&line.connection, introduction, line.pace(timeout)).await?;
             }
             Ok(line)
         };
-        let task = tokio::spawn(connect.map(|outcome| (outcome, Instant::now())));
-        task.map(|ended| ended.unwrap_or((Err(LinkError::Lost), Instant::now()))).boxed().shared()
+        let (done, outcome) = tokio::sync::oneshot::channel();
+        spawn(connect.map(|outcome| drop(done.send((outcome, Instant::now())))));
+        outcome.unwrap_or_else(|_| (Err(LinkError::Lost.into()), Instant::now())).boxed().shared()
     }
 }
 

@@ -7,11 +7,12 @@ use bytes::Bytes;
 use pir_protocol::frame::{self, Body};
 use pir_protocol::pace::{Line, Pace};
 use pir_protocol::{LinkError, Request, Response, limits, quic};
-use pir_reader::Fault;
 use quinn::{RecvStream, SendStream};
 
+use crate::Fault;
+
 /// Dropping it withdraws the request, whose unsent bytes would otherwise go on filling the link.
-pub(crate) struct Exchange {
+pub struct Exchange {
     send: SendStream,
     /// Until the first write, with which it shares a packet.
     head: Option<Bytes>,
@@ -22,7 +23,8 @@ pub(crate) struct Exchange {
 }
 
 impl Exchange {
-    pub(crate) async fn open(
+    /// For a request whose body will have `len` bytes.
+    pub async fn open(
         line: &Arc<Line>,
         request: &Request,
         len: u64,
@@ -46,7 +48,7 @@ impl Exchange {
     }
 
     /// Sends more of the body.
-    pub(crate) async fn write(&mut self, mut parts: Vec<Bytes>) -> Result<(), Fault> {
+    pub async fn write(&mut self, mut parts: Vec<Bytes>) -> Result<(), Fault> {
         parts.splice(..0, self.head.take());
         let (_, pace) = self.receive.as_mut().ok_or(LinkError::Lost)?;
         match frame::write(&mut self.send, parts, pace).await {
@@ -57,7 +59,7 @@ impl Exchange {
     }
 
     /// Ends the body and waits for the response, which may take `work` longer than usual.
-    pub(crate) async fn finish(mut self, work: Duration) -> Result<(Response, Body), Fault> {
+    pub async fn finish(mut self, work: Duration) -> Result<(Response, Body), Fault> {
         // If the stream is already closed, the response says why.
         let _ = self.send.finish();
         self.receive.iter_mut().for_each(|(_, pace)| pace.extend(work));

@@ -1,0 +1,199 @@
+//! Opens a tunnel: TCP, any proxy's CONNECT, any TLS, and then the WebSocket.
+//!
+//! None of these layers is trusted, since the QUIC connection inside has pinned keys of its own.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use futures_util::future::select_ok;
+use hyper_util::client::proxy::matcher::{Intercept, Matcher};
+use pir_protocol::{LinkError, WebUrl, tunnel, udp, websocket};
+use quinn::{ClientConfig, Connection};
+use rustls::pki_types::ServerName;
+use rustls::{CertificateError, RootCertStore};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::time::timeout;
+use tokio_rustls::TlsConnector;
+use tokio_tungstenite::client_async_with_config;
+use tokio_tungstenite::tungstenite::http::Uri;
+use tokio_tungstenite::tungstenite::{self, ClientRequestBuilder};
+
+const PROXY_REPLY_BYTES: usize = 16 << 10;
+
+/// Trusts the system's certificates, or those that `SSL_CERT_FILE` or `SSL_CERT_DIR` names.
+static WEB_TLS: LazyLock<TlsConnector> = LazyLock::new(|| {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+    let versions =
+        rustls::ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    let versions = versions.expect("the provider supports them");
+    Arc::new(versions.with_root_certificates(roots).with_no_client_auth()).into()
+});
+
+/// Why one way gave no connection. None has a peer's text.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Miss {
+    /// Something answered in QUIC.
+    #[error("it {0}")]
+    Refused(LinkError),
+    #[error("{}", match .0 {
+        LinkError::Unresolved => "the name does not resolve",
+        LinkError::Socket(_) => "no socket here",
+        _ => "no reply",
+    })]
+    Unreached(LinkError),
+    #[error("{0}")]
+    Io(io::ErrorKind),
+    #[error("only http:// and https:// proxies are supported")]
+    ProxyKind,
+    #[error("the proxy answered with status {0}")]
+    ProxyStatus(u16),
+    #[error("its certificate {0}")]
+    Certificate(&'static str),
+    #[error("HTTP status {0}")]
+    Status(u16),
+    #[error("something else answers there")]
+    Foreign,
+}
+
+trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
+
+pub(super) struct Route {
+    url: WebUrl,
+    /// `HOST:PORT`.
+    target: String,
+    proxy: Option<Intercept>,
+}
+
+impl Route {
+    /// Through the proxy that `HTTPS_PROXY` names, unless `NO_PROXY` has the host.
+    pub(super) fn to(url: WebUrl) -> Self {
+        let (_, host, port) = url.parts();
+        let target =
+            if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") };
+        let as_https = format!("https://{target}").parse().ok();
+        let proxy = as_https.and_then(|uri| Matcher::from_env().intercept(&uri));
+        Self { url, target, proxy }
+    }
+
+    /// Its host and port, with no password.
+    pub(super) fn proxy(&self) -> Option<String> {
+        let (_, host, port) = parts(self.proxy.as_ref()?.uri());
+        Some(format!("{host}:{port}"))
+    }
+
+    /// The time that a name takes to resolve comes on top of `patience`.
+    pub(super) async fn connect(
+        &self,
+        config: ClientConfig,
+        patience: Duration,
+    ) -> Result<Connection, Miss> {
+        let (_, host, port) = match self.proxy.as_ref().map(Intercept::uri) {
+            Some(uri) if matches!(uri.scheme_str(), Some("http" | "https")) => parts(uri),
+            Some(_) => return Err(Miss::ProxyKind),
+            None => self.url.parts(),
+        };
+        let addresses = udp::resolve(host, port).await?;
+        let connect = async { Ok(self.open(&addresses).await?.connect(config).await?) };
+        timeout(patience, connect).await.map_err(|_| LinkError::Silent)?
+    }
+
+    async fn open(&self, addresses: &[SocketAddr]) -> Result<tunnel::Socket, Miss> {
+        if addresses.is_empty() {
+            return Err(LinkError::Unresolved.into());
+        }
+        let (tcp, _) =
+            select_ok(addresses.iter().map(|at| Box::pin(TcpStream::connect(at)))).await?;
+        websocket::tune(&tcp);
+        let mut stream: Box<dyn Stream> = Box::new(tcp);
+        if let Some(proxy) = &self.proxy {
+            stream = secure(stream, parts(proxy.uri())).await?;
+            self.pass(proxy, &mut stream).await?;
+        }
+        let stream = secure(stream, self.url.parts()).await?;
+
+        let uri = self.url.as_str().parse().map_err(|_| Miss::Foreign)?;
+        let request = ClientRequestBuilder::new(uri).with_sub_protocol(tunnel::PROTOCOL);
+        let opened = client_async_with_config(request, stream, Some(websocket::config())).await;
+        let (carrier, _) = opened.map_err(|error| match error {
+            tungstenite::Error::Http(response) => Miss::Status(response.status().as_u16()),
+            tungstenite::Error::Io(error) => error.into(),
+            _ => Miss::Foreign,
+        })?;
+        let (socket, packets) = tunnel::pair();
+        tokio::spawn(websocket::carry(carrier, packets));
+        Ok(socket)
+    }
+
+    async fn pass(&self, proxy: &Intercept, stream: &mut Box<dyn Stream>) -> Result<(), Miss> {
+        let password = proxy.basic_auth().and_then(|value| value.to_str().ok());
+        let password = password.map(|value| format!("Proxy-Authorization: {value}\r\n"));
+        let (target, password) = (&self.target, password.unwrap_or_default());
+        let request = format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{password}\r\n");
+        stream.write_all(request.as_bytes()).await?;
+        stream.flush().await?;
+        // The far end speaks only once we have, so this reads nothing of what is behind the proxy.
+        let (mut reply, mut stream) = (Vec::new(), stream.take(PROXY_REPLY_BYTES as u64));
+        while stream.read_buf(&mut reply).await? > 0 {
+            let mut headers = [httparse::EMPTY_HEADER; 64];
+            let mut response = httparse::Response::new(&mut headers);
+            let is_whole = response.parse(&reply).map_err(|_| Miss::Foreign)?.is_complete();
+            match response.code.filter(|_| is_whole) {
+                Some(200..300) => return Ok(()),
+                Some(status) => return Err(Miss::ProxyStatus(status)),
+                None => {}
+            }
+        }
+        Err(Miss::Foreign)
+    }
+}
+
+/// As [`WebUrl::parts`], for a proxy.
+fn parts(proxy: &Uri) -> (bool, &str, u16) {
+    let has_tls = proxy.scheme_str() == Some("https");
+    let host = proxy.host().unwrap_or_default().trim_matches(['[', ']']);
+    (has_tls, host, proxy.port_u16().unwrap_or(if has_tls { 443 } else { 80 }))
+}
+
+async fn secure(
+    stream: Box<dyn Stream>,
+    (has_tls, host, _): (bool, &str, u16),
+) -> Result<Box<dyn Stream>, Miss> {
+    if !has_tls {
+        return Ok(stream);
+    }
+    let name = ServerName::try_from(host.to_owned()).map_err(|_| LinkError::Unresolved)?;
+    Ok(Box::new(WEB_TLS.connect(name, stream).await?))
+}
+
+impl From<LinkError> for Miss {
+    fn from(error: LinkError) -> Self {
+        match error {
+            LinkError::Silent | LinkError::Unresolved | LinkError::Socket(_) => {
+                Self::Unreached(error)
+            }
+            _ => Self::Refused(error),
+        }
+    }
+}
+
+impl From<io::Error> for Miss {
+    fn from(error: io::Error) -> Self {
+        use CertificateError::{ExpiredContext, NotValidForNameContext, UnknownIssuer};
+        match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(rustls::Error::InvalidCertificate(why)) => Self::Certificate(match why {
+                UnknownIssuer => "has an unknown issuer; SSL_CERT_FILE can name those to trust",
+                ExpiredContext { .. } => "has expired",
+                NotValidForNameContext { .. } => "is for another name",
+                _ => "is not valid",
+            }),
+            Some(_) => Self::Foreign,
+            None => Self::Io(error.kind()),
+        }
+    }
+}
