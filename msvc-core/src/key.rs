@@ -38,8 +38,13 @@ impl<F: Field> VerificationKey<F> {
     /// # Errors
     /// If the shape is empty or too large.
     pub fn encoded_len(covering: &Covering, shape: Shape) -> Result<usize, Error> {
-        shape.bytes::<F>()?;
-        let elements = shape.columns * covering.matrix_shares() + shape.rows;
+        match shape.bytes::<F>() {
+            // A reader with 32-bit addresses, as in a browser, holds the key and never the matrix.
+            Err(Error::TooLarge) if usize::BITS < u64::BITS => {}
+            bytes => drop(bytes?),
+        }
+        let elements =
+            shape.columns.saturating_mul(covering.matrix_shares()).saturating_add(shape.rows);
         elements.checked_mul(F::ELEMENT_BYTES).ok_or(Error::TooLarge)
     }
 

@@ -73,10 +73,13 @@ impl Buckets {
     }
 
     /// Compute for a seat. `body` has its shares of each bucket's input in turn, and then padding.
+    ///
+    /// With `place`, the shares have only some columns, and it tells where each of those is.
     pub fn compute(
         &self,
         (covering, seat): (&Covering, usize),
         shares: &[MatrixRef<'_, Binary>],
+        place: Option<&dyn Fn(u32) -> Option<u32>>,
         mut body: &[u8],
         backend: Backend,
     ) -> Option<Vec<Vec<u8>>> {
@@ -85,6 +88,18 @@ impl Buckets {
         let each = covering.seat(seat).input_shares().len();
         for columns in members.iter().flat_map(|columns| std::iter::repeat_n(columns.len(), each)) {
             inputs.push(Input::from_bytes(columns, body.split_off(..columns.div_ceil(8))?).ok()?);
+        }
+        if let Some(place) = place {
+            for (columns, inputs) in members.iter_mut().zip(inputs.chunks_mut(each)) {
+                let kept =
+                    (0..).zip(&*columns).filter_map(|(at, &column)| Some((at, place(column)?)));
+                let (kept, places): (Vec<usize>, _) = kept.unzip();
+                for input in inputs {
+                    let bit = |&at: &usize| input.as_bytes()[at / 8] >> (at % 8) & 1 == 1;
+                    *input = Input::from_scalars(kept.iter().map(bit));
+                }
+                *columns = places;
+            }
         }
         let inputs = Vec::from_iter(&inputs);
         let queries = Vec::from_iter(members.iter().map(Vec::as_slice).zip(inputs.chunks(each)));

@@ -33,9 +33,9 @@ pub enum InvalidValue {
     Size,
     /// A [`Geometry`](crate::Geometry) is empty or past a limit.
     #[error(
-        "a matrix must not be empty, a column or a query may take {} MiB, and a share {} GiB",
+        "a matrix must not be empty, a column or a query may take {} MiB, and a share {} TiB",
         limits::VECTOR_BYTES >> 20,
-        limits::SHARE_BYTES >> 30
+        limits::SHARE_BYTES >> 40
     )]
     Geometry,
     /// Not an [`Audience`](crate::Audience).

@@ -186,6 +186,12 @@ impl Geometry {
         (limits::BATCH_BYTES / self.column_bytes()).max(1)
     }
 
+    /// The columns in each part of an upload but the last, where a block has `block` of them.
+    #[doc(hidden)]
+    pub fn part_columns(&self, block: usize) -> usize {
+        (limits::PART_BYTES / block.saturating_mul(self.column_bytes())).max(1) * block
+    }
+
     fn traffic(&self) -> impl Iterator<Item = usize> {
         (0..self.scheme.seats()).map(|seat| self.query_bytes(seat) + self.answer_bytes(seat))
     }

@@ -14,10 +14,12 @@ pub const BUCKET_KEYS: usize = 4096;
 pub const BUCKET_COLUMNS: usize = 1 << 21;
 /// The most that a request of several queries and its answer, or of several columns, may take.
 pub const BATCH_BYTES: usize = 8 << 20;
+/// How much of a share a broken link can cost, and what a cluster keeps in one object.
+pub const PART_BYTES: usize = 8 << 20;
 /// The longest column, and the longest input vector.
 pub const VECTOR_BYTES: usize = 32 << 20;
 /// The largest share.
-pub const SHARE_BYTES: u64 = 1 << 38;
+pub const SHARE_BYTES: u64 = 1 << 43;
 /// The longest sealed manifest.
 pub const MANIFEST_BYTES: usize = 128 << 20;
 /// The most segments in a version.

@@ -67,6 +67,7 @@ pub(crate) fn id_of(public_key: &[u8]) -> Option<Id> {
 ///
 /// Its first choice of key exchange is X25519MLKEM768. Recorded traffic holds every share, so
 /// it has to stay secret from a later quantum computer too.
+#[cfg_attr(target_family = "wasm", allow(deprecated, reason = "it lacks ML-KEM, which is added"))]
 fn provider() -> CryptoProvider {
     CryptoProvider {
         #[cfg(target_family = "wasm")]

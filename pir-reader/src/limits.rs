@@ -7,7 +7,7 @@ pub const REPLICAS: usize = 8;
 /// The most that all records of one key may take, as they share a column.
 pub const KEY_BYTES: u64 = 16 << 20;
 /// The most that all records of a table may take.
-pub const TABLE_BYTES: u64 = 64 << 30;
+pub const TABLE_BYTES: u64 = 2 << 40;
 /// The most entries in a matrix: a share of 1 GiB.
 pub const ENTRIES: usize = 1 << 25;
 /// Every integer of this many digits is below q/2.

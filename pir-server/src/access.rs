@@ -1,30 +1,20 @@
 //! Who gets in, and to what.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use pir_protocol::quic::Close;
-use pir_protocol::stored::{FileError, Stored};
-use pir_protocol::{AccessList, Id, Invitation, Refusal, Request, codec, disk, limits};
-use serde::{Deserialize, Serialize};
+use pir_protocol::{AccessList, Id, Invitation, Refusal, Request, codec, limits};
 use tokio::sync::watch;
 use tokio::time::timeout;
 
 use crate::caller::{Caller, Network, Party};
-use crate::store::write_failed;
+use crate::store::Medium;
 
 /// The clock may be set while a wait for an expiry runs, so none is longer than this.
 const CLOCK_CHECK: Duration = Duration::from_secs(60);
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct AccessFile(AccessList);
-
-impl Stored for AccessFile {
-    const KIND: &str = "access";
-    const FORMAT: u32 = 1;
-}
 
 /// The owner's key and the readers that the owner has admitted.
 #[derive(Debug)]
@@ -32,14 +22,12 @@ pub(crate) struct Access {
     owner: Id,
     list: watch::Sender<AccessList>,
     /// Locked for the whole of a change, so that two merges cannot lose one another.
-    path: Mutex<PathBuf>,
+    medium: Mutex<Arc<dyn Medium>>,
 }
 
 impl Access {
-    pub(crate) fn open(dir: &Path, owner: Id) -> Result<Self, FileError> {
-        let path = dir.join("access");
-        let list = disk::load(&path)?.map(|AccessFile(list)| list).unwrap_or_default();
-        Ok(Self { owner, list: watch::Sender::new(list), path: Mutex::new(path) })
+    pub(crate) fn new(owner: Id, list: AccessList, medium: Arc<dyn Medium>) -> Self {
+        Self { owner, list: watch::Sender::new(list), medium: Mutex::new(medium) }
     }
 
     /// The owner or a granted reader.
@@ -106,7 +94,7 @@ impl Access {
 
     /// Blocks on the disk.
     pub(crate) fn merge(&self, other: AccessList) -> Result<(), Refusal> {
-        let path = self.path.lock();
+        let medium = self.medium.lock();
         let mut list = self.list.borrow().clone();
         list.merge(other);
         if list.grants.len() > limits::READERS || list.revoked.len() > limits::REVOKED {
@@ -115,14 +103,9 @@ impl Access {
         if list == *self.list.borrow() {
             return Ok(());
         }
-        let file = AccessFile(list);
-        disk::save(&path, &file).map_err(write_failed)?;
-        tracing::info!(
-            readers = file.0.grants.len(),
-            revoked = file.0.revoked.len(),
-            "access changed"
-        );
-        self.list.send_replace(file.0);
+        medium.save_access(&list)?;
+        tracing::info!(readers = list.grants.len(), revoked = list.revoked.len(), "access changed");
+        self.list.send_replace(list);
         Ok(())
     }
 }

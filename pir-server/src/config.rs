@@ -22,6 +22,11 @@ pub struct Config {
     pub trusted_proxies: Vec<IpAddr>,
     /// The only key that may load tables and admit readers.
     pub owner: Id,
+    /// A file of random bytes to derive its identity from, in place of keeping one in the folder.
+    pub identity_key: Option<PathBuf>,
+    /// With this it is a gateway, and keeps nothing but its identity in the folder.
+    #[cfg(feature = "cluster")]
+    pub cluster: Option<Cluster>,
     /// A TCP address on which to serve Prometheus metrics.
     pub metrics: Option<SocketAddr>,
     /// Threads that scan shares. `None` is one for each core.
@@ -43,6 +48,9 @@ impl Config {
             tcp: false,
             trusted_proxies: Vec::new(),
             owner,
+            identity_key: None,
+            #[cfg(feature = "cluster")]
+            cluster: None,
             metrics: None,
             threads: None,
             backend: Backend::best(),
@@ -50,6 +58,18 @@ impl Config {
             limits: Limits::default(),
         }
     }
+}
+
+/// The rest of a seat that runs on many machines.
+#[cfg(feature = "cluster")]
+#[derive(Clone, Debug)]
+pub struct Cluster {
+    /// An `s3://`, `gs://`, `az://` or `file://` URL. Its credentials come from the environment.
+    pub store: String,
+    /// A file of random bytes that the gateway and its workers share.
+    pub key: PathBuf,
+    /// Each may be a name with an address for each worker.
+    pub workers: Vec<HostPort>,
 }
 
 /// Past one of these, a server refuses at once.

@@ -1,10 +1,16 @@
-//! Lets the fuzz targets reach the decoders of the server's stored files.
+//! Lets the fuzz targets reach the server's private decoders.
 
+use msvc_core::Backend;
+use pir_protocol::Refusal;
+use pir_protocol::batch::Batch;
 use pir_protocol::stored::{self, Stored};
 
-use crate::access::AccessFile;
+#[cfg(feature = "cluster")]
+pub use crate::cluster::fuzzing::cluster;
+use crate::folder::{AccessFile, CurrentFile, LoneSeatFile};
+use crate::scan::{Queries, Scan, Selection};
 use crate::server::IdentityFile;
-use crate::store::{CurrentFile, LoneSeatFile, SeatFile};
+use crate::store::SeatFile;
 
 /// A file's kind, its format, and a function that reads such a file and writes it again.
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
@@ -17,6 +23,18 @@ pub const STORED: [StoredKind; 5] = [
     kind::<LoneSeatFile>(),
     kind::<SeatFile>(),
 ];
+
+/// The first seat's answer. With `slots`, each column is a part, and they tell where it is in `share`.
+pub fn answer(
+    batch: Batch,
+    body: Vec<u8>,
+    share: &[u8],
+    slots: Option<Vec<Option<usize>>>,
+) -> Result<Vec<u8>, Refusal> {
+    let selection = slots.map(|slots| Selection { part_columns: 1, slots });
+    let scan = Scan { seat: 0, shares: vec![share], selection };
+    Ok(scan.answer(&[&Queries { batch, body }], Backend::best()).remove(0)?.concat())
+}
 
 const fn kind<T: Stored>() -> StoredKind {
     (T::KIND, T::FORMAT, |file| {

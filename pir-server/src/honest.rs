@@ -1,26 +1,31 @@
 //! What the server does for each request.
 
-use std::fs;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use pir_protocol::batch::{Batch, Form};
 use pir_protocol::frame::Body;
-use pir_protocol::stored::FileError;
 use pir_protocol::{
-    Audience, Id, LinkError, Refusal, Report, Request, Response, TableName, Version, disk, limits,
+    Audience, Id, LinkError, Refusal, Report, Request, Response, TableName, Version, limits,
 };
+use tokio::sync::Semaphore;
 
 use crate::access::Access;
 use crate::admission::{Lease, Pools, Rate};
 use crate::caller::{Caller, Party};
 use crate::metrics::Metrics;
+use crate::scan::Queries;
 use crate::scheduler::Scheduler;
-use crate::store::{Holding, Part, Queries, SeatFile, Store, on_disk};
+use crate::store::{Holding, Opened, Part, SeatFile, Standing, Store, on_disk};
 use crate::{Call, Config, Error, Reply, Service};
 
 /// What a request counts as, however small, so that their number is bounded too.
 const LEAST_LEASE_BYTES: usize = 4 << 10;
+/// How long a change waits for a gateway to be sure of its store. An owner waits longer.
+const STANDING_PATIENCE: Duration = Duration::from_secs(20);
+
+/// Each takes one of the runtime's 512 blocking threads, of which the medium may need more to finish.
+const MANIFEST_READS: usize = 64;
 
 /// The service that a server runs. Clones share their state.
 #[derive(Clone, Debug)]
@@ -32,6 +37,7 @@ pub struct Honest {
     reader_rate: Arc<Rate>,
     stranger_rate: Arc<Rate>,
     scheduler: Arc<Scheduler>,
+    manifest_reads: Arc<Semaphore>,
 }
 
 impl Service for Honest {
@@ -41,17 +47,21 @@ impl Service for Honest {
 }
 
 impl Honest {
-    pub(crate) fn open(config: &Config) -> Result<Self, Error> {
+    pub(crate) fn new(
+        config: &Config,
+        Opened { medium, access, tables }: Opened,
+    ) -> Result<Self, Error> {
         let (metrics, queued) = (Arc::<Metrics>::default(), config.limits.queued_bytes);
         let scheduler = Scheduler::start(config.threads, config.backend, metrics.clone());
         Ok(Self {
-            access: Arc::new(Access::open(&config.dir, config.owner)?),
-            store: Arc::new(Store::open(&config.dir, config.limits.stored_bytes)?),
+            access: Arc::new(Access::new(config.owner, access, medium.clone())),
+            store: Arc::new(Store::new(medium, tables, config.limits.stored_bytes)),
             metrics,
             memory: Arc::new(Pools::new(queued, queued, queued)),
             reader_rate: Arc::new(Rate::new(config.limits.rate)),
             stranger_rate: Arc::new(Rate::new(config.limits.stranger_rate)),
             scheduler: Arc::new(scheduler.map_err(Error::Threads)?),
+            manifest_reads: Arc::new(Semaphore::new(MANIFEST_READS)),
         })
     }
 
@@ -67,6 +77,7 @@ impl Honest {
     }
 
     async fn handle(&self, Call { peer, request, body, caller }: Call) -> Result<Reply, Refusal> {
+        self.check_standing(&caller, &request).await?;
         self.admit(&caller, &request)?;
         let reader = if caller.party.is_guest() { Id::AUDIENCE } else { peer };
         let (store, access) = (self.store.clone(), self.access.clone());
@@ -94,10 +105,9 @@ impl Honest {
             }
             Request::ReadShare { table, version, share, first, count } => {
                 let holding = store.holding(&table, version)?;
-                let len = holding.span(share, first, count)?;
-                let lease = self.lease(&caller, len)?;
-                let columns =
-                    on_disk(move || holding.read(share, first, len).map_err(damaged)).await?;
+                let (position, columns) = holding.span(share, first, count)?;
+                let lease = self.lease(&caller, count * holding.geometry().column_bytes())?;
+                let columns = on_disk(move || holding.shares.read(position, columns)).await?;
                 return Ok(Reply::with_body(Response::Share, vec![columns], lease));
             }
             Request::Status => {
@@ -142,6 +152,24 @@ impl Honest {
             _ => return Err(Refusal::Malformed),
         }
         Ok(Response::Done.into())
+    }
+
+    /// A gateway that another may have replaced could deny a later version, which looks like a lie.
+    async fn check_standing(&self, caller: &Caller, request: &Request) -> Result<(), Refusal> {
+        let only_reads = request.table_to_read().is_some()
+            || matches!(request, Request::Status | Request::ReadShare { .. });
+        let (needed, patience) = match only_reads || caller.party != Party::Owner {
+            true => (Standing::Read, Duration::ZERO),
+            false => (Standing::Change, STANDING_PATIENCE),
+        };
+        let deadline = Instant::now() + patience;
+        while self.store.medium.standing() < needed {
+            if Instant::now() >= deadline {
+                return Err(Refusal::Busy);
+            }
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
+        Ok(())
     }
 
     /// Checks the caller's right to a request, and charges it to the caller's rate.
@@ -198,11 +226,19 @@ impl Honest {
         table: &TableName,
         version: Version,
     ) -> Result<Reply, Refusal> {
-        let path = self.segments(caller, table, version, 1)?[0].manifest_path(reader);
-        let len = fs::metadata(&path).map_err(|_| Refusal::NoManifest)?.len();
-        let lease = self.lease(caller, len as usize)?;
-        let sealed =
-            on_disk(move || disk::read(&path, limits::MANIFEST_BYTES).map_err(damaged)).await?;
+        let (holding, memory) =
+            (self.segments(caller, table, version, 1)?.remove(0), self.memory.clone());
+        // The first lease bounds how many may wait for the medium.
+        let (party, waiting) = (caller.party, self.lease(caller, 0)?);
+        let turn = self.manifest_reads.clone().acquire_owned().await;
+        let (lease, sealed) = on_disk(move || {
+            let _turn = turn;
+            let len = holding.shares.manifest_len(reader)? as usize;
+            drop(waiting);
+            let lease = memory.take(party, len.max(LEAST_LEASE_BYTES)).ok_or(Refusal::Busy)?;
+            Ok((lease, holding.shares.manifest(reader)?))
+        })
+        .await?;
         Ok(Reply::with_body(Response::Manifest(version), vec![sealed], lease))
     }
 
@@ -223,7 +259,7 @@ impl Honest {
         }
         let batches = || geometries.iter().map(|&geometry| Batch { geometry, form, keys });
         let seat = holdings[0].seat();
-        let len = batches().map(|batch| batch.query_bytes(seat) as u64).sum();
+        let len: u64 = batches().map(|batch| batch.query_bytes(seat) as u64).sum();
         if keys == 0 || holdings.len() != segments || body.remaining() != len {
             return Err(Refusal::Malformed);
         }
@@ -271,9 +307,4 @@ impl Honest {
 /// The refusal of a request that did not arrive whole. One that was shed may be sent again.
 pub(crate) fn unread(error: LinkError) -> Refusal {
     if error == LinkError::Stalled { Refusal::Busy } else { Refusal::Malformed }
-}
-
-fn damaged(error: FileError) -> Refusal {
-    tracing::error!("cannot read {error}");
-    Refusal::Damaged
 }

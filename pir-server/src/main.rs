@@ -8,10 +8,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::{CommandFactory, Parser};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use msvc_core::Backend;
 use pir_protocol::{ByteSize, HostPort, Id, WebUrl};
-use pir_server::{Config, Limits, Server};
+use pir_server::{Cluster, Config, Limits, Server, StoreProblem, Worker, WorkerConfig};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -26,8 +26,17 @@ Examples:
 /// Hold one random share of each table, and answer private queries on it
 #[derive(Parser)]
 #[command(name = "pir-server", version, after_help = AFTER_HELP)]
-#[command(override_usage = "pir-server [OPTIONS] --dir <DIR> --listen <ADDR> --owner <OWNER_ID>")]
+#[command(
+    override_usage = "pir-server [OPTIONS] --dir <DIR> --listen <ADDR> --owner <OWNER_ID>\n       pir-server worker [OPTIONS]"
+)]
+#[command(
+    subcommand_negates_reqs = true,
+    args_conflicts_with_subcommands = true,
+    disable_help_subcommand = true
+)]
 struct Arguments {
+    #[command(subcommand)]
+    role: Option<Role>,
     /// Folder for the server's identity and shares; made on first start
     #[arg(long, env = "PIR_SERVER_DIR", required_unless_present = "print")]
     dir: Option<PathBuf>,
@@ -60,21 +69,33 @@ struct Arguments {
         value_delimiter = ','
     )]
     trusted_proxy: Vec<IpAddr>,
-    /// Serve Prometheus metrics on this TCP address, without authentication
-    #[arg(long, env = "PIR_SERVER_METRICS", value_name = "IP:PORT")]
-    metrics: Option<SocketAddr>,
-    /// What to log on stderr: off, error, warn, info or debug
-    #[arg(long, env = "PIR_SERVER_LOG", value_name = "LEVEL", default_value = "info")]
-    log: LevelFilter,
-    /// Threads that scan shares [default: one for each core]
-    #[arg(long, env = "PIR_SERVER_THREADS", value_name = "N")]
-    threads: Option<NonZeroUsize>,
-    /// Instruction set: portable, neon, avx2, avx512 or gfni [default: the best here]
-    #[arg(long, env = "PIR_BACKEND", value_name = "NAME", value_parser = backend)]
-    backend: Option<Backend>,
+    #[command(flatten)]
+    process: Process,
     /// Keep a replaced version this long, for lookups that began on it [default: 300]
     #[arg(long, env = "PIR_SERVER_KEEP_OLD", value_name = "SECONDS")]
     keep_old: Option<u64>,
+
+    /// Be a gateway, with its state at s3://BUCKET/PREFIX, gs://…, az://… or file:///PATH
+    #[arg(long, env = "PIR_SERVER_STORE", value_name = "URL", help_heading = "Cluster")]
+    #[arg(requires_all = ["workers", "cluster_key"])]
+    store: Option<String>,
+    /// Its workers; a name may have an address for each
+    #[arg(
+        long,
+        env = "PIR_SERVER_WORKERS",
+        value_name = "HOST:PORT,...",
+        help_heading = "Cluster"
+    )]
+    #[arg(value_delimiter = ',', requires = "store")]
+    workers: Vec<HostPort>,
+    /// A file of 32 or more random bytes, which the workers have too
+    #[arg(long, env = "PIR_SERVER_CLUSTER_KEY", value_name = "FILE", help_heading = "Cluster")]
+    #[arg(requires = "store")]
+    cluster_key: Option<PathBuf>,
+    /// Another such file to derive its identity from, so that the folder need not last
+    #[arg(long, env = "PIR_SERVER_IDENTITY_KEY", value_name = "FILE", help_heading = "Cluster")]
+    #[arg(requires = "store")]
+    identity_key: Option<PathBuf>,
 
     /// Granted readers' connections, and again members'; one reader may have a quarter
     #[arg(long, env = "PIR_SERVER_MAX_CONNECTIONS", value_name = "N", help_heading = "Limits")]
@@ -109,10 +130,57 @@ struct Arguments {
     man: bool,
 }
 
+#[derive(Args)]
+struct Process {
+    /// Serve Prometheus metrics on this TCP address, without authentication
+    #[arg(long, env = "PIR_SERVER_METRICS", value_name = "IP:PORT")]
+    metrics: Option<SocketAddr>,
+    /// What to log on stderr: off, error, warn, info or debug
+    #[arg(long, env = "PIR_SERVER_LOG", value_name = "LEVEL", default_value = "info")]
+    log: LevelFilter,
+    /// Threads that scan shares [default: one for each core]
+    #[arg(long, env = "PIR_SERVER_THREADS", value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Instruction set: portable, neon, avx2, avx512 or gfni [default: the best here]
+    #[arg(long, env = "PIR_BACKEND", value_name = "NAME", value_parser = backend)]
+    backend: Option<Backend>,
+}
+
+#[derive(Subcommand)]
+enum Role {
+    /// Hold parts of a gateway's shares in memory, and multiply them
+    #[command(
+        after_help = "Once ready, it prints HOST:PORT on stdout, for the gateway's --workers."
+    )]
+    Worker(WorkerArguments),
+}
+
+#[derive(Args)]
+struct WorkerArguments {
+    /// Folder for the worker's name, by which it gets the same parts after a restart
+    #[arg(long, env = "PIR_SERVER_DIR")]
+    dir: PathBuf,
+    /// UDP address to listen on, as HOST:PORT; port 0 takes a free one
+    #[arg(long, env = "PIR_SERVER_LISTEN", value_name = "ADDR")]
+    listen: HostPort,
+    /// The gateway's store, which a worker only reads
+    #[arg(long, env = "PIR_SERVER_STORE", value_name = "URL")]
+    store: String,
+    /// The gateway's cluster key
+    #[arg(long, env = "PIR_SERVER_CLUSTER_KEY", value_name = "FILE")]
+    cluster_key: PathBuf,
+    /// The most that its parts may take; current versions come first [default: no limit]
+    #[arg(long, env = "PIR_SERVER_MAX_MEMORY", value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
+    #[command(flatten)]
+    process: Process,
+}
+
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    let outcome = match arguments.config() {
-        Some(config) if !arguments.man && arguments.completions.is_none() => {
+    let outcome = match (&arguments.role, arguments.config()) {
+        (Some(Role::Worker(worker)), _) => work(worker),
+        (None, Some(config)) if !arguments.man && arguments.completions.is_none() => {
             serve(config, &arguments)
         }
         _ => print_help_file(arguments.completions),
@@ -130,9 +198,13 @@ impl Arguments {
     fn config(&self) -> Option<Config> {
         let mut config = Config::new(self.dir.as_ref()?, self.listen.clone()?, self.owner?);
         (config.tcp, config.trusted_proxies) = (self.tcp, self.trusted_proxy.clone());
-        config.metrics = self.metrics;
-        config.threads = self.threads;
-        config.backend = self.backend.unwrap_or(config.backend);
+        config.metrics = self.process.metrics;
+        config.threads = self.process.threads;
+        config.backend = self.process.backend.unwrap_or(config.backend);
+        config.identity_key = self.identity_key.clone();
+        let cluster = self.store.clone().zip(self.cluster_key.clone());
+        config.cluster =
+            cluster.map(|(store, key)| Cluster { store, key, workers: self.workers.clone() });
         config.keep_old = self.keep_old.map_or(config.keep_old, Duration::from_secs);
         config.limits.connections = self.max_connections.get();
         config.limits.queued_bytes = self.max_queued.0.try_into().unwrap_or(usize::MAX);
@@ -146,11 +218,7 @@ impl Arguments {
 
 #[tokio::main]
 async fn serve(config: Config, arguments: &Arguments) -> Result<(), Box<dyn Error>> {
-    // Only our own lines: those of the QUIC stack can quote a peer's text.
-    let ours = Targets::new().with_target("pir_server", arguments.log);
-    let lines = tracing_subscriber::fmt::layer().with_target(false).with_writer(io::stderr);
-    tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(ours).init();
-
+    log(arguments.process.log);
     let stop = stop_signal()?;
     let server = Server::bind(config).await?;
     let mut address = server.address().clone();
@@ -164,8 +232,41 @@ async fn serve(config: Config, arguments: &Arguments) -> Result<(), Box<dyn Erro
     let address = address.with_web_url(arguments.web_url.clone());
     // A supervisor may have closed stdout; the line is in the log too.
     let _ = writeln!(io::stdout(), "{address}");
+    let mut is_stopped = false;
+    let stop = async {
+        stop.await;
+        is_stopped = true;
+    };
     server.run(stop).await;
+    if is_stopped { Ok(()) } else { Err(pir_server::Error::Store(StoreProblem::TakenOver).into()) }
+}
+
+#[tokio::main]
+async fn work(arguments: &WorkerArguments) -> Result<(), Box<dyn Error>> {
+    let Process { metrics, log: level, threads, backend } = arguments.process;
+    log(level);
+    let stop = stop_signal()?;
+    let config = WorkerConfig {
+        dir: arguments.dir.clone(),
+        listen: arguments.listen.clone(),
+        store: arguments.store.clone(),
+        key: arguments.cluster_key.clone(),
+        metrics,
+        threads,
+        backend: backend.unwrap_or_else(Backend::best),
+        max_bytes: arguments.max_memory.map_or(u64::MAX, |size| size.0),
+    };
+    let worker = Worker::bind(config).await?;
+    let _ = writeln!(io::stdout(), "{}", worker.address());
+    worker.run(stop).await;
     Ok(())
+}
+
+/// Only our own lines: those of the QUIC stack can quote a peer's text.
+fn log(level: LevelFilter) {
+    let ours = Targets::new().with_target("pir_server", level);
+    let lines = tracing_subscriber::fmt::layer().with_target(false).with_writer(io::stderr);
+    tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(ours).init();
 }
 
 #[cfg(unix)]

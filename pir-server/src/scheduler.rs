@@ -16,7 +16,8 @@ use tokio::sync::oneshot;
 
 use crate::caller::Party;
 use crate::metrics::Metrics;
-use crate::store::{Answers, Holding, Queries};
+use crate::scan::{Answers, Queries};
+use crate::store::Holding;
 
 #[derive(Debug)]
 pub(crate) struct Scheduler {
@@ -55,11 +56,7 @@ impl Scheduler {
         backend: Backend,
         metrics: Arc<Metrics>,
     ) -> io::Result<Self> {
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads.map_or(0, NonZeroUsize::get))
-            .thread_name(|index| format!("scan-{index}"))
-            .build()
-            .map_err(io::Error::other)?;
+        let pool = crate::scan::threads(threads)?;
         let queue = Arc::<Queue>::default();
         let scheduler = Self { queue: queue.clone() };
         // The loop is itself on the pool, so a pass starts without another change of thread.

@@ -8,14 +8,15 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 
-use crate::Honest;
+use crate::metrics::Counts;
 
 const SCRAPES: usize = 8;
 const SCRAPE_PATIENCE: Duration = Duration::from_secs(5);
 const REQUEST_BYTES: u64 = 16 << 10;
 
-/// Answers every HTTP request with `page`, whatever its path.
-pub(crate) async fn serve(listener: &TcpListener, page: impl Fn() -> String) {
+/// Answers `/ready` with a status, for a probe, and any other path with the page. It never ends.
+pub(crate) async fn serve(listener: Option<&TcpListener>, page: impl Fn() -> Page) {
+    let Some(listener) = listener else { return std::future::pending().await };
     let scrapes = Arc::new(Semaphore::new(SCRAPES));
     while let Ok(permit) = scrapes.clone().acquire_owned().await {
         let Ok((stream, _)) = listener.accept().await else {
@@ -28,11 +29,16 @@ pub(crate) async fn serve(listener: &TcpListener, page: impl Fn() -> String) {
     }
 }
 
-async fn answer(mut stream: TcpStream, page: String) -> std::io::Result<()> {
+async fn answer(mut stream: TcpStream, page: Page) -> std::io::Result<()> {
     let mut request = BufReader::new((&mut stream).take(REQUEST_BYTES)).lines();
+    let (status, page) = match request.next_line().await?.unwrap_or_default().split(' ').nth(1) {
+        Some("/ready") if page.is_ready => ("200 OK", String::new()),
+        Some("/ready") => ("503 Service Unavailable", String::new()),
+        _ => ("200 OK", page.text),
+    };
     while request.next_line().await?.is_some_and(|line| !line.is_empty()) {}
     let response = format!(
-        "HTTP/1.1 200 OK\r\nContent-Type: text/plain; version=0.0.4\r\n\
+        "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4\r\n\
          Content-Length: {}\r\nConnection: close\r\n\r\n{page}",
         page.len()
     );
@@ -40,36 +46,32 @@ async fn answer(mut stream: TcpStream, page: String) -> std::io::Result<()> {
     stream.shutdown().await
 }
 
-pub(crate) fn page(server: &Honest, connections: usize) -> String {
-    let counts = server.metrics.counts();
-    let mut page = Page(String::new());
-    page.single("queries_total", "Queries computed.", counts.queries);
-    page.single("passes_total", "Passes over a share.", counts.passes);
-    page.single("compute_seconds_total", "Time spent in passes.", counts.computing.as_secs_f64());
-    page.single("failed_handshakes_total", "Handshakes that failed.", counts.failed_handshakes);
-    page.single("connections", "Open, authenticated connections.", connections);
-    page.single("queued_bytes", "Queries and answers in progress.", server.queued_bytes());
-    page.single("stored_bytes", "Shares and manifests on disk.", server.store.stored_bytes());
-    page.single("readers", "Readers admitted.", server.access.readers().len());
-    page.labelled("refusals_total", "Refusals.", "reason", counts.refusals);
-    let tables = server.store.report();
-    let versions = tables.iter().filter_map(|(name, table)| Some((name, table.current?)));
-    page.labelled("table_version", "The published version.", "table", versions);
-    let damaged = tables.iter().map(|(name, table)| (name, u8::from(table.damaged)));
-    page.labelled("table_damaged", "1 if a share is missing or cut short.", "table", damaged);
-    page.0
+/// Writing to a `String` cannot fail. Labels are reasons and table names, which need no escapes.
+pub(crate) struct Page {
+    text: String,
+    is_ready: bool,
 }
 
-/// Writing to a `String` cannot fail. Labels are reasons and table names, which need no escapes.
-struct Page(String);
-
 impl Page {
-    fn single(&mut self, name: &str, help: &str, value: impl Display) {
-        self.describe(name, help);
-        let _ = writeln!(self.0, "pir_{name} {value}");
+    pub(crate) fn new(is_ready: bool, counts: &Counts) -> Self {
+        let mut page = Self { text: String::new(), is_ready };
+        page.single("queries_total", "Queries computed.", counts.queries);
+        page.single("passes_total", "Passes over a share.", counts.passes);
+        page.single(
+            "compute_seconds_total",
+            "Time spent in passes.",
+            counts.computing.as_secs_f64(),
+        );
+        page.single("failed_handshakes_total", "Handshakes that failed.", counts.failed_handshakes);
+        page
     }
 
-    fn labelled(
+    pub(crate) fn single(&mut self, name: &str, help: &str, value: impl Display) {
+        self.describe(name, help);
+        let _ = writeln!(self.text, "pir_{name} {value}");
+    }
+
+    pub(crate) fn labelled(
         &mut self,
         name: &str,
         help: &str,
@@ -78,12 +80,12 @@ impl Page {
     ) {
         self.describe(name, help);
         for (labelled, value) in values {
-            let _ = writeln!(self.0, "pir_{name}{{{label}=\"{labelled}\"}} {value}");
+            let _ = writeln!(self.text, "pir_{name}{{{label}=\"{labelled}\"}} {value}");
         }
     }
 
     fn describe(&mut self, name: &str, help: &str) {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-        let _ = writeln!(self.0, "# HELP pir_{name} {help}\n# TYPE pir_{name} {kind}");
+        let _ = writeln!(self.text, "# HELP pir_{name} {help}\n# TYPE pir_{name} {kind}");
     }
 }

@@ -1,20 +1,22 @@
 //! A server's life: open the folder, listen, serve, stop.
 
 use std::fs::File;
-use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use pir_protocol::quic::{self, Carrier, Close};
 use pir_protocol::stored::Stored;
-use pir_protocol::{Id, Identity, Secret, ServerAddress, disk, udp};
+use pir_protocol::{Id, Identity, Secret, ServerAddress, disk};
 use quinn::Endpoint;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 
+#[cfg(feature = "cluster")]
+use crate::cluster::Gateway;
 use crate::connection::Front;
+use crate::scrape::Page;
 use crate::tunnels::Tunnels;
-use crate::{Config, Error, Honest, Service, scrape};
+use crate::{Config, Error, Honest, Service, folder, key_file, scrape, sockets};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// How long work in progress, and then the goodbyes, may hold up a stop.
@@ -40,6 +42,8 @@ pub struct Server {
     tunnels: Option<Tunnels>,
     address: ServerAddress,
     metrics: Option<TcpListener>,
+    #[cfg(feature = "cluster")]
+    gateway: Option<Gateway>,
     _lock: File,
 }
 
@@ -52,18 +56,27 @@ impl Server {
         disk::create_folder(&config.dir)?;
         let lock = disk::try_lock(&config.dir)?.ok_or_else(|| Error::Locked(config.dir.clone()))?;
         let identity = identity(&config)?;
-        let honest = Honest::open(&config)?;
+        let metrics = sockets::metrics(config.metrics).await?;
+        #[cfg(feature = "cluster")]
+        let (gateway, opened) = gateway(&config, identity.id()).await?.unzip();
+        #[cfg(not(feature = "cluster"))]
+        let opened = None;
+        let honest = Honest::new(&config, opened.map_or_else(|| folder::open(&config.dir), Ok)?)?;
 
         let (endpoint, tunnels, local) = listen(&config, &identity, &honest).await?;
         let address =
             ServerAddress { id: identity.id(), at: config.listen.with_port(local.port()) };
-        let metrics = match config.metrics {
-            Some(at) => {
-                Some(TcpListener::bind(at).await.map_err(|error| Error::Metrics(at, error))?)
-            }
-            None => None,
-        };
-        Ok(Self { config, honest, endpoint, tunnels, address, metrics, _lock: lock })
+        Ok(Self {
+            config,
+            honest,
+            endpoint,
+            tunnels,
+            address,
+            metrics,
+            #[cfg(feature = "cluster")]
+            gateway,
+            _lock: lock,
+        })
     }
 
     /// Its ID, with the host that it was told to listen on and the port that it got.
@@ -76,7 +89,7 @@ impl Server {
         self.metrics.as_ref()?.local_addr().ok()
     }
 
-    /// Serves until `stop` completes.
+    /// Serves until `stop` completes, or until another gateway has taken over its store.
     pub async fn run(self, stop: impl Future<Output = ()>) {
         self.run_wrapped(|honest| honest, stop).await;
     }
@@ -96,6 +109,13 @@ impl Server {
             metrics = self.metrics_address().map(tracing::field::display),
             "ready"
         );
+        // As many as the lobby and all the pools hold, or stalled clients could keep others out.
+        let limits = config.limits;
+        let places = [limits.connections, limits.connections, limits.strangers];
+        let needed = places.iter().fold(2048usize, |sum, places| sum.saturating_add(*places));
+        if self.tunnels.as_ref().is_some_and(|tunnels| tunnels.room() < needed) {
+            tracing::warn!(needed, "TCP has too few descriptors; raise `ulimit -Hn`");
+        }
         let front = Front::new(wrap(honest.clone()), honest.clone(), config.limits);
         let accept = async {
             while let Some(incoming) = endpoint.accept().await {
@@ -108,19 +128,20 @@ impl Server {
             }
             std::future::pending().await
         };
-        let scrapes = async {
-            match &self.metrics {
-                Some(at) => {
-                    scrape::serve(at, || scrape::page(honest, front.open_connections())).await
-                }
-                None => std::future::pending().await,
+        let scrapes = scrape::serve(self.metrics.as_ref(), || self.page(front.open_connections()));
+        let cluster = async {
+            #[cfg(feature = "cluster")]
+            if let Some(gateway) = &self.gateway {
+                return gateway.run().await;
             }
+            std::future::pending().await
         };
         tokio::select! {
             () = accept => {}
             () = accept_tunnels => {}
             () = scrapes => {}
             () = self.sweep() => {}
+            () = cluster => {}
             () = stop => {}
         }
 
@@ -136,6 +157,27 @@ impl Server {
         tracing::info!("stopped");
     }
 
+    fn page(&self, connections: usize) -> Page {
+        #[cfg(feature = "cluster")]
+        let workers = self.gateway.as_ref().map(|gateway| gateway.fleet.census());
+        #[cfg(not(feature = "cluster"))]
+        let workers = None::<(usize, bool)>;
+        let (server, counts) = (&self.honest, self.honest.metrics.counts());
+        let mut page = Page::new(workers.is_none_or(|(_, is_warm)| is_warm), &counts);
+        page.single("connections", "Open, authenticated connections.", connections);
+        page.single("queued_bytes", "Queries and answers in progress.", server.queued_bytes());
+        page.single("stored_bytes", "Shares and manifests on disk.", server.store.stored_bytes());
+        page.single("readers", "Readers admitted.", server.access.readers().len());
+        workers.inspect(|(count, _)| page.single("workers", "Workers that answer.", count));
+        page.labelled("refusals_total", "Refusals.", "reason", counts.refusals);
+        let tables = server.store.report();
+        let versions = tables.iter().filter_map(|(name, table)| Some((name, table.current?)));
+        page.labelled("table_version", "The published version.", "table", versions);
+        let damaged = tables.iter().map(|(name, table)| (name, u8::from(table.damaged)));
+        page.labelled("table_damaged", "1 if a share is missing or cut short.", "table", damaged);
+        page
+    }
+
     async fn sweep(&self) {
         loop {
             tokio::time::sleep(SWEEP_INTERVAL).await;
@@ -145,7 +187,25 @@ impl Server {
     }
 }
 
+#[cfg(feature = "cluster")]
+async fn gateway(
+    config: &Config,
+    id: Id,
+) -> Result<Option<(Gateway, crate::store::Opened)>, Error> {
+    let Some(cluster) = &config.cluster else { return Ok(None) };
+    if ["tables", "access"].iter().any(|name| config.dir.join(name).exists()) {
+        return Err(Error::NotAGateway(config.dir.clone()));
+    }
+    // One that cannot start must not take the store from one that runs.
+    let taken = |error| Error::Listen(config.listen.clone(), error);
+    drop(tokio::net::UdpSocket::bind(config.listen.place()).await.map_err(taken)?);
+    Gateway::open(cluster, id, config.owner).await.map(Some)
+}
+
 fn identity(config: &Config) -> Result<Identity, Error> {
+    if let Some(path) = &config.identity_key {
+        return key_file::read(path, "pir 2 identity key").map(Identity::new);
+    }
     let path = config.dir.join("identity");
     let file = match disk::load::<IdentityFile>(&path)? {
         Some(file) => file,
@@ -175,14 +235,15 @@ async fn listen(
     // A free UDP port may be a busy TCP one.
     let mut tries_left = if config.listen.port() == 0 { 20 } else { 0 };
     loop {
-        let listening = listen_on_udp(config, identity, honest).await;
-        let (endpoint, local) =
-            listening.map_err(|error| Error::Listen(config.listen.clone(), error))?;
+        let honest = honest.clone();
+        let admits = move |peer| honest.may_connect(peer);
+        let (endpoint, local) = sockets::udp(&config.listen, identity, admits.clone()).await?;
         let tunnels = config.tcp.then(|| {
-            let honest = honest.clone();
-            let quic =
-                quic::server(identity, move |peer| honest.may_connect(peer), Carrier::Tunnel);
-            Tunnels::bind(local, quic, &config.trusted_proxies)
+            Tunnels::bind(
+                local,
+                quic::server(identity, admits, Carrier::Tunnel),
+                &config.trusted_proxies,
+            )
         });
         match tunnels.transpose() {
             Ok(tunnels) => return Ok((endpoint, tunnels, local)),
@@ -190,22 +251,4 @@ async fn listen(
             Err(error) => return Err(Error::Tcp(config.listen.clone(), error)),
         }
     }
-}
-
-/// Takes the first of the host's addresses that can be bound: IPv6 may come first and be off.
-async fn listen_on_udp(
-    config: &Config,
-    identity: &Identity,
-    honest: &Honest,
-) -> io::Result<(Endpoint, SocketAddr)> {
-    let mut failure = io::ErrorKind::AddrNotAvailable.into();
-    for address in tokio::net::lookup_host((config.listen.host(), config.listen.port())).await? {
-        let honest = honest.clone();
-        match udp::listen(address, identity, move |peer| honest.may_connect(peer)) {
-            Ok(endpoint) => return endpoint.local_addr().map(|local| (endpoint, local)),
-            Err(error) if error.kind() == io::ErrorKind::AddrInUse => return Err(error),
-            Err(error) => failure = error,
-        }
-    }
-    Err(failure)
 }

@@ -9,21 +9,12 @@ use std::time::Duration;
 use pir_protocol::{Identity, LinkError, Secret, ServerAddress, codec, quic};
 use quinn::Connection;
 
-const CONVERSATION: &str = include_str!("fixtures/wire-1.txt");
-
 #[tokio::test]
 async fn the_first_protocol_is_spoken_byte_for_byte_and_counted() {
     let folder = tempfile::tempdir().unwrap();
     let mut server = Running::start(command(folder.path()).args(["--metrics", "127.0.0.1:0"]));
     let connection = server.connect().await;
-    let lines: Vec<_> = CONVERSATION.lines().filter(|line| line.starts_with(['>', '<'])).collect();
-    assert!(lines.len() >= 32);
-    for [request, response] in lines.as_chunks().0 {
-        let (mut send, mut receive) = connection.open_bi().await.unwrap();
-        send.write_all(&frame(request)).await.unwrap();
-        send.finish().unwrap();
-        assert_eq!(receive.read_to_end(1 << 10).await.unwrap(), frame(response), "{request}");
-    }
+    converse(&connection, include_str!("fixtures/wire-1.txt")).await;
 
     let page = server.scrape();
     for line in [
@@ -37,6 +28,13 @@ async fn the_first_protocol_is_spoken_byte_for_byte_and_counted() {
     ] {
         assert!(page.lines().any(|found| found == line), "{line} in {page}");
     }
+}
+
+#[tokio::test]
+async fn the_second_protocol_is_spoken_byte_for_byte() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Running::start(&mut command(folder.path()));
+    converse(&server.connect().await, include_str!("fixtures/wire-2.txt")).await;
 }
 
 #[tokio::test]
@@ -81,6 +79,17 @@ fn a_folder_has_one_server_and_one_owner() {
     let other = ["--owner", &Identity::new(Secret::generate()).id().to_string()];
     let belongs = format!("belongs to owner {}", owner().id());
     assert!(refusal(command(folder.path()).args(other)).contains(&belongs));
+}
+
+async fn converse(connection: &Connection, script: &str) {
+    let lines: Vec<_> = script.lines().filter(|line| line.starts_with(['>', '<'])).collect();
+    assert!(lines.len() >= 20);
+    for [request, response] in lines.as_chunks().0 {
+        let (mut send, mut receive) = connection.open_bi().await.unwrap();
+        send.write_all(&frame(request)).await.unwrap();
+        send.finish().unwrap();
+        assert_eq!(receive.read_to_end(1 << 10).await.unwrap(), frame(response), "{request}");
+    }
 }
 
 fn owner() -> Identity {

@@ -33,10 +33,10 @@ pub(crate) struct Needs {
 impl Needs {
     /// The rows with which a lookup moves the least, on a segment of `bytes`.
     pub(super) fn best_rows<F: Field>(self, bytes: u64) -> usize {
-        // Past a few GiB they grow again, since buckets and the manifest take only so many.
-        let short = SHORT_HEIGHT.max((bytes / (limits::BUCKET_COLUMNS as u64 * 3 / 4)) as usize);
-        let most = if self.short_queries { short / F::PAYLOAD_BYTES } else { usize::MAX };
-        balanced_rows::<F>(bytes).min(most)
+        let most = if self.short_queries { SHORT_HEIGHT / F::PAYLOAD_BYTES } else { usize::MAX };
+        // Buckets and the manifest take only so many columns.
+        let least = bytes / (limits::BUCKET_COLUMNS as u64 * 3 / 4) / F::PAYLOAD_BYTES as u64;
+        balanced_rows::<F>(bytes).min(most).max(least as usize)
     }
 }
 
@@ -178,4 +178,37 @@ fn cut(records: &Sorted, capacity: usize) -> Result<Vec<Place>, Error> {
         last = group.place;
     })?;
     Ok(boundaries)
+}
+
+#[cfg(test)]
+mod tests {
+    use msvc_core::VerificationKey;
+    use pir_protocol::{FieldKind, Geometry, Scheme, with_field};
+    use pir_reader::limits::TABLE_BYTES;
+
+    use super::*;
+
+    #[test]
+    fn every_size_up_to_the_largest_table_is_within_the_protocols_limits() {
+        let sizes = std::iter::successors(Some(TABLE_BYTES), |bytes| Some(bytes / 2)).take(20);
+        let kinds =
+            [(FieldKind::Binary, false), (FieldKind::Binary, true), (FieldKind::Prime, false)];
+        for (bytes, (field, short_queries)) in
+            sizes.flat_map(|bytes| kinds.map(|kind| (bytes, kind)))
+        {
+            with_field!(field, F => {
+                let rows = align::<F>(Needs { audience: Audience::Public, short_queries }.best_rows::<F>(bytes));
+                // With a tenth of each column left empty.
+                let shape = Shape { rows, columns: (bytes / 9 * 10) as usize / (rows * F::PAYLOAD_BYTES) };
+                assert!(shape.columns <= limits::BUCKET_COLUMNS, "{bytes} {field}");
+                for scheme in [Scheme::Three, Scheme::Four, Scheme::Nine] {
+                    let geometry = Geometry::new(scheme, field, shape).unwrap();
+                    let key = VerificationKey::<F>::encoded_len(scheme.covering(), shape).unwrap();
+                    // A boundary takes at most 9 bytes, and the rest of an outline far under 1 MiB.
+                    assert!(key + 9 * shape.columns + (1 << 20) <= limits::MANIFEST_BYTES, "{bytes} {field} {scheme}");
+                    assert!(geometry.part_columns(1) * geometry.column_bytes() <= limits::VECTOR_BYTES);
+                }
+            });
+        }
+    }
 }

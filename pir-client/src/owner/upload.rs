@@ -24,8 +24,6 @@ use crate::{Event, Fault, ServerFault};
 
 /// Small enough to stay in cache from the split to the keys.
 const BLOCK_BYTES: usize = 1 << 20;
-/// How much of a share a broken link can cost.
-const PART_BYTES: usize = 8 << 20;
 /// The slowest sync that is waited for.
 const SLOWEST_DISK_BYTES_PER_SECOND: u64 = 5 << 20;
 /// A lost server is waited for this many time-outs, and so often for one part.
@@ -46,7 +44,7 @@ pub(super) fn block_columns(geometry: Geometry) -> usize {
 }
 
 pub(super) fn part_blocks(geometry: Geometry) -> usize {
-    (PART_BYTES / (block_columns(geometry) * geometry.column_bytes())).max(1)
+    geometry.part_columns(block_columns(geometry)) / block_columns(geometry)
 }
 
 pub(super) struct Upload<'a> {
@@ -215,13 +213,13 @@ impl Source {
     }
 }
 
-/// Whether a link that mends, or a server that starts again, would end the fault.
+/// Whether a link that mends, a server that starts again or a store that comes back would end the fault.
 fn is_passing(fault: Fault) -> bool {
     use LinkError::{Lost, ShuttingDown, Silent, Socket, Stalled, TooManyConnections, Unresolved};
     matches!(
         fault,
         Fault::Link(
             Lost | ShuttingDown | Silent | Socket(_) | Stalled | TooManyConnections | Unresolved
-        )
+        ) | Fault::Refused(Refusal::Busy)
     )
 }

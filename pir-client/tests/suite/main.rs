@@ -7,6 +7,7 @@ mod architecture;
 mod audiences;
 mod bad_input;
 mod blame;
+mod cluster;
 mod command_line;
 mod compatibility;
 mod crowd;

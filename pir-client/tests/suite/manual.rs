@@ -35,6 +35,11 @@ fn the_page_on_matching_is_true() {
     follow("docs/matching.md", &Rig::new(4));
 }
 
+#[test]
+fn the_page_on_clusters_is_true() {
+    follow("docs/clusters.md", &Rig::new(0));
+}
+
 fn follow(page: &str, rig: &Rig) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(page);
     let session = session(&std::fs::read_to_string(path).unwrap());

@@ -233,7 +233,7 @@ impl Server {
                 let geometry = Geometry::new(Scheme::Four, FieldKind::Binary, SHAPE).unwrap();
                 let buckets = Batch { geometry, form, keys: count }.buckets().unwrap();
                 let (seat, share) = ((Scheme::Four.covering(), held.seat), held.share.as_ref());
-                buckets.compute(seat, &[share], &body, Backend::best()).unwrap().concat()
+                buckets.compute(seat, &[share], None, &body, Backend::best()).unwrap().concat()
             }
             _ => body.chunks(SHAPE.columns / 8).flat_map(product).collect(),
         };

@@ -1,44 +1,30 @@
-//! The tables on disk: staging, publishing and removing versions.
-//!
-//! `tables/NAME/VERSION/` appears by one rename once it is synced, and `tables/NAME/current`
-//! names the published one. An empty folder marks a version that was discarded, until a later one
-//! is published. A version that rests on an earlier one keeps that one's folder too.
-//!
-//! Removal only deletes, since a full disk may refuse a new folder, and even a new name. Nothing
-//! is deleted while `current` names it. So a crash leaves at worst part of an unpublished version,
-//! which is reported like any other until the sweep or the owner's repeated request removes it.
+//! The tables: which versions may be staged, published and removed, on any medium.
 
 mod holding;
-mod incoming;
-mod mapped;
+mod medium;
 mod seat;
 mod table;
 mod upload;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
-use std::{fs, io};
 
-pub(crate) use holding::{Answers, Holding, Queries};
-use incoming::Incoming;
+pub(crate) use holding::Holding;
+pub(crate) use medium::{Install, Medium, Segment, Shares, Standing};
 use parking_lot::{Mutex, RwLock};
 use pir_protocol::frame::Body;
-use pir_protocol::stored::FileError;
-use pir_protocol::{Audience, Id, Refusal, TableName, TableReport, Version, disk, limits};
-#[cfg(fuzzing)]
-pub(crate) use seat::LoneSeatFile;
+use pir_protocol::{AccessList, Audience, Id, Refusal, TableName, TableReport, Version, limits};
 pub(crate) use seat::SeatFile;
-pub(crate) use table::CurrentFile;
-use table::{Slot, State, Table};
-pub(crate) use upload::Part;
+pub(crate) use table::{Slot, Table};
+pub(crate) use upload::{ABANDONED, Part, Pieces};
 
-/// Logs a failed write, of which the client learns only that it failed.
-pub(crate) fn write_failed(error: FileError) -> Refusal {
-    tracing::error!("cannot write {error}");
-    Refusal::WriteFailed
+/// A medium, and what was found in it.
+pub(crate) struct Opened {
+    pub(crate) medium: Arc<dyn Medium>,
+    pub(crate) access: AccessList,
+    pub(crate) tables: BTreeMap<TableName, Table>,
 }
 
 /// Runs disk work off the network threads. It completes even if the caller goes away.
@@ -50,8 +36,7 @@ pub(crate) async fn on_disk<T: Send + 'static>(
 
 #[derive(Debug)]
 pub(crate) struct Store {
-    dir: PathBuf,
-    incoming: Incoming,
+    pub(crate) medium: Arc<dyn Medium>,
     max_bytes: u64,
     /// What uploads in progress will take.
     reserved: AtomicU64,
@@ -62,24 +47,15 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    pub(crate) fn open(dir: &Path, max_bytes: u64) -> Result<Self, FileError> {
-        let incoming = Incoming::open(dir)?;
-        let mut tables = BTreeMap::new();
-        for (name, folder) in disk::list(&dir.join("tables"), TableName::from_file_name)? {
-            let table = Table::open(&folder)?;
-            if !table.versions.is_empty() {
-                tables.insert(name, table);
-            }
-        }
+    pub(crate) fn new(
+        medium: Arc<dyn Medium>,
+        mut tables: BTreeMap<TableName, Table>,
+        max_bytes: u64,
+    ) -> Self {
+        tables.retain(|_, table| !table.versions.is_empty());
+        tables.values_mut().for_each(Table::note_replaced);
         let (reserved, changing) = Default::default();
-        Ok(Self {
-            dir: dir.to_owned(),
-            incoming,
-            max_bytes,
-            reserved,
-            tables: RwLock::new(tables),
-            changing,
-        })
+        Self { medium, max_bytes, reserved, tables: RwLock::new(tables), changing }
     }
 
     pub(crate) fn current(&self, name: &TableName) -> Option<Version> {
@@ -147,34 +123,12 @@ impl Store {
         }
         self.check_below(&name, part.seat)?;
         let _room = self.reserve(part.bytes(part.seat.geometry.shape().columns))?;
-        let (store, first) = (self.clone(), part.clone());
-        let fresh =
-            on_disk(move || (first.columns.start == 0).then(|| store.begin(&first)).transpose())
-                .await?;
-        let folder = fresh
-            .as_ref()
-            .map_or_else(|| self.incoming.folder(&name, version), |new| new.path().into());
-        upload::receive(folder.clone(), part.clone(), body).await?;
-        let store = self.clone();
-        on_disk(move || match &fresh {
-            _ if part.is_last() => store.install(&name, version, &folder),
-            Some(first) => {
-                let _changing = store.changing.lock();
-                store.incoming.keep(first.path(), &name, version).map_err(write_failed)
-            }
+        let (store, (pieces, read)) = (self.clone(), upload::receive(part.clone(), body));
+        let write = on_disk(move || match store.medium.write(&name, version, &part, pieces)? {
+            Some(install) => store.install(&name, version, install),
             None => Ok(()),
-        })
-        .await
-    }
-
-    /// A folder for a new segment. The owner learns now, not an hour later, that it cannot fit.
-    fn begin(&self, part: &Part) -> Result<tempfile::TempDir, Refusal> {
-        let needed = part.bytes(part.seat.geometry.shape().columns);
-        if let Some(free) = disk::free_bytes(&self.dir).filter(|&free| free < needed) {
-            tracing::error!(needed, free, "the disk is too small for the shares");
-            return Err(Refusal::WriteFailed);
-        }
-        self.incoming.fresh().map_err(write_failed)
+        });
+        tokio::join!(write, read).0
     }
 
     /// A segment can rest only on a whole version that this server holds in the same seat, and
@@ -206,25 +160,18 @@ impl Store {
         reserved.map(|_| Reservation(&self.reserved, bytes)).map_err(|_| Refusal::Full)
     }
 
-    fn install(&self, name: &TableName, version: Version, staged: &Path) -> Result<(), Refusal> {
+    fn install(
+        &self,
+        name: &TableName,
+        version: Version,
+        install: Install<'_>,
+    ) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
         self.check_new(name, version)?;
-        let (parent, folder) = (self.table_folder(name), self.version_folder(name, version));
-        let attempt = || {
-            disk::create_folder(&parent)?;
-            disk::remove_folder(&folder)?;
-            fs::rename(staged, &folder).map_err(FileError::at(&folder))?;
-            disk::sync_folder(&parent)?;
-            Slot::open(&folder)
-        };
-        let slot = attempt().map_err(write_failed)?;
-        if !matches!(slot.state, State::Held(_)) {
-            erase(&folder)?;
-            return Err(Refusal::WriteFailed);
-        }
+        let slot = Slot::from(install()?);
         tracing::info!(table = %name, %version, bytes = slot.bytes, "staged");
         self.tables.write().entry(name.clone()).or_default().versions.insert(version, slot);
-        self.incoming.remove(name, |old| old < version).map_err(write_failed)?;
+        self.medium.remove_uploads(name, &|old| old < version)?;
         // The owner finishes a load before it starts another, so these were given up. With no
         // `current` to tell by, one of them may be the published one.
         self.remove(name, |table, old| {
@@ -241,9 +188,7 @@ impl Store {
         sealed: &[u8],
     ) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
-        let path = self.holding(name, version)?.manifest_path(reader);
-        let replaced = fs::metadata(&path).map_or(0, |old| old.len());
-        disk::write(&path, sealed).map_err(write_failed)?;
+        let replaced = self.holding(name, version)?.shares.put_manifest(reader, sealed)?;
         let mut tables = self.tables.write();
         if let Some(slot) = tables.get_mut(name).and_then(|table| table.versions.get_mut(&version))
         {
@@ -261,8 +206,7 @@ impl Store {
             Some(current) if current > version => return Err(Refusal::OtherVersion { current }),
             previous => previous,
         };
-        let path = self.table_folder(name).join(CurrentFile::NAME);
-        disk::save(&path, &CurrentFile(version)).map_err(write_failed)?;
+        self.medium.set_current(name, Some(version))?;
         self.tables.write().entry(name.clone()).and_modify(|table| {
             table.current = Some(version);
             table.note_replaced();
@@ -276,24 +220,27 @@ impl Store {
 
     pub(crate) fn discard(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
-        self.incoming.remove(name, |begun| begun == version).map_err(write_failed)?;
+        self.medium.remove_uploads(name, &|begun| begun == version)?;
         self.remove(name, |table, staged| staged == version && Some(staged) > table.current)
     }
 
     pub(crate) fn drop_table(&self, name: &TableName, up_to: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
-        self.incoming.remove(name, |begun| begun <= up_to).map_err(write_failed)?;
+        self.medium.remove_uploads(name, &|begun| begun <= up_to)?;
         if !self.tables.read().contains_key(name) {
             // A crash or a failed write may have left a folder that is not listed.
-            return erase(&self.table_folder(name));
+            return self.medium.erase_table(name);
         }
         self.remove(name, |table, _| table.current <= Some(up_to))
     }
 
     /// Removes the versions that were replaced more than `keep` ago.
     pub(crate) fn sweep(&self, keep: Duration) {
+        if self.medium.standing() < Standing::Change {
+            return;
+        }
         let _changing = self.changing.lock();
-        self.incoming.sweep();
+        self.medium.sweep_uploads();
         let names: Vec<_> = self.tables.read().keys().cloned().collect();
         for name in names {
             // A failure is in the log, and the next sweep tries again.
@@ -317,7 +264,7 @@ impl Store {
         let (is_all, current) = (versions.len() == table.versions.len(), table.current);
         drop(table);
         if is_all {
-            erase(&self.table_folder(name).join(CurrentFile::NAME))?;
+            self.medium.set_current(name, None)?;
             self.tables.write().entry(name.clone()).and_modify(|table| table.current = None);
         }
         for &version in &versions {
@@ -326,15 +273,14 @@ impl Store {
             drop(maps);
         }
         if is_all {
-            erase(&self.table_folder(name))?;
+            self.medium.erase_table(name)?;
             self.tables.write().remove(name);
             tracing::info!(table = %name, "dropped");
             return Ok(());
         }
         for version in versions {
-            let folder = self.version_folder(name, version);
             let is_remembered = current.is_some_and(|current| current < version);
-            if is_remembered { empty(&folder) } else { erase(&folder) }?;
+            self.medium.erase_version(name, version, is_remembered)?;
             self.tables.write().entry(name.clone()).and_modify(|table| {
                 table.versions.remove(&version);
                 table.versions.extend(is_remembered.then_some((version, Slot::DISCARDED)));
@@ -342,35 +288,6 @@ impl Store {
             tracing::info!(table = %name, %version, "removed");
         }
         Ok(())
-    }
-
-    fn table_folder(&self, name: &TableName) -> PathBuf {
-        self.dir.join("tables").join(name.to_file_name())
-    }
-
-    fn version_folder(&self, name: &TableName, version: Version) -> PathBuf {
-        self.table_folder(name).join(version.to_string())
-    }
-}
-
-/// Deletes a file or a folder, if it exists, so that a crash cannot bring it back.
-fn erase(path: &Path) -> Result<(), Refusal> {
-    let unless_missing = |result: Result<(), FileError>| {
-        result.or_else(|error| if error.is_missing() { Ok(()) } else { Err(write_failed(error)) })
-    };
-    let deleted = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
-    unless_missing(deleted.map_err(FileError::at(path)))?;
-    // Also if it was gone already: an earlier attempt may have failed just here.
-    unless_missing(path.parent().map_or(Ok(()), disk::sync_folder))
-}
-
-/// Deletes all that is in a folder.
-fn empty(folder: &Path) -> Result<(), Refusal> {
-    let failed = |error| write_failed(FileError::at(folder)(error));
-    match fs::read_dir(folder) {
-        Ok(mut entries) => entries.try_for_each(|entry| erase(&entry.map_err(failed)?.path())),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        Err(error) => Err(failed(error)),
     }
 }
 
@@ -390,25 +307,29 @@ mod tests {
     use pir_protocol::{FieldKind, Geometry, Scheme};
 
     use super::*;
+    use crate::scan::Queries;
+
+    fn open(dir: &std::path::Path) -> Arc<Store> {
+        let Opened { medium, tables, .. } = crate::folder::open(dir).unwrap();
+        Arc::new(Store::new(medium, tables, u64::MAX))
+    }
 
     fn geometry() -> Geometry {
         Geometry::new(Scheme::Four, FieldKind::Binary, Shape { rows: 4, columns: 8 }).unwrap()
     }
 
-    fn stage(store: &Store, name: &TableName, version: Version, below: Option<Version>) {
-        let staged = tempfile::tempdir_in(&store.dir).unwrap();
-        let share = vec![1; geometry().share_bytes() as usize];
-        fs::write(seat::share_path(staged.path(), 0), share).unwrap();
-        SeatFile { geometry: geometry(), seat: 0, below, audience: Audience::Granted }
-            .save(staged.path())
-            .unwrap();
-        store.install(name, version, staged.path()).unwrap();
+    fn stage(store: &Arc<Store>, name: &TableName, version: Version, below: Option<Version>) {
+        let share = bytes::Bytes::from(vec![1; geometry().share_bytes() as usize]);
+        let seat = SeatFile { geometry: geometry(), seat: 0, below, audience: Audience::Granted };
+        let part = Part { seat, block: 8, columns: 0..8 };
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        runtime.block_on(store.clone().stage(name.clone(), version, part, share.into())).unwrap();
     }
 
     #[test]
     fn no_segment_goes_while_the_newest_version_may_rest_on_it() {
         let (dir, name) = (tempfile::tempdir().unwrap(), "t".parse().unwrap());
-        let store = Store::open(dir.path(), u64::MAX).unwrap();
+        let store = open(dir.path());
         let held = |store: &Store| {
             store.sweep(Duration::ZERO);
             Vec::from_iter(store.report()[&name].versions.iter().map(|version| version.0))
@@ -428,14 +349,14 @@ mod tests {
         store.publish(&name, Version(5)).unwrap();
         assert_eq!(held(&store), [1, 5]);
 
-        fs::remove_dir_all(store.version_folder(&name, Version(5))).unwrap();
-        assert_eq!(held(&Store::open(dir.path(), u64::MAX).unwrap()), [1]);
+        std::fs::remove_dir_all(dir.path().join("tables/t/5")).unwrap();
+        assert_eq!(held(&open(dir.path())), [1]);
     }
 
     #[test]
     fn a_query_that_a_removal_overtakes_is_told_so_and_not_of_damage() {
         let dir = tempfile::tempdir().unwrap();
-        let store = Store::open(dir.path(), u64::MAX).unwrap();
+        let store = open(dir.path());
         let name: TableName = "t".parse().unwrap();
         let load = |version| {
             stage(&store, &name, version, None);

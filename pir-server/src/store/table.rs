@@ -1,42 +1,26 @@
-//! The versions of one table, as found on disk. Damage costs a version, never the server.
+//! The versions of one table, and which of them are still needed.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
-use std::fs;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pir_protocol::stored::{FileError, Stored};
-use pir_protocol::{Audience, Refusal, TableReport, Version, disk, limits};
-use serde::{Deserialize, Serialize};
+use pir_protocol::{Audience, Refusal, TableReport, Version, limits};
 
-use super::Holding;
+use super::{Holding, Segment};
 
 /// How much of the versions before the previous one may stay after an update.
 const SPARE_SEGMENTS: usize = 1024;
 const SPARE_BYTES: u64 = 256 << 20;
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct CurrentFile(pub(super) Version);
-
-impl CurrentFile {
-    pub(super) const NAME: &str = "current";
-}
-
-impl Stored for CurrentFile {
-    const KIND: &str = "current";
-    const FORMAT: u32 = 1;
-}
-
 #[derive(Clone, Debug, Default)]
-pub(super) struct Table {
-    pub(super) current: Option<Version>,
-    pub(super) versions: BTreeMap<Version, Slot>,
+pub(crate) struct Table {
+    pub(crate) current: Option<Version>,
+    pub(crate) versions: BTreeMap<Version, Slot>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Slot {
+pub(crate) struct Slot {
     pub(super) state: State,
     pub(super) bytes: u64,
     /// When the current version stopped needing it, or else when the server started.
@@ -49,23 +33,12 @@ pub(super) enum State {
     Damaged,
     /// It is no longer served, but some of its files may be left.
     Withdrawn,
-    /// It was never published here, and its folder is empty. A reader may have its manifest all
+    /// It was never published here, and nothing of it is left. A reader may have its manifest all
     /// the same, and would take a server that denied ever having had it for a liar.
     Discarded,
 }
 
 impl Table {
-    pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
-        let current = unless_damaged(disk::load(&folder.join(CurrentFile::NAME)))?.flatten();
-        let mut table =
-            Self { current: current.map(|CurrentFile(version)| version), ..Self::default() };
-        for (version, folder) in disk::list(folder, |name| name.parse().ok())? {
-            table.versions.insert(Version(version), Slot::open(&folder)?);
-        }
-        table.note_replaced();
-        Ok(table)
-    }
-
     pub(super) fn newest(&self) -> Version {
         self.stored().chain(self.current).max().unwrap_or_default()
     }
@@ -174,7 +147,7 @@ impl Table {
     pub(super) fn report(&self) -> TableReport {
         let whole = |version| {
             self.segments(version, limits::SEGMENTS)
-                .is_ok_and(|all| all.iter().all(|one| one.is_whole()))
+                .is_ok_and(|all| all.iter().all(|one| one.shares.is_whole()))
         };
         TableReport {
             current: self.current,
@@ -185,27 +158,15 @@ impl Table {
 }
 
 impl Slot {
-    pub(super) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0, replaced: None };
+    pub(crate) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0, replaced: None };
 
-    pub(super) fn open(folder: &Path) -> Result<Self, FileError> {
-        let files = unless_damaged(disk::list(folder, |_| Some(())))?.unwrap_or_default();
-        if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
-            return Ok(Self::DISCARDED);
-        }
-        let bytes =
-            files.iter().flat_map(|((), path)| fs::metadata(path)).map(|file| file.len()).sum();
-        let holding = unless_damaged(Holding::open(folder))?.map(Arc::new);
-        Ok(Self { state: holding.map_or(State::Damaged, State::Held), bytes, replaced: None })
+    pub(crate) fn damaged(bytes: u64) -> Self {
+        Self { state: State::Damaged, bytes, replaced: None }
     }
 }
 
-/// Logs damage and goes on. A newer format stops the server, which could otherwise replace it.
-fn unless_damaged<T>(result: Result<T, FileError>) -> Result<Option<T>, FileError> {
-    match result {
-        Err(error) if !error.problem.is_newer() => {
-            tracing::error!("{error}, or have the owner run `pir reshare`");
-            Ok(None)
-        }
-        result => result.map(Some),
+impl From<Segment> for Slot {
+    fn from(Segment { file, shares, bytes }: Segment) -> Self {
+        Self { state: State::Held(Arc::new(Holding::new(file, shares))), bytes, replaced: None }
     }
 }

@@ -1,5 +1,6 @@
 //! An owner and its servers in a temporary folder.
 
+mod cluster;
 mod kill;
 mod node;
 mod raw;
@@ -12,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+pub(crate) use cluster::{Cluster, signal};
 pub(crate) use kill::Stage;
 pub(crate) use node::{Node, free_port};
 use pir_client::{Credential, Options, Owner, Reader, Version};

@@ -19,6 +19,7 @@ pub(crate) struct Node {
     pub(crate) address: ServerAddress,
     owner: String,
     flags: Vec<String>,
+    environment: Vec<(String, String)>,
     process: Option<Child>,
     /// Dropping it ends a wrapped server at once, as a crash would.
     wrapped: Option<Runtime>,
@@ -30,7 +31,18 @@ impl Node {
     }
 
     pub(crate) fn start_on(port: u16, dir: PathBuf, owner: &str, flags: &[&str]) -> Self {
+        Self::start_in(Vec::new(), port, dir, owner, flags)
+    }
+
+    pub(super) fn start_in(
+        environment: Vec<(String, String)>,
+        port: u16,
+        dir: PathBuf,
+        owner: &str,
+        flags: &[&str],
+    ) -> Self {
         let mut node = Self {
+            environment,
             dir,
             address: format!("{owner}@127.0.0.1:{port}").parse().unwrap(),
             owner: owner.to_owned(),
@@ -51,7 +63,11 @@ impl Node {
         self.kill();
         let log = File::options().append(true).create(true).open(self.log_path()).unwrap();
         let mut command = Command::new("/bin/sh");
-        command.env_clear().arg("-c").arg(format!("{preamble}; exec \"$0\" \"$@\""));
+        command
+            .env_clear()
+            .envs(self.environment.clone())
+            .arg("-c")
+            .arg(format!("{preamble}; exec \"$0\" \"$@\""));
         command.arg(binaries().join("pir-server")).arg("--dir").arg(&self.dir);
         command.args(["--listen", &self.address.at.to_string(), "--owner", &self.owner]);
         command.args(["--log", "debug"]).args(&self.flags).stdout(Stdio::piped()).stderr(log);
@@ -105,6 +121,11 @@ impl Node {
             process.kill().unwrap();
             process.wait().unwrap();
         }
+    }
+
+    /// The exit code with which it ends by itself.
+    pub(crate) fn wait(&mut self) -> Option<i32> {
+        self.process.take().unwrap().wait().unwrap().code()
     }
 
     pub(crate) fn process_id(&self) -> u32 {

@@ -158,7 +158,13 @@ impl Server {
         let (shape, map) = table.as_ref()?;
         let matrix = MatrixRef::<Binary>::stored(*shape, map).ok()?;
         if let Some(buckets) = (Batch { geometry: geometry(*shape), form, keys }).buckets() {
-            return buckets.compute((Scheme::Two.covering(), 0), &[matrix], vectors, self.backend);
+            return buckets.compute(
+                (Scheme::Two.covering(), 0),
+                &[matrix],
+                None,
+                vectors,
+                self.backend,
+            );
         }
         let vectors = vectors.chunks(Input::<Binary>::encoded_len(shape.columns));
         let inputs = vectors

@@ -5,13 +5,11 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use pir_protocol::{FileError, TableName, Version, disk, limits};
+use pir_protocol::{FileError, TableName, Version, disk};
 use tempfile::TempDir;
 
-/// An owner who has been silent for this long is not coming back to its upload.
-const ABANDONED: Duration = limits::LONGEST_SILENCE.saturating_mul(2);
+use crate::store::ABANDONED;
 
 #[derive(Debug)]
 pub(super) struct Incoming(PathBuf);

@@ -1,0 +1,63 @@
+//! One seat on many machines.
+//!
+//! A product is the sum of its parts' products. The gateway has the seat's identity and keeps the
+//! parts in an object store. Each worker holds some of them in memory, and has no other state.
+
+mod bucket;
+mod catalog;
+mod fleet;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
+mod journal;
+mod keeper;
+mod key;
+mod objects;
+mod orders;
+mod placement;
+mod remote;
+mod shelf;
+mod sum;
+mod worker;
+
+use std::sync::Arc;
+
+use fleet::Fleet;
+use journal::Journal;
+use key::ClusterKey;
+use objects::Objects;
+use pir_protocol::Id;
+pub use worker::{Worker, WorkerConfig};
+
+use crate::store::Opened;
+use crate::{Cluster, Error};
+
+/// What a server has beside its store if it is a gateway.
+#[derive(Debug)]
+pub(crate) struct Gateway {
+    journal: Arc<Journal>,
+    pub(crate) fleet: Arc<Fleet>,
+}
+
+impl Gateway {
+    /// Takes the store over from any other gateway.
+    pub(crate) async fn open(
+        cluster: &Cluster,
+        server: Id,
+        owner: Id,
+    ) -> Result<(Self, Opened), Error> {
+        let key = ClusterKey::read(&cluster.key)?;
+        let objects = Arc::new(Objects::open(&cluster.store, key.clone())?);
+        let journal = Arc::new(Journal::claim(objects.clone(), server, owner).await?);
+        let fleet = Arc::new(Fleet::new(cluster.workers.clone(), &key));
+        let opened = bucket::open(objects, journal.clone(), fleet.clone()).await?;
+        Ok((Self { journal, fleet }, opened))
+    }
+
+    /// Looks after the workers and the hold on the store, until another gateway has that.
+    pub(crate) async fn run(&self) {
+        tokio::select! {
+            () = self.journal.hold() => {}
+            () = self.fleet.run() => {}
+        }
+    }
+}
