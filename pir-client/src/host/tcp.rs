@@ -2,6 +2,7 @@
 //!
 //! None of these layers is trusted, since the QUIC connection inside has pinned keys of its own.
 
+use std::env::var;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, LazyLock};
@@ -50,6 +51,8 @@ pub(super) enum Miss {
     Io(io::ErrorKind),
     #[error("only http:// and https:// proxies are supported")]
     ProxyKind,
+    #[error("the proxy's URL is unclear; percent-encode each /, ? and # in its password")]
+    ProxyUrl,
     #[error("the proxy answered with status {0}")]
     ProxyStatus(u16),
     #[error("its certificate {0}")]
@@ -68,6 +71,8 @@ pub(super) struct Route {
     /// `HOST:PORT`.
     target: String,
     proxy: Option<Intercept>,
+    /// Whether a part of the proxy's password would be taken for its host, and so be shown.
+    is_proxy_unclear: bool,
 }
 
 impl Route {
@@ -77,8 +82,19 @@ impl Route {
         let target =
             if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") };
         let as_https = format!("https://{target}").parse().ok();
-        let proxy = as_https.and_then(|uri| Matcher::from_env().intercept(&uri));
-        Self { url, target, proxy }
+        let setting =
+            |name: &str| var(name).or_else(|_| var(name.to_lowercase())).unwrap_or_default();
+        // The matcher applies `*` to names alone.
+        let is_excepted = setting("NO_PROXY").split(',').any(|entry| entry.trim() == "*");
+        let proxy =
+            as_https.filter(|_| !is_excepted).and_then(|uri| Matcher::from_env().intercept(&uri));
+        let named =
+            ["HTTPS_PROXY", "ALL_PROXY"].map(setting).into_iter().find(|url| !url.is_empty());
+        let is_proxy_unclear = named.filter(|_| !is_excepted).is_some_and(|url| {
+            let rest = url.split_once("://").map_or(&url[..], |(_, rest)| rest);
+            rest.rsplit_once('@').is_some_and(|(login, _)| login.contains(['/', '?', '#']))
+        });
+        Self { url, target, proxy: proxy.filter(|_| !is_proxy_unclear), is_proxy_unclear }
     }
 
     /// Its host and port, with no password.
@@ -94,6 +110,7 @@ impl Route {
         patience: Duration,
     ) -> Result<Connection, Miss> {
         let (_, host, port) = match self.proxy.as_ref().map(Intercept::uri) {
+            _ if self.is_proxy_unclear => return Err(Miss::ProxyUrl),
             Some(uri) if matches!(uri.scheme_str(), Some("http" | "https")) => parts(uri),
             Some(_) => return Err(Miss::ProxyKind),
             None => self.url.parts(),

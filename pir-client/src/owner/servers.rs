@@ -21,6 +21,7 @@ impl Owner {
     /// Adds all of `servers` or none, once each has proved its key and accepted the owner's.
     ///
     /// They fill the free seats in order, or with `seat`, counted from 1, all join that one.
+    /// One that is already seated keeps its place, if only its web URL has changed.
     /// Returns the seat of each. Tables reach a new server by [`reshare`](Self::reshare).
     pub async fn add_servers(
         &self,
@@ -34,10 +35,10 @@ impl Owner {
 
         let links = self.links(servers);
         self.reach(&links).await?;
-        if let Some(old) = before
-            .into_iter()
-            .find(|old| servers.iter().any(|new| new.at.place() == old.at.place()))
-        {
+        let is_in_the_way = |old: &ServerAddress| {
+            servers.iter().any(|new| new.at.place() == old.at.place() && new.id != old.id)
+        };
+        if let Some(old) = before.into_iter().find(is_in_the_way) {
             return Err(Usage::AddressTaken(old).into());
         }
         let admit = Request::Admit(edit.state.access_list());
@@ -145,8 +146,14 @@ impl State {
         if server.at.is_wildcard() || server.at.port() == 0 {
             return Err(Usage::NotAnAddress(server.clone()));
         }
-        if self.seats.iter().flatten().any(|listed| listed.id == server.id) {
-            return Err(Usage::RepeatedServer(server.clone()));
+        for (own, servers) in (1..).zip(&mut self.seats) {
+            let Some(listed) = servers.iter_mut().find(|one| one.id == server.id) else { continue };
+            let has_new_url = listed.at.place() == server.at.place() && listed != server;
+            if !has_new_url || seat.is_some_and(|seat| seat != own) {
+                return Err(Usage::RepeatedServer(server.clone()));
+            }
+            *listed = server.clone();
+            return Ok(own);
         }
         let first_free = self.seats.iter().position(Vec::is_empty).unwrap_or(self.seats.len());
         let seat = seat.unwrap_or(first_free + 1);

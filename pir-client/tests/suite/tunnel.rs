@@ -85,6 +85,17 @@ fn a_web_url_reaches_readers_in_credentials_and_in_manifests() {
 }
 
 #[test]
+fn a_seated_server_takes_a_web_url_and_no_second_seat() {
+    let rig = Rig::with_flags(4, &["--tcp"]);
+    let line = format!("{},wss://a.example/pir", rig.nodes[1].address);
+    rig.run(&format!("server add {line} --seat 3")).fails(2);
+    rig.run(&format!("server add {line}")).ok();
+    rig.run(&format!("server add {line}")).fails(2);
+    let seats = rig.owner().servers().unwrap();
+    assert_eq!((seats.concat().len(), seats[1][0].to_string()), (4, line));
+}
+
+#[test]
 fn a_proxy_is_used_unless_it_is_excepted_and_its_refusal_is_told() {
     let (rig, seen) = (Rig::with_flags(4, &["--tcp"]), Arc::new(Mutex::new(Vec::new())));
     rig.load(Edition(1));
@@ -108,7 +119,12 @@ fn a_proxy_is_used_unless_it_is_excepted_and_its_refusal_is_told() {
         Outcome::of(get.env("NO_PROXY", excepted))
     };
     get("secret", "example.com,127.0.0.0/8").ok();
+    get("secret", "*").ok();
     assert!(seen.lock().is_empty());
+    for password in ["1@127.0.0.1:9#", "4821/x"] {
+        let unclear = get(password, "");
+        assert!(unclear.fails(4).contains("percent-encode") && !unclear.stderr.contains("user"));
+    }
     assert!(get("secret", "example.com").ok().contains(&Edition(1).value(1)));
     assert_eq!(rig.named_in(&seen.lock().join(" ")), [0, 1, 2, 3]);
 
