@@ -85,6 +85,12 @@ fn read_numbers(
             reader.labelled_column(rows, slots)?
         }
         ([top, ..], _) if top.extent() == 1 => reader.column(rows)?,
+        // With the rest as 0, one row may be a label that is a number, and its value.
+        ([row], Some(slots))
+            if slots.missing_as_zero && row.extent() == 2 && slots.has(row.cell(0)) =>
+        {
+            reader.labelled_column(rows, slots)?
+        }
         ([row], _) if row.extent() > 2 || (len > 1 && is_number(row.cell(0))) => {
             reader.check_len(row.extent())?;
             (0..len).map(|index| reader.number(row, index)).collect::<Result<_, _>>()?

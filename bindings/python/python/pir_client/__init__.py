@@ -1,0 +1,33 @@
+"""Private, verified lookups on servers that you need not trust."""
+
+from ._errors import (
+    PirError,
+    PirWarning,
+    ServerFault,
+    UnavailableError,
+    UnfinishedError,
+    UsageError,
+    VerificationError,
+)
+from ._native import Credential
+from ._owner import AsyncOwner, Owner, Updated
+from ._reader import AsyncReader, Product, Reader
+from ._sources import Reading
+
+__all__ = [
+    "AsyncOwner",
+    "AsyncReader",
+    "Credential",
+    "Owner",
+    "PirError",
+    "PirWarning",
+    "Product",
+    "Reader",
+    "Reading",
+    "ServerFault",
+    "UnavailableError",
+    "UnfinishedError",
+    "Updated",
+    "UsageError",
+    "VerificationError",
+]

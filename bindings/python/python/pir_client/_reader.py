@@ -1,0 +1,118 @@
+"""The reader."""
+
+import json
+import operator
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any, TypeAlias, TypeVar
+
+from . import _native, _sources
+from ._sources import Path, Reading, Vector
+from ._waiting import Call, Party, Transport, awaitable, blocking, ignore
+
+Record: TypeAlias = dict[str, Any]
+R = TypeVar("R", bound="_Reader")
+
+
+class Product(list[Decimal]):
+    """The exact value of each row. `labels` has the rows' labels, if the matrix does."""
+
+    def __init__(self, values: Iterable[str], labels: list[str] | None) -> None:
+        super().__init__(map(Decimal, values))
+        self.labels = labels
+
+
+def _number(text: str) -> float | Decimal:
+    """A float, unless that would lose digits."""
+    exact, near = Decimal(text), float(text)
+    return near if Decimal(repr(near)) == exact else exact
+
+
+_decode = json.JSONDecoder(parse_float=_number).decode
+
+
+class _Reader(Party):
+    def __init__(
+        self,
+        credential: Path | _native.Credential,
+        *,
+        home: Path | None = None,
+        timeout: float = 5,
+        transport: Transport = "auto",
+    ) -> None:
+        """Takes a credential or its file, and connects when it is first used.
+
+        The newest version seen of each table is kept in `home`, which is by default that of `pir`.
+        """
+        if not isinstance(credential, _native.Credential):
+            credential = _native.Credential.read(credential)
+        self._settings = _native.Settings(home, timeout, transport)
+        self._native = _native.Reader(credential, self._settings)
+
+    @classmethod
+    def _around(cls: type[R], native: _native.Reader, settings: _native.Settings) -> R:
+        reader = cls.__new__(cls)
+        reader._native, reader._settings = native, settings
+        return reader
+
+    def _get(self, table: str, key: str) -> Call[list[Record]]:
+        """The records of `key`. None at all is a verified "no such key"."""
+        return self._native.get_many(table, [key]), lambda found: list(map(_decode, found[0]))
+
+    def _get_many(self, table: str, keys: Iterable[str]) -> Call[list[list[Record]]]:
+        """The records of each key, in order, all from one version of the table."""
+        job = self._native.get_many(table, _sources.strings(keys))
+        return job, lambda found: [list(map(_decode, records)) for records in found]
+
+    def _apply(
+        self,
+        matrix: str,
+        vector: Vector,
+        *,
+        missing_as_zero: bool = False,
+        reading: Reading | None = None,
+    ) -> Call[Product]:
+        """The exact product with numbers in order, with a dict of them by label, or with a file."""
+        job = self._native.apply(matrix, *_sources.vector(vector, reading), missing_as_zero)
+        return job, lambda product: Product(*product)
+
+    def _evaluate(self, polynomial: str, point: Mapping[str, int]) -> Call[int]:
+        """The polynomial's value modulo q, where `point` gives each variable an integer."""
+        pairs = [(name, f"{operator.index(value):d}") for name, value in point.items()]
+        return self._native.evaluate(polynomial, pairs), int
+
+    def _close(self) -> Call[None]:
+        """Closes its connections, so that the servers free their places at once."""
+        return self._native.close(), ignore
+
+
+class Reader(_Reader):
+    """Asks the servers, and returns only what it has verified. Threads may share one."""
+
+    get = blocking(_Reader._get)
+    get_many = blocking(_Reader._get_many)
+    apply = blocking(_Reader._apply)
+    evaluate = blocking(_Reader._evaluate)
+    close = blocking(_Reader._close)
+
+    def __enter__(self) -> "Reader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class AsyncReader(_Reader):
+    """A `Reader` for asyncio. Cancelling a call withdraws its requests."""
+
+    get = awaitable(_Reader._get)
+    get_many = awaitable(_Reader._get_many)
+    apply = awaitable(_Reader._apply)
+    evaluate = awaitable(_Reader._evaluate)
+    close = awaitable(_Reader._close)
+
+    async def __aenter__(self) -> "AsyncReader":
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
