@@ -74,6 +74,12 @@ pub trait Runtime: Send + Sync {
     /// Completes once [`now`](Self::now) has reached `deadline`.
     fn sleep_until(&self, deadline: Duration) -> BoxFuture<'static, ()>;
 
+    /// As [`sleep_until`](Self::sleep_until), and nothing meanwhile shows when earlier work ended.
+    /// A runtime whose work holds up its packets must go on holding them up.
+    fn hold_until(&self, deadline: Duration) -> BoxFuture<'static, ()> {
+        self.sleep_until(deadline)
+    }
+
     /// Starts work that blocks or takes long, where it holds up no request. Decoding takes longer
     /// for some keys, so a runtime that runs it in line lets servers time it between requests.
     fn run_aside(&self, work: Box<dyn FnOnce() + Send>);

@@ -113,7 +113,7 @@ impl Call<'_> {
             while end <= runtime.now() {
                 end += quiet;
             }
-            runtime.sleep_until(end).await;
+            runtime.hold_until(end).await;
         }
         outcome
     }

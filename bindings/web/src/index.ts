@@ -1,0 +1,138 @@
+/** Private, verified lookups from a browser. The reader is the Rust one, as WebAssembly. */
+
+import init, { Core } from "./core/pir_web.js";
+
+/** A record. A JSON value that is no string is given as its JSON, so that no digit is lost. */
+export type Row = Record<string, string>;
+
+/** A record's fields, in the order in which they were loaded. */
+export type Fields = [name: string, text: string][];
+
+/** A server, and what it did. */
+export interface ServerFault {
+  id: string;
+  address: string;
+  lied: boolean;
+  message: string;
+}
+
+/** What one server was sent for a lookup. Any two of these together may reveal the key. */
+export interface View {
+  id: string;
+  address: string;
+  /** The length of its query. */
+  bytes: number;
+  /** Some of that query's bits, as `0` and `1`. */
+  sample: string;
+}
+
+export interface Options {
+  /** How many seconds a server may be silent. The default is 10. */
+  timeout?: number;
+  /** Where the newest version seen of each table is kept. The default is `localStorage`. */
+  storage?: Pick<Storage, "getItem" | "setItem">;
+  /** Hears what is worth checking, such as a liar that a replica stood in for. */
+  onWarning?: (message: string) => void;
+  /** Hears what each server was sent, once a lookup has ended in any way. */
+  onSent?: (views: View[]) => void;
+}
+
+/** Why there is no result. The kinds follow the exit codes 2, 3 and 4 of `pir`. */
+export class PirError extends Error {
+  override readonly name = "PirError";
+
+  constructor(
+    readonly kind: "usage" | "lied" | "unavailable",
+    message: string,
+    /** Those at fault. A reader of an audience cannot always tell which server lied. */
+    readonly servers: ServerFault[] = [],
+  ) {
+    super(message);
+  }
+}
+
+type Outcome = { found: Fields[][] } | { error: Pick<PirError, "kind" | "message" | "servers"> };
+
+let loading: Promise<unknown> | undefined;
+
+/** Asks the servers, and returns only what it has verified. It keeps its connections. */
+export class Reader {
+  readonly #core: Core;
+  readonly #options: Options;
+
+  private constructor(core: Core, options: Options) {
+    this.#core = core;
+    this.#options = options;
+  }
+
+  /** Takes the text of a credential's file. It connects when it is first used. */
+  static async open(credential: string, options: Options = {}): Promise<Reader> {
+    const timeout = options.timeout ?? 10;
+    if (!(timeout >= 0.001 && timeout <= 3600)) {
+      throw new PirError("usage", "the timeout is in seconds, from 0.001 to 3600");
+    }
+    await (loading ??= init().catch((error: unknown) => {
+      loading = undefined;
+      throw error;
+    }));
+    const settings = { onWarning: console.warn, ...options };
+    try {
+      return new Reader(new Core(credential, timeout * 1000, memory(settings)), settings);
+    } catch (problem) {
+      throw new PirError("usage", `cannot use the credential: ${String(problem)}`);
+    }
+  }
+
+  /** The records of `key`. None at all is a verified "no such key". */
+  async get(table: string, key: string): Promise<Row[]> {
+    return (await this.getMany(table, [key])).flat();
+  }
+
+  /** The records of each key, in order, all from one version of the table. */
+  async getMany(table: string, keys: readonly string[]): Promise<Row[][]> {
+    const found = await this.getFields(table, keys);
+    return found.map((records) => records.map((fields) => Object.fromEntries(fields)));
+  }
+
+  /** As `getMany`, but it keeps the order of a record's fields, which an object may not. */
+  async getFields(table: string, keys: readonly string[]): Promise<Fields[][]> {
+    const isText = (value: unknown): boolean => typeof value === "string";
+    if (!isText(table) || isText(keys) || !keys.every(isText)) {
+      throw new PirError("usage", "expected the name of a table, and keys that are strings");
+    }
+    const outcome = JSON.parse(await this.#core.get_many(table, [...keys])) as Outcome;
+    const views = JSON.parse(this.#core.take_views()) as View[];
+    this.#options.onSent?.(views);
+    for (const warning of this.#core.take_warnings()) this.#options.onWarning?.(warning);
+    if ("found" in outcome) return outcome.found;
+    throw new PirError(outcome.error.kind, outcome.error.message, outcome.error.servers);
+  }
+
+  /** Closes its connections, so that the servers free their places at once. */
+  async close(): Promise<void> {
+    await this.#core.close();
+  }
+}
+
+/** A browser may refuse any use of its storage, which must not end a lookup. */
+function memory(options: Options): object {
+  const attempt = <T>(use: (storage: NonNullable<Options["storage"]>) => T): T | undefined => {
+    try {
+      return use(options.storage ?? localStorage);
+    } catch {
+      // Later, since this call comes from inside the reader.
+      queueMicrotask(() => {
+        options.onWarning?.("cannot use the browser's storage, so versions seen now are forgotten");
+      });
+      return undefined;
+    }
+  };
+  return {
+    get: (name: string) => attempt((storage) => storage.getItem(name)),
+    set: (name: string, value: string) => {
+      attempt((storage) => {
+        storage.setItem(name, value);
+      });
+    },
+  };
+}

@@ -1,0 +1,163 @@
+/** The search page. All that it shows is set as text, and the key stays in its box. */
+
+import { type Fields, PirError, Reader, type ServerFault, type View } from "./index.js";
+
+const CREDENTIAL_BYTES = 64 * 1024;
+/** A key may have more records than a page can lay out at once. */
+const RECORDS_AT_A_TIME = 100;
+
+const form = find("search", HTMLFormElement);
+const table = find("table", HTMLInputElement);
+const key = find("key", HTMLInputElement);
+const button = find("go", HTMLButtonElement);
+const file = find("file", HTMLInputElement);
+const verdict = find("verdict", HTMLElement);
+const records = find("records", HTMLElement);
+const servers = find("servers", HTMLElement);
+
+let reader: Reader | undefined;
+let views: View[] = [];
+const warnings = new Set<string>();
+let isBusy = false;
+
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  void exclusively(lookUp);
+});
+file.addEventListener("change", () => void exclusively(useChosenFile));
+await exclusively(start);
+
+async function start(): Promise<void> {
+  const [settings, credential] = await Promise.all([beside("settings.json"), beside("public.pir")]);
+  const named = JSON.parse(settings ?? "{}") as { title?: string; table?: string };
+  if (named.title) document.title = find("title", HTMLElement).textContent = named.title;
+  table.value = new URLSearchParams(location.search).get("table") ?? named.table ?? "";
+  // Some hosts answer for a missing file with a page.
+  if (credential?.trimStart().startsWith("pir credential")) {
+    await use(credential, "You are reading as a member of the public.");
+  } else {
+    find("role", HTMLElement).textContent = "Choose your credential to begin.";
+  }
+}
+
+async function useChosenFile(): Promise<void> {
+  const chosen = file.files?.[0];
+  if (!chosen) return;
+  try {
+    await use(await chosen.slice(0, CREDENTIAL_BYTES).text(), `You are reading with ${chosen.name}.`);
+  } finally {
+    file.value = "";
+  }
+}
+
+async function use(credential: string, role: string): Promise<void> {
+  const opened = await Reader.open(credential, {
+    onSent: (sent) => (views = sent),
+    onWarning: (warning) => warnings.add(warning),
+  });
+  void reader?.close();
+  reader = opened;
+  find("role", HTMLElement).textContent = role;
+  (table.value ? key : table).focus();
+}
+
+async function lookUp(): Promise<void> {
+  if (!reader) throw new PirError("usage", "choose your credential first");
+  announce("busy", "Asking the servers…");
+  const [found = []] = await reader.getFields(table.value.trim(), [key.value]);
+  if (found.length === 0) {
+    announce("absent", "No such key", ["Verified: the table does not have it."]);
+  } else {
+    const count = `${found.length.toLocaleString("en")} record${found.length === 1 ? "" : "s"}`;
+    announce("found", `Found ${count}`, ["Verified: this is what the owner loaded."]);
+  }
+  showRecords(found);
+  showServers([]);
+}
+
+/** Runs one step at a time, from a clear page, and shows whatever it throws. */
+async function exclusively(step: () => Promise<void>): Promise<void> {
+  if (isBusy) return;
+  isBusy = key.readOnly = table.readOnly = true;
+  button.ariaDisabled = "true";
+  views = [];
+  warnings.clear();
+  for (const part of [verdict, records]) part.replaceChildren();
+  servers.hidden = true;
+  try {
+    await step();
+  } catch (error) {
+    showFailure(error);
+  }
+  isBusy = key.readOnly = table.readOnly = false;
+  button.ariaDisabled = "false";
+}
+
+function showFailure(error: unknown): void {
+  const message = error instanceof Error ? error.message : String(error);
+  if (!(error instanceof PirError) || error.kind === "usage") {
+    announce("failed", "That did not work", [message]);
+    return;
+  }
+  const liars = error.servers.filter((server) => server.lied).map((server) => server.address);
+  const details = error.servers.map((server) => server.message);
+  if (error.kind === "unavailable") {
+    announce("failed", "The servers cannot answer now", details);
+  } else {
+    const who = liars.length > 0 ? `Server ${liars.join(" and server ")}` : "A server";
+    const advice = "The answer failed its check, so nothing is shown. Tell the table's owner.";
+    announce("lied", `${who} lied`, [advice, ...details]);
+  }
+  showServers(error.servers);
+}
+
+function announce(kind: string, headline: string, lines: string[] = []): void {
+  const sentences = [...lines, ...warnings].map((line) => line.charAt(0).toUpperCase() + line.slice(1));
+  const box = make("div", make("h2", headline), ...sentences.map((line) => make("p", line)));
+  box.className = kind;
+  verdict.replaceChildren(box);
+}
+
+function showRecords(found: Fields[]): void {
+  for (const fields of found.slice(0, RECORDS_AT_A_TIME)) {
+    const list = records.appendChild(make("dl"));
+    for (const [name, text] of fields) list.append(make("dt", name), make("dd", text));
+  }
+  const rest = found.slice(RECORDS_AT_A_TIME);
+  if (rest.length === 0) return;
+  const more = records.appendChild(make("button", `Show more (${rest.length} left)`));
+  more.addEventListener("click", () => {
+    more.remove();
+    showRecords(rest);
+    records.querySelector("button")?.focus({ preventScroll: true });
+  });
+}
+
+function showServers(faults: ServerFault[]): void {
+  const lines = views.map(({ id, address, bytes, sample }) => {
+    const fault = faults.find((server) => server.id === id);
+    const note = fault ? (fault.lied ? "lied" : "failed") : `${bytes.toLocaleString("en")} B`;
+    const line = make("li", make("span", address), make("code", sample), make("span", note));
+    line.classList.toggle("lied", fault !== undefined);
+    return line;
+  });
+  find("views", HTMLElement).replaceChildren(...lines);
+  servers.hidden = lines.length === 0;
+}
+
+async function beside(name: string): Promise<string | undefined> {
+  const response = await fetch(name, { cache: "no-cache" });
+  return response.ok ? response.text() : undefined;
+}
+
+function make(tag: string, ...children: (Node | string)[]): HTMLElement {
+  const element = document.createElement(tag);
+  element.append(...children);
+  return element;
+}
+
+function find<T extends HTMLElement>(id: string, kind: new () => T): T {
+  const element = document.getElementById(id);
+  if (!(element instanceof kind)) throw new Error(`the page has no #${id}`);
+  return element;
+}

@@ -1,0 +1,159 @@
+// The built page and package in a real browser. SCREENSHOTS names a folder for pictures of it.
+
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import fs from "node:fs";
+import { after, before, test } from "node:test";
+import { gzipSync } from "node:zlib";
+import { start } from "./rig.js";
+
+const MARKUP = "<script>window.ran = 1</script><img src=x onerror=window.ran=1>";
+const FILLER = Array.from({ length: 5000 }, (_, n) => `host${n}.example,tracking,2026-01-01`);
+let rig;
+
+before(async () => {
+  rig = await start();
+  const rows = ["ads.example,advertising,2026-03-14", `markup.example,${MARKUP},`, ...FILLER];
+  fs.writeFileSync(rig.at("list.csv"), ["domain,reason,listed", ...rows].join("\n"));
+  fs.writeFileSync(rig.at("site/settings.json"), '{ "title": "Blocklist check", "table": "blocklist" }');
+  rig.pir("load list.csv --name blocklist --match domain --audience public");
+  rig.pir("invite --public --out site/public.pir");
+});
+after(() => rig.stop());
+
+async function open(t, options = {}) {
+  const context = await rig.browser.newContext({ viewport: { width: 820, height: 700 }, ...options });
+  t.after(() => context.close());
+  const [page, urls, errors] = [await context.newPage(), [], []];
+  page.on("request", (request) => urls.push(request.url()));
+  page.on("websocket", (socket) => urls.push(socket.url()));
+  page.on("pageerror", (error) => errors.push(error));
+  t.after(() => assert.deepEqual(errors, []));
+  await page.goto(rig.origin);
+  return { page, urls };
+}
+
+// By keyboard alone.
+async function search(page, key) {
+  await page.waitForSelector("#key:focus:not([readonly])");
+  await page.keyboard.press("Control+A");
+  await page.keyboard.type(key);
+  await page.keyboard.press("Enter");
+  return page.locator("#verdict div:not(.busy) h2").innerText();
+}
+
+const values = (page) => page.locator("#records dd").allTextContents();
+const picture = (page, name) =>
+  process.env.SCREENSHOTS && page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png`, fullPage: true });
+
+test("it finds a key and verifies an absence, and the key goes nowhere", async (t) => {
+  const { page, urls } = await open(t);
+  assert.equal(await search(page, "eu.ads.example"), "Found 1 record");
+  assert.deepEqual(await values(page), ["ads.example", "advertising", "2026-03-14"]);
+  const seen = await page.locator("#views li span:first-child").allTextContents();
+  assert.deepEqual(seen, rig.servers.map((server) => server.address));
+  await picture(page, "found");
+
+  assert.equal(await search(page, "unlisted.example"), "No such key");
+  assert.deepEqual(await values(page), []);
+  await picture(page, "absent");
+
+  const allowed = [`${rig.origin}/`, ...rig.servers.map((server) => `ws://${server.address}/`)];
+  assert.deepEqual(urls.filter((url) => !allowed.some((start) => url.startsWith(start))), []);
+  const state = await page.context().storageState({ indexedDB: true });
+  const history = await page.evaluate(() => [location.href, history.state, { ...sessionStorage }]);
+  assert.doesNotMatch(JSON.stringify([urls, state, history, await page.title()]), /\.example/);
+});
+
+test("a record stays text, and a phone's screen holds it", async (t) => {
+  const phone = { viewport: { width: 360, height: 740 }, isMobile: true, colorScheme: "dark" };
+  // The page's own policy would stop the markup from running, and so hide a mistake.
+  const { page } = await open(t, { ...phone, bypassCSP: true });
+  await search(page, "markup.example");
+  assert.equal((await values(page))[1], MARKUP);
+  assert.equal(await page.locator("#records script, #records img").count(), 0);
+  assert.deepEqual(await page.evaluate(() => [window.ran, document.documentElement.scrollWidth]), [undefined, 360]);
+  await picture(page, "phone");
+});
+
+test("a reader's own credential opens a private table, and another file is refused", async (t) => {
+  rig.pir("load list.csv --name private");
+  rig.pir("grant alice --out alice.pir");
+  const { page } = await open(t);
+  await page.fill("#table", "private");
+  await page.focus("#key");
+  assert.equal(await search(page, "host7.example"), "That did not work");
+  await page.setInputFiles("#file", rig.at("list.csv"));
+  await page.getByText("not a pir credential").waitFor();
+  await page.setInputFiles("#file", rig.at("alice.pir"));
+  await page.getByText("alice.pir").waitFor();
+  assert.equal(await search(page, "host7.example"), "Found 1 record");
+});
+
+test("the package answers a member's long list, and sorts its errors", async (t) => {
+  rig.pir("load list.csv --name members --audience members --short-queries");
+  rig.pir("invite carol --out carol.pir --table members");
+  const { page } = await open(t);
+  const keys = FILLER.slice(0, 300).map((row) => row.split(",")[0]);
+  const [one, many, kind] = await page.evaluate(async ([credential, keys]) => {
+    const reader = await (await import("./index.js")).Reader.open(credential);
+    const kind = await reader.get("missing", "k").catch((error) => error.kind);
+    return [await reader.get("members", keys[1]), await reader.getMany("members", keys), kind];
+  }, [fs.readFileSync(rig.at("carol.pir"), "utf8"), keys]);
+  assert.deepEqual(many, keys.map((domain) => [{ domain, reason: "tracking", listed: "2026-01-01" }]));
+  assert.deepEqual([one, kind], [many[1], "usage"]);
+});
+
+test("a page on HTTPS reaches the servers at their web addresses", async (t) => {
+  const proxies = await rig.all((n) => rig.secure(rig.servers[n].address));
+  rig.pir(`server add ${rig.servers.map((server, n) => `${server.line},wss://${proxies[n]}/pir`).join(" ")}`);
+  t.after(() => rig.pir(`server add ${rig.servers.map((server) => server.line).join(" ")}`));
+  rig.pir("invite --public --out secure.pir");
+  const { page, urls } = await open(t, { ignoreHTTPSErrors: true });
+  await page.goto(`https://${await rig.secure(new URL(rig.origin).host)}/`);
+  await page.waitForSelector("#key:focus:not([readonly])");
+  await page.setInputFiles("#file", rig.at("secure.pir"));
+  await page.getByText("secure.pir").waitFor();
+  assert.equal(await search(page, "ads.example"), "Found 1 record");
+  const sockets = new Set(urls.filter((url) => url.startsWith("ws")));
+  assert.deepEqual(sockets, new Set(proxies.map((proxy) => `wss://${proxy}/pir`)));
+});
+
+test("it names a server that lies, and one that is gone", async (t) => {
+  const { page } = await open(t);
+  const share = rig.at("s2/tables/blocklist", fs.readdirSync(rig.at("s2/tables/blocklist")).sort()[0], "share-1");
+  fs.writeFileSync(rig.at("forged"), randomBytes(fs.statSync(share).size));
+  fs.renameSync(rig.at("forged"), share);
+  assert.equal(await search(page, "ads.example"), `Server ${rig.servers[2].address} lied`);
+  assert.deepEqual(await values(page), []);
+  await picture(page, "lied");
+
+  rig.pir("reshare blocklist");
+  await rig.stopServer(1);
+  assert.equal(await search(page, "ads.example"), "The servers cannot answer now");
+  assert.match(await page.innerText("#verdict"), new RegExp(rig.servers[1].address));
+  await rig.startServer(1);
+});
+
+test("after a reload it refuses servers that have all gone back to an older version", async (t) => {
+  await rig.all((n) => fs.cpSync(rig.at(`s${n}`), rig.at(`old${n}`), { recursive: true }));
+  rig.pir("update blocklist --delete ads.example");
+  const { page } = await open(t);
+  assert.equal(await search(page, "ads.example"), "No such key");
+  await rig.all(async (n) => {
+    await rig.stopServer(n);
+    fs.rmSync(rig.at(`s${n}`), { recursive: true });
+    fs.renameSync(rig.at(`old${n}`), rig.at(`s${n}`));
+    await rig.startServer(n);
+  });
+  await page.reload();
+  assert.equal(await search(page, "ads.example"), "The servers cannot answer now");
+  assert.match(await page.innerText("#verdict"), /has only version/);
+  assert.equal(await search((await open(t)).page, "ads.example"), "Found 1 record");
+});
+
+test("the reader takes at most 1 MB, gzipped", () => {
+  const files = ["index.js", "core/pir_web.js", "core/pir_web_bg.wasm"];
+  const bytes = gzipSync(Buffer.concat(files.map((name) => fs.readFileSync(rig.at("site", name))))).length;
+  assert.ok(bytes <= 1e6, `${bytes} bytes`);
+});
