@@ -11,7 +11,7 @@ use pir_reader::manifest::Manifest;
 use pir_reader::{CredentialFile, GrantedContents, Operand, Role};
 
 use crate::host::{ServersFile, ServersWithUrls};
-use crate::owner::{DroppedFile, ExtendedState, KeyFile, State};
+use crate::owner::{DroppedFile, ExtendedState, KeyFile, State, ledger_line, parse_ledger_line};
 use crate::sort::Sorter;
 use crate::{
     Dataset, Error, Export, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector,
@@ -37,6 +37,12 @@ const fn kind<T: Stored>() -> StoredKind {
     (T::KIND, T::FORMAT, |file| {
         Some(stored::to_bytes(&stored::from_bytes::<T>(file).ok()?).to_vec())
     })
+}
+
+/// The words of `entry`, after it has been written as a line of `invitations` and read again.
+pub fn invitation_line(entry: &str) -> Option<String> {
+    assert!(parse_ledger_line(entry.as_bytes()).is_none_or(|_| entry.ends_with('\n')));
+    Some(parse_ledger_line(ledger_line(entry).as_bytes())?.join(" "))
 }
 
 /// Whether `sealed` opens as the manifest of `party`, or as one that it has signed for the public.

@@ -87,11 +87,11 @@ impl Ledger {
     }
 }
 
-fn line(entry: &str) -> String {
+pub(crate) fn line(entry: &str) -> String {
     format!("{entry} {:08x}\n", xxhash_rust::xxh3::xxh3_64(entry.as_bytes()) as u32)
 }
 
-fn parse(text: &[u8]) -> Option<[&str; 3]> {
+pub(crate) fn parse(text: &[u8]) -> Option<[&str; 3]> {
     let (entry, _) = str::from_utf8(text).ok()?.rsplit_once(' ')?;
     let words = Vec::from_iter(entry.split(' '));
     words.try_into().ok().filter(|_| line(entry).as_bytes() == text)

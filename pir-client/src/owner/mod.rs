@@ -27,6 +27,8 @@ use futures_util::future::join_all;
 #[cfg(fuzzing)]
 pub(crate) use home::{DroppedFile, ExtendedState, KeyFile, State};
 use home::{Edit, Home, Pending};
+#[cfg(fuzzing)]
+pub(crate) use ledger::{line as ledger_line, parse as parse_ledger_line};
 pub use load::Loaded;
 use pir_protocol::quic::Carrier;
 use pir_protocol::{Id, Identity, Request, ServerAddress};

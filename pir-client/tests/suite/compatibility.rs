@@ -7,18 +7,18 @@ use std::sync::Mutex;
 
 use serde_json::json;
 
-use crate::rig::{Node, Outcome, Rig, binaries, copy_folder};
+use crate::rig::{Cluster, Node, Outcome, Rig, binaries, copy_folder};
 
 /// The credential and the manifests name these ports, so the tests take turns at them.
 const PORTS: [u16; 4] = [24401, 24402, 24403, 24404];
 static TURN: Mutex<()> = Mutex::new(());
 
 /// A copy of the fixtures, and its owner's ID.
-fn copy_fixtures() -> (Rig, String) {
+fn copy_fixtures(format: u32) -> (Rig, String) {
     let rig = Rig::new(0);
     fs::remove_dir_all(rig.path("home")).unwrap();
     copy_folder(
-        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"),
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}")),
         &rig.path(""),
     );
     let owner = rig.run("init").ok().trim().to_owned();
@@ -28,7 +28,7 @@ fn copy_fixtures() -> (Rig, String) {
 #[test]
 fn format_1_opens_whole_and_can_be_changed() {
     let _turn = TURN.lock();
-    let (mut rig, owner) = copy_fixtures();
+    let (mut rig, owner) = copy_fixtures(1);
     for (seat, port) in (1..).zip(PORTS) {
         rig.nodes.push(Node::start_on(port, rig.path(&format!("server-{seat}")), &owner, &[]));
     }
@@ -67,7 +67,7 @@ fn format_1_opens_whole_and_can_be_changed() {
 #[test]
 fn a_newer_format_is_refused_and_left_as_it_is() {
     let _turn = TURN.lock();
-    let (rig, owner) = copy_fixtures();
+    let (rig, owner) = copy_fixtures(1);
     let server = || {
         let mut command = Command::new(binaries().join("pir-server"));
         command
@@ -99,7 +99,7 @@ fn a_newer_format_is_refused_and_left_as_it_is() {
 #[test]
 fn a_table_of_format_1_is_updated_with_no_reload() {
     let _turn = TURN.lock();
-    let (mut rig, owner) = copy_fixtures();
+    let (mut rig, owner) = copy_fixtures(1);
     for (seat, port) in (1..).zip(PORTS) {
         rig.nodes.push(Node::start_on(port, rig.path(&format!("server-{seat}")), &owner, &[]));
     }
@@ -113,4 +113,55 @@ fn a_table_of_format_1_is_updated_with_no_reload() {
     // This is what a reader of the first release goes by, to refuse the table by name.
     let manifest = fs::read(rig.nodes[0].newest_file("towns", "manifest-")).unwrap();
     assert!(manifest.starts_with(b"pir manifest 2\n"));
+}
+
+#[test]
+fn format_2_opens_whole_and_can_be_changed() {
+    let _turn = TURN.lock();
+    let (mut rig, owner) = copy_fixtures(2);
+    for (seat, port) in (1..4).zip(PORTS) {
+        rig.nodes.push(Node::start_on(port, rig.path(&format!("server-{seat}")), &owner, &[]));
+    }
+    let mut cluster = Cluster::in_a_folder(&rig, "cluster");
+    cluster.owner = owner;
+    cluster.start_worker(0);
+    rig.nodes.push(cluster.gateway_on(PORTS[3], "gateway"));
+
+    let values = |reader: &str, words: &str| {
+        let outcome = rig.run_as(reader, &format!("--timeout 30 get {words} --json"));
+        assert!(matches!(outcome.status, Some(0 | 1)), "{}", outcome.stderr);
+        let found: Vec<serde_json::Value> =
+            outcome.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        let records = found.iter().flat_map(|line| line["records"].as_array().unwrap());
+        Vec::from_iter(records.map(|record| record["value"].as_str().unwrap().to_owned())).join(" ")
+    };
+    let many = Vec::from_iter((0..200).map(|n| format!("k{n}"))).join(" ");
+    let all = Vec::from_iter((2..200).map(|n| format!("v{n}"))).join(" ");
+    // With the manifests that they have cached, and then with none.
+    for _ in 0..2 {
+        for (reader, table) in [("alice", "updated"), ("alice", "members"), ("carol", "members")] {
+            assert_eq!(values(reader, &format!("{table} k0 k1 k199")), "changed v199");
+            assert_eq!(values(reader, &format!("{table} {many}")), format!("changed {all}"));
+        }
+        assert_eq!(values("public", "networks 192.0.2.7 2001:db8::1"), "narrow wide six");
+        assert_eq!(
+            values("alice", "domains a.b.Bücher.example notbücher.example"),
+            "books all all"
+        );
+        assert_eq!(values("alice", "prefixes 4470001234 45"), "mobile country");
+        assert_eq!(values("alice", "plain k7"), "v7");
+        for reader in ["alice", "carol", "public"] {
+            fs::remove_dir_all(rig.path(&format!("home-{reader}"))).unwrap();
+        }
+    }
+    rig.run_as("revoked", "get members k1").fails(4);
+    assert!(rig.run("server list").ok().contains("ws://127.0.0.1:24401/pir"));
+    assert_eq!(rig.run("--timeout 30 status --json").json()[0]["disagreements"], json!([]));
+    assert_eq!(rig.run("export members").json().len(), 199);
+
+    rig.run("--timeout 30 update members --delete k2").ok();
+    rig.run("reshare updated").ok();
+    assert_eq!(values("carol", "members k2 k3") + &values("alice", "updated k2"), "v3v2");
+    rig.run("revoke carol").ok();
+    rig.run_as("carol", "get members k3").fails(4);
 }

@@ -157,7 +157,9 @@ impl Trial {
                 if rng.random() {
                     self.rig.nodes[victim].restart();
                 }
-                let lookup = self.rig.run_as("alice", &Edition::get_all());
+                // Each of these reads half the columns. Buckets would miss an eighth of them.
+                let keys = Edition::keys()[..64].join(" ");
+                let lookup = self.rig.run_as("alice", &format!("get t {keys}"));
                 assert_eq!(self.rig.named_in(lookup.fails(status)), [victim]);
                 assert_eq!(self.rig.run("export t").json(), self.edition.records());
                 let outcome = self.rig.run(words);

@@ -6,6 +6,10 @@ use libfuzzer_sys::fuzz_target;
 use pir_fuzz::files::checksummed;
 
 fuzz_target!(|data: &[u8]| {
+    let text = String::from_utf8_lossy(data);
+    let expected = (text.matches(' ').count() == 2).then_some(&*text);
+    assert_eq!(pir_client::fuzzing::invitation_line(&text).as_deref(), expected);
+
     for (kind, format, rewrite) in
         pir_client::fuzzing::STORED.into_iter().chain(pir_server::fuzzing::STORED)
     {

@@ -4,7 +4,7 @@
 
 use libfuzzer_sys::fuzz_target;
 use pir_client::fuzzing::{Layout, entries};
-use pir_client::{Dataset, FieldKind, Record, TableOptions};
+use pir_client::{Dataset, FieldKind, Match, Record, TableOptions};
 use pir_datasets::{Error, Value, printable_json, read_keys, read_table};
 use pir_fuzz::checks::{assert_json_line, assert_printable};
 use pir_fuzz::files::UserFile;
@@ -19,6 +19,8 @@ fuzz_target!(|data: &[u8]| {
     options.key.columns = columns[usize::from(keys & 3)].iter().map(|&name| name.into()).collect();
     options.key.ignore_case = keys & 4 != 0;
     options.key.by_row = keys & 8 != 0;
+    let kinds = [None, Some(Match::Domain), Some(Match::Network), Some(Match::Prefix)];
+    options.key.matching = kinds[usize::from(keys >> 5 & 3)].filter(|_| keys & 8 == 0);
     options.field = if keys & 16 == 0 { FieldKind::Binary } else { FieldKind::Prime };
 
     if keys & 128 == 0 {
@@ -74,6 +76,11 @@ fn load(file: &UserFile, options: &TableOptions) {
     let column = |number| payload.chunks(payload.len() / columns).nth(number).unwrap();
     for (key, _) in rows.iter().filter(|(key, _)| !key.is_empty()).take(8) {
         let expected = rows.iter().zip(&exported).filter(|(row, _)| row.0 == *key);
-        assert!(layout.get(key, column).iter().eq(expected.map(|(_, record)| record)), "{key:?}");
+        let (found, mut expected) = (layout.get(key, column), expected.map(|(_, record)| record));
+        // Under `--match`, those that cover it come too.
+        match layout.matches() {
+            true => assert!(expected.all(|record| found.contains(record)), "{key:?}"),
+            false => assert!(found.iter().eq(expected), "{key:?}"),
+        }
     }
 }
