@@ -23,6 +23,8 @@ Exit status:
   1  a key is absent, verified   4  a server is unreachable or refused
   2  bad usage or input";
 
+const SERVING: &str = "Readers and servers";
+
 /// Private, verified lookups on servers that you need not trust
 #[derive(Parser)]
 #[command(name = "pir", version, after_help = AFTER_HELP, max_term_width = 100)]
@@ -211,11 +213,11 @@ pub(crate) struct Load {
     pub(crate) file: PathBuf,
     #[command(flatten)]
     pub(crate) target: Target,
-    /// Make lookups on a large table several times smaller; the privacy of keys then rests on AES
-    #[arg(long)]
-    pub(crate) short_queries: bool,
     #[command(flatten)]
     pub(crate) table: Table,
+    /// Make lookups on a large table several times smaller; the privacy of keys then rests on AES
+    #[arg(long, help_heading = SERVING)]
+    pub(crate) short_queries: bool,
 }
 
 #[derive(Args)]
@@ -247,7 +249,7 @@ pub(crate) struct Target {
     #[arg(long, required_unless_present = "dry_run")]
     pub(crate) name: Option<String>,
     /// Who may read a table: granted readers only, also invited members, or the public [default: granted]
-    #[arg(long, value_name = "A")]
+    #[arg(long, value_name = "A", help_heading = SERVING)]
     pub(crate) audience: Option<Audience>,
     #[command(flatten)]
     pub(crate) placing: Placing,
@@ -256,7 +258,7 @@ pub(crate) struct Target {
 #[derive(Args)]
 pub(crate) struct Placing {
     /// three or four servers (private against any one), nine (against any two), or two for a public table
-    #[arg(long, value_name = "S", default_value_t)]
+    #[arg(long, value_name = "S", default_value_t, help_heading = SERVING)]
     pub(crate) scheme: Scheme,
     /// Only say how the file reads and what it would cost; needs no server
     #[arg(long)]
@@ -278,7 +280,7 @@ pub(crate) struct Table {
     #[arg(long = "match", value_name = "KIND", conflicts_with = "by_row")]
     matching: Option<Match>,
     /// binary (fast) or prime (the paper's 256-bit field)
-    #[arg(long, value_name = "F", default_value_t)]
+    #[arg(long, value_name = "F", default_value_t, help_heading = SERVING)]
     field: FieldKind,
     #[command(flatten)]
     reading: Reading,

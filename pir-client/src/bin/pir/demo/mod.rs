@@ -5,7 +5,7 @@ mod watched;
 use std::io::{self, IsTerminal, Write};
 use std::time::Instant;
 
-use pir_client::{Dataset, Error, FieldKind, Geometry, Owner, Reader, Scheme, Summary};
+use pir_client::{Dataset, Error, FieldKind, Geometry, Owner, Reader, Scheme, Summary, Update};
 use pir_datasets::printable;
 use watched::Watched;
 
@@ -44,8 +44,8 @@ pub(crate) async fn run(demo: Demo, context: &Context) -> Result<(), Failure> {
         return Ok(());
     }
     let first_key = match dataset.summary() {
-        Summary::Table(table) => table.first_key.clone().unwrap_or_default(),
-        _ => String::new(),
+        Summary::Table(table) => table.first_key.clone(),
+        _ => None,
     };
 
     let folder = context.scratch()?;
@@ -68,8 +68,12 @@ pub(crate) async fn run(demo: Demo, context: &Context) -> Result<(), Failure> {
     if !is_sample && io::stdin().is_terminal() {
         return prompt(&reader, &name).await;
     }
-    let keys = if is_keyed_by_prefix { SAMPLE_KEYS } else { [&first_key, "not-a-key"] };
-    Tour { reader, table: name, servers, geometry }.run(keys).await
+    let keys = if is_keyed_by_prefix {
+        SAMPLE_KEYS
+    } else {
+        [first_key.as_deref().unwrap_or("a-key"), "not-a-key"]
+    };
+    Tour { owner, reader, table: name, servers, geometry }.run(keys).await
 }
 
 async fn prompt(reader: &Reader, table: &str) -> Result<(), Failure> {
@@ -92,6 +96,7 @@ async fn prompt(reader: &Reader, table: &str) -> Result<(), Failure> {
 }
 
 struct Tour {
+    owner: Owner,
     reader: Reader,
     table: String,
     servers: Vec<Watched>,
@@ -107,7 +112,11 @@ impl Tour {
         say!("\n{BOLD}3. Look up {absent}{BOLD:#}");
         self.look_up(absent).await?;
 
-        say!("\n{BOLD}4. Server 3 flips one bit of its answer{BOLD:#}");
+        say!("\n{BOLD}4. The owner deletes {:.80}, with no reload{BOLD:#}", printable(present));
+        self.owner.update(&self.table, Update::new().delete(present)).await?;
+        self.look_up(present).await?;
+
+        say!("\n{BOLD}5. Server 3 flips one bit of its answer{BOLD:#}");
         self.servers[2].start_lying();
         match self.reader.get(&self.table, present).await {
             Err(Error::Lied(liars)) => {

@@ -51,7 +51,7 @@ struct Wrapper {
 
 impl Service for Wrapper {
     async fn call(&self, mut call: Call) -> Reply {
-        if !matches!(call.request, Request::Query { .. }) {
+        if !matches!(call.request, Request::Query { .. } | Request::QuerySegments { .. }) {
             return self.honest.call(call).await;
         }
         let Ok(query) = call.body.read_all(2 * limits::VECTOR_BYTES).await.map(Bytes::from) else {
