@@ -176,6 +176,8 @@ def test_asyncio_runs_calls_together_and_can_give_one_up(rig):
 
 
 def test_other_threads_run_during_a_call_and_ctrl_c_ends_it(rig):
+    # A shell's background job starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     rig.owner.load("t", ROWS)
     reader = Reader(rig.owner.grant("alice"), timeout=600)
     rig.servers[0].send_signal(signal.SIGSTOP)
