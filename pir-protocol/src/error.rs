@@ -74,7 +74,7 @@ pub enum LinkError {
     #[error("speaks another version of the protocol; upgrade the older side")]
     Incompatible,
     /// The peer is at its limit of connections.
-    #[error("refused the connection: it has too many; try again later")]
+    #[error("refused the connection: it has too many, or is stopping; try again later")]
     TooManyConnections,
     /// The peer is stopping.
     #[error("is shutting down; try again when it is back")]
