@@ -59,7 +59,9 @@ fn load(file: &UserFile, options: &TableOptions) {
     let layout = Layout::of(&dataset).unwrap();
     let payload = with_field!(options.field, F => entries::<F>(dataset).into_payload());
     let columns = layout.geometry.shape().columns;
-    let exported: Vec<Record> = layout.export(&payload, columns).iter().collect();
+    let mut exported: Vec<Record> = layout.export(&payload, columns).iter().collect();
+    // Under `--match`, a column begins with copies of what covers it.
+    exported.dedup_by(|one, other| layout.matches() && one == other && one.row() == other.row());
     assert_eq!(exported.len(), rows.len());
     for ((_, written), record) in rows.iter().zip(&exported) {
         assert_json_line(record);
