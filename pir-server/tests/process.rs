@@ -34,7 +34,9 @@ async fn the_first_protocol_is_spoken_byte_for_byte_and_counted() {
 async fn the_second_protocol_is_spoken_byte_for_byte() {
     let folder = tempfile::tempdir().unwrap();
     let server = Running::start(&mut command(folder.path()));
-    converse(&server.connect().await, include_str!("fixtures/wire-2.txt")).await;
+    let (owner, member) = include_str!("fixtures/wire-2.txt").split_once("# A member").unwrap();
+    converse(&server.connect().await, owner).await;
+    converse(&server.connect_as(&party(1)).await, member).await;
 }
 
 #[tokio::test]
@@ -83,17 +85,22 @@ fn a_folder_has_one_server_and_one_owner() {
 
 async fn converse(connection: &Connection, script: &str) {
     let lines: Vec<_> = script.lines().filter(|line| line.starts_with(['>', '<'])).collect();
-    assert!(lines.len() >= 20);
+    assert!(lines.len() >= 8);
     for [request, response] in lines.as_chunks().0 {
         let (mut send, mut receive) = connection.open_bi().await.unwrap();
         send.write_all(&frame(request)).await.unwrap();
         send.finish().unwrap();
-        assert_eq!(receive.read_to_end(1 << 10).await.unwrap(), frame(response), "{request}");
+        let expected = if *response == "<" { Vec::new() } else { frame(response) };
+        assert_eq!(receive.read_to_end(1 << 10).await.unwrap(), expected, "{request}");
     }
 }
 
 fn owner() -> Identity {
-    Identity::new(codec::decode(&[0; 32]).unwrap())
+    party(0)
+}
+
+fn party(secret_byte: u8) -> Identity {
+    Identity::new(codec::decode(&[secret_byte; 32]).unwrap())
 }
 
 /// Its required settings come from the environment, and a flag overrides them.
@@ -132,7 +139,11 @@ impl Running {
     }
 
     async fn connect(&self) -> Connection {
-        pir_protocol::udp::connect(&self.address, &owner(), Duration::from_secs(30)).await.unwrap()
+        self.connect_as(&owner()).await
+    }
+
+    async fn connect_as(&self, party: &Identity) -> Connection {
+        pir_protocol::udp::connect(&self.address, party, Duration::from_secs(30)).await.unwrap()
     }
 
     /// The metrics page, at the address that the log gives.
