@@ -10,11 +10,13 @@ use msvc_core::{compute, key_gen, prob_gen, verify};
 use pir_fuzz::checks::{assert_printable, assert_reads_back};
 use pir_fuzz::servers::rng;
 use pir_protocol::{
-    ByteSize, FieldKind, Geometry, HostPort, Id, Request, Response, Scheme, ServerAddress,
-    TableName, codec, limits, with_field,
+    Audience, ByteSize, FieldKind, Geometry, HostPort, Id, Invitation, Request, Response, Scheme,
+    ServerAddress, TableName, WebUrl, codec, limits, with_field,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+const OWNER: &str = "xttppm47opu7ifwah6z2duvnn44vbmi3fdnoqo73qkfdgxpaqd5a";
 
 fuzz_target!(|data: &[u8]| {
     match data {
@@ -34,6 +36,12 @@ fuzz_target!(|data: &[u8]| {
                 vectors::<F>(scheme, shape, bytes);
                 answers::<F>(scheme, shape, bytes);
             });
+        }
+        [5, bytes @ ..] => {
+            let forged = decoded::<Invitation>(bytes);
+            assert!(
+                !forged.is_some_and(|forged| forged.is_from(OWNER.parse().unwrap(), Id::AUDIENCE))
+            );
         }
         bytes => str::from_utf8(bytes).into_iter().for_each(typed),
     }
@@ -86,6 +94,13 @@ fn typed(text: &str) {
     text.parse::<Id>().iter().for_each(assert_reads_back);
     text.parse::<HostPort>().iter().for_each(assert_reads_back);
     text.parse::<ServerAddress>().iter().for_each(assert_reads_back);
+    text.parse::<Audience>().iter().for_each(assert_reads_back);
+    if let Ok(url) = text.parse::<WebUrl>() {
+        let (_, host, port) = url.parts();
+        assert!(port > 0 && !host.is_empty() && !host.contains(['/', '@']));
+        assert_reads_back(&url);
+        assert_printable(url);
+    }
     text.parse::<TableName>().iter().for_each(name);
     if let Some(table) = TableName::from_file_name(text) {
         assert_eq!(table.to_file_name(), text);
