@@ -20,7 +20,7 @@ use rand::RngExt;
 use zeroize::Zeroizing;
 
 use crate::credential::{Role, members_secret};
-use crate::outline::Outline;
+use crate::outline::{History, Outline};
 use crate::{Fault, fresh_rng};
 
 const TAG_BYTES: usize = 16;
@@ -41,6 +41,9 @@ impl Envelope<'_> {
 
     /// The manifest of the outline's audience, with their shared verification key or with none.
     pub fn sign(self, outline: &Outline, key: &[u8], owner: &Identity) -> Vec<u8> {
+        // A former member can still open it, and could test guesses at a change against a digest.
+        let history = History { digest: None, ..outline.history };
+        let outline = &Outline { history, ..outline.clone() };
         let (head, plain) = (head(2, outline.audience()), contents(outline, key));
         let mut bytes = match outline.audience() {
             Audience::Public => [&head[..], &plain].concat(),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use pir_protocol::{Audience, Request};
 use pir_reader::{Fault, Runtime};
 
-use crate::world::{Conduct, HEIGHT, World};
+use crate::world::{Conduct, DIGEST, HEIGHT, World};
 use crate::{blame, value};
 
 const KEYS: [&str; 4] = ["k0", "k57", "k99", "absent"];
@@ -108,4 +108,16 @@ async fn servers_hear_of_a_failure_at_one_time_however_long_the_check_takes() {
     }
     assert!(matches!(views[0][4], (Request::SharedKey { .. }, ..)));
     views.iter().for_each(|view| assert_eq!(view, &views[0]));
+}
+
+#[tokio::test]
+async fn an_audience_gets_no_digest_against_which_to_test_guesses() {
+    let world = public(4);
+    world.load(1, "one");
+    let server = world.servers[0].lock();
+    let held = server.versions.values().next().unwrap();
+    for manifest in [&held.sealed, &held.with_shared_key] {
+        let has = |text: &[u8]| manifest.windows(text.len()).any(|window| window == text);
+        assert!(has(b"value") && !has(&DIGEST));
+    }
 }

@@ -21,7 +21,7 @@ use pir_reader::layout::encoding::Encoder;
 use pir_reader::layout::place::Place;
 use pir_reader::layout::signed::Signing;
 use pir_reader::layout::table::Layout;
-use pir_reader::outline::Outline;
+use pir_reader::outline::{History, Outline};
 use pir_reader::{
     Body, Cache, Credential, Fault, Host, Kept, Notice, Reader, Reply, Role, Runtime, Transport,
     fresh_rng,
@@ -30,6 +30,7 @@ use tokio::time::Instant;
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(5);
 const SHAPE: Shape = Shape { rows: 64, columns: 256 };
+pub(crate) const DIGEST: [u8; 16] = *b"of every record.";
 pub(crate) const HEIGHT: usize = 16 * SHAPE.rows;
 
 pub(crate) struct World {
@@ -78,8 +79,8 @@ pub(crate) enum Conduct {
 pub(crate) struct Held {
     seat: usize,
     share: Matrix<Binary>,
-    sealed: Vec<u8>,
-    with_shared_key: Vec<u8>,
+    pub(crate) sealed: Vec<u8>,
+    pub(crate) with_shared_key: Vec<u8>,
 }
 
 impl World {
@@ -156,7 +157,7 @@ impl World {
             geometry: Geometry::new(Scheme::Four, FieldKind::Binary, SHAPE).unwrap(),
             seats: (0..4).map(seat).collect(),
             content: Content::Table(layout),
-            history: Default::default(),
+            history: History { digest: Some(DIGEST), ..Default::default() },
             signing,
         };
         let envelope = Envelope { table: &"t".parse().unwrap(), version: Version(version) };
