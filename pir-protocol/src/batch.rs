@@ -51,7 +51,9 @@ impl Form {
             Self::Buckets(_) => {
                 // No seat has more products than the first.
                 let bytes: usize = segments.iter().map(|one| one.answer_bytes(0)).sum();
-                let fits = |&keys: &usize| Buckets::count_for(keys) * bytes <= limits::VECTOR_BYTES;
+                let fits = |&keys: &usize| {
+                    Buckets::count_for(keys).saturating_mul(bytes) <= limits::VECTOR_BYTES
+                };
                 (0..=limits::BUCKET_KEYS).rev().step_by(16).find(fits).unwrap_or(0)
             }
         }

@@ -49,12 +49,12 @@ impl<'a> Snapshot<'a> {
                     call.session.host.tell(Notice::PartialKey(layout.key.clone()));
                     self.has_warned = true;
                 }
+                self.version = self.version.or((!keys.is_empty()).then_some(manifest.version));
                 // Only now, so that the servers cannot tell a mistyped key from any other.
                 for key in keys.iter().map(AsRef::as_ref) {
                     let mismatch = |problem| Usage::MismatchedKey { key: key.to_owned(), problem };
                     layout.spell(key).map_err(mismatch)?;
                 }
-                self.version = self.version.or((!keys.is_empty()).then_some(manifest.version));
                 return Ok(lookup.records().await);
             }
         }
