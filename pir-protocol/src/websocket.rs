@@ -1,5 +1,7 @@
 //! Carries a tunnel's packets on a WebSocket of this machine.
 
+use std::time::Duration;
+
 use futures_util::{SinkExt, StreamExt};
 use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -10,6 +12,9 @@ use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 
 use crate::quic::TUNNEL_PACKET;
 use crate::tunnel::{Packets, QUEUE};
+
+/// How long the last packets may take to leave, once QUIC is done with the tunnel.
+const GOODBYE: Duration = Duration::from_secs(2);
 
 /// Bounds what a peer can make this end hold.
 pub fn config() -> WebSocketConfig {
@@ -58,7 +63,13 @@ pub async fn carry(
             }
         }
     };
+    // A peer that neither reads nor closes would hold up both of those for ever.
+    let abandoned = async {
+        incoming.closed().await;
+        crate::runtime::sleep(GOODBYE).await;
+    };
     tokio::select! {
+        () = abandoned => {}
         () = send => {}
         () = receive => {}
     }

@@ -230,3 +230,19 @@ fn what_is_no_tunnel_is_closed_and_harms_nobody() {
     }
     rig.run("--transport tcp get t key-1").ok();
 }
+
+#[tokio::test]
+async fn a_tunnel_that_quic_has_left_ends_though_its_peer_neither_reads_nor_closes() {
+    use pir_protocol::tunnel::Packets;
+    use tokio::sync::mpsc::channel;
+    use tokio_tungstenite::WebSocketStream;
+    use tokio_tungstenite::tungstenite::protocol::Role;
+
+    let (near, _far) = tokio::io::duplex(64);
+    let socket = WebSocketStream::from_raw_socket(near, Role::Client, None).await;
+    let ((to_peer, outgoing), (incoming, from_peer)) = (channel(1), channel(1));
+    to_peer.send(vec![0; 1200].into()).await.unwrap();
+    drop((to_peer, from_peer));
+    let carrier = pir_protocol::websocket::carry(socket, Packets { outgoing, incoming });
+    assert!(tokio::time::timeout(std::time::Duration::from_secs(60), carrier).await.is_ok());
+}
