@@ -93,7 +93,8 @@ impl Owner {
 }
 
 async fn clear(link: &Link, edit: &Edit) -> Result<Report, Fault> {
-    let admitted = match edit.state.retired.contains(&link.address) {
+    let is_removed = edit.state.retired.contains(&link.address);
+    let admitted = match is_removed {
         true => link.change(&Request::Admit(edit.state.access_list()), &[]).await,
         false => Ok(()),
     };
@@ -111,7 +112,14 @@ async fn clear(link: &Link, edit: &Edit) -> Result<Report, Fault> {
             left.tables.remove(&table);
         }
     }
-    if left.tables.is_empty() { Ok(left) } else { admitted.map(|()| left) }
+    if !left.tables.is_empty() {
+        return admitted.map(|()| left);
+    }
+    // It is about to be forgotten, and a report does not show unfinished uploads.
+    for (table, entry) in edit.state.tables.iter().filter(|_| is_removed) {
+        link.change(&Request::Drop { table: table.clone(), up_to: entry.last }, &[]).await?;
+    }
+    Ok(left)
 }
 
 /// The version up to which `server` should hold nothing of `table`, if there is one.

@@ -51,6 +51,21 @@ fn a_revocation_reaches_removed_servers_that_have_come_back() {
 }
 
 #[test]
+fn a_removed_server_loses_its_unfinished_uploads_before_it_is_forgotten() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.run("drop t").ok();
+    rig.nodes[0].kill();
+    let upload = rig.nodes[0].dir.join("incoming/t@1");
+    std::fs::create_dir_all(&upload).unwrap();
+    std::fs::write(upload.join("share-0"), "a first part").unwrap();
+    rig.nodes[0].restart();
+    rig.run(&format!("server remove {}", rig.nodes[0].address.id)).ok();
+    assert_eq!(rig.run("status --json").json()[0]["removed"], json!([]));
+    assert!(!upload.exists());
+}
+
+#[test]
 fn a_server_that_is_gone_for_good_can_be_forgotten() {
     let rig = replaced_while_down();
     let forget = |node: usize| rig.run(&format!("server forget {:.8}", rig.nodes[node].address.id));

@@ -114,6 +114,9 @@ fn every_kind_of_table_works_and_a_drop_empties_the_store() {
         ["-1.5", "-2.5"]
     );
 
+    // This is what a write leaves if it is killed.
+    let part = files(&cluster.path("store/segments")).remove(0);
+    std::fs::write(part.with_file_name("part-0#1"), "sealed").unwrap();
     ["big", "t", "m"].iter().for_each(|name| _ = rig.run(&format!("drop {name}")).ok());
     let left = files(&cluster.path("store"));
     assert!(left.iter().all(|file| !file.starts_with(cluster.path("store/segments"))), "{left:?}");

@@ -4,6 +4,7 @@
 //! below the size that needs a multipart upload, creation on condition that a name is free, and
 //! listings, which `object_store` follows through their pages.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,6 +25,8 @@ use crate::{Error, StoreProblem};
 
 pub(super) struct Objects {
     store: Arc<dyn ObjectStore>,
+    /// Where a `file://` store is.
+    root: Option<PathBuf>,
     key: ClusterKey,
     runtime: Handle,
 }
@@ -62,7 +65,8 @@ impl Objects {
             }
             _ => return Err(StoreProblem::Url.into()),
         };
-        Ok(Self { store, key, runtime: Handle::current() })
+        let root = (scheme == "file").then(|| rest.into());
+        Ok(Self { store, root, key, runtime: Handle::current() })
     }
 
     /// For a thread that may block. It logs a failure, of which the client learns only the kind.
@@ -145,9 +149,20 @@ impl Objects {
     }
 
     pub(super) async fn delete_folder(&self, folder: &str) -> Result<(), StoreProblem> {
-        let names = self.store.list(Some(&folder.into())).map_ok(|object| object.location);
-        let outcomes = self.store.delete_stream(names.boxed());
-        outcomes.map(|outcome| unless_gone(outcome.map(drop))).try_collect().await
+        let failed = |why: &dyn std::fmt::Display| StoreProblem::Failed(why.to_string());
+        if let Some(folder) = self.root.as_ref().map(|root| root.join(folder)) {
+            // The library's listings hide the file that a write leaves if it is killed.
+            let removal = tokio::task::spawn_blocking(move || disk::remove_folder(&folder));
+            return removal.await.map_err(|why| failed(&why))?.map_err(|why| failed(&why));
+        }
+        let names = || self.store.list(Some(&folder.into())).map_ok(|object| object.location);
+        let outcomes = self.store.delete_stream(names().boxed());
+        outcomes.map(|outcome| unless_gone(outcome.map(drop))).try_collect::<()>().await?;
+        // A store that cannot delete in bulk may answer "not found" to the whole request.
+        match names().try_next().await.map_err(problem)? {
+            Some(left) => Err(failed(&format!("it still lists {left}, which it was to delete"))),
+            None => Ok(()),
+        }
     }
 }
 
@@ -167,8 +182,9 @@ fn unless_gone(outcome: object_store::Result<()>) -> Result<(), StoreProblem> {
 
 fn problem(error: object_store::Error) -> StoreProblem {
     use object_store::Error::{NotFound, PermissionDenied, Unauthenticated};
-    // A message may have a request's URL, whose query may be a credential.
+    // A credential may be in the query of a request's URL, or in a reply after its error's code.
     let text = error.to_string();
+    let text = text.split_inclusive("</Code>").next().unwrap_or_default();
     let words = text.split(' ').map(|word| {
         if word.contains("://") { word.split('?').next().unwrap_or(word) } else { word }
     });

@@ -51,7 +51,7 @@ impl Incoming {
         table: &TableName,
         chosen: impl Fn(Version) -> bool,
     ) -> Result<(), FileError> {
-        let mut uploads = self.uploads().into_iter();
+        let mut uploads = disk::list(&self.0, parse)?.into_iter();
         uploads.try_for_each(|((name, version), folder)| match name == *table && chosen(version) {
             true => disk::remove_folder(&folder),
             false => Ok(()),
@@ -63,7 +63,7 @@ impl Incoming {
             let age = fs::metadata(file).and_then(|about| about.modified()).map(|at| at.elapsed());
             !matches!(age, Ok(Ok(age)) if age > ABANDONED)
         };
-        for (_, folder) in self.uploads() {
+        for (_, folder) in disk::list(&self.0, parse).unwrap_or_default() {
             if !disk::list(&folder, |_| Some(()))
                 .is_ok_and(|files| files.into_iter().any(is_recent))
             {
@@ -71,10 +71,6 @@ impl Incoming {
                 let _ = disk::remove_folder(&folder);
             }
         }
-    }
-
-    fn uploads(&self) -> Vec<((TableName, Version), PathBuf)> {
-        disk::list(&self.0, parse).unwrap_or_default()
     }
 }
 
