@@ -14,9 +14,11 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+use super::journal::Journal;
 use super::key::ClusterKey;
 use super::orders::{MESSAGE_BYTES, Order, Plan, Report, SILENCE, Wanted};
 use super::placement::{Name, ObjectId, random};
+use crate::store::Standing;
 
 const DISCOVERY: Duration = Duration::from_secs(1);
 const HEARTBEAT: Duration = Duration::from_millis(500);
@@ -25,6 +27,7 @@ const WORKERS: usize = 1024;
 #[derive(Debug)]
 pub(crate) struct Fleet {
     hosts: Vec<HostPort>,
+    journal: Arc<Journal>,
     identity: Identity,
     worker_id: Id,
     state: Mutex<State>,
@@ -43,10 +46,11 @@ struct State {
 }
 
 impl Fleet {
-    pub(super) fn new(hosts: Vec<HostPort>, key: &ClusterKey) -> Self {
+    pub(super) fn new(hosts: Vec<HostPort>, key: &ClusterKey, journal: Arc<Journal>) -> Self {
         let plan = watch::Sender::new(Plan { stamp: random() as u64 >> 1, ..Plan::default() });
         Self {
             hosts,
+            journal,
             identity: key.gateway(),
             worker_id: key.worker().id(),
             state: Mutex::default(),
@@ -146,6 +150,8 @@ impl Fleet {
                 };
                 heard.filter(|&heard| is_listed(heard) && is_due(heard)).map(|_| plan.clone())
             };
+            // Another gateway may have the store by now, and the workers are then its to command.
+            let news = news.filter(|_| self.journal.standing() > Standing::Nothing);
             if let Some(plan) = &news {
                 (sent, pause) = (Some(plan.stamp), Duration::from_millis(1));
             }

@@ -48,7 +48,7 @@ impl Gateway {
         let key = ClusterKey::read(&cluster.key)?;
         let objects = Arc::new(Objects::open(&cluster.store, key.clone())?);
         let journal = Arc::new(Journal::claim(objects.clone(), server, owner).await?);
-        let fleet = Arc::new(Fleet::new(cluster.workers.clone(), &key));
+        let fleet = Arc::new(Fleet::new(cluster.workers.clone(), &key, journal.clone()));
         let opened = bucket::open(objects, journal.clone(), fleet.clone()).await?;
         Ok((Self { journal, fleet }, opened))
     }

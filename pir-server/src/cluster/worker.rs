@@ -37,6 +37,10 @@ const HANDOVER: Duration = Duration::from_secs(25);
 /// With no order for this long it drops its parts, since it would not hear that a table is gone.
 const ORPHANED: Duration = Duration::from_secs(600);
 const PATIENCE: Duration = Duration::from_secs(20);
+/// A gateway needs one, so this bounds only what strangers' handshakes can take.
+const CONNECTIONS: usize = 256;
+/// Once this many are open, a client must first prove its address.
+const CALM: usize = 16;
 
 /// How to run a [`Worker`].
 #[derive(Debug)]
@@ -124,7 +128,11 @@ impl Worker {
         tracing::info!(%address, backend = shared.backend.name(), "ready");
         let accept = async {
             while let Some(incoming) = endpoint.accept().await {
-                tokio::spawn(shared.clone().serve(incoming));
+                match endpoint.open_connections() {
+                    CONNECTIONS.. => incoming.refuse(),
+                    CALM.. if !incoming.remote_address_validated() => drop(incoming.retry()),
+                    _ => drop(tokio::spawn(shared.clone().serve(incoming))),
+                }
             }
         };
         let hand_over = async {

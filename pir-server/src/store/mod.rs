@@ -354,6 +354,20 @@ mod tests {
     }
 
     #[test]
+    fn a_misplaced_segment_that_rests_on_itself_is_not_followed_for_ever() {
+        let (dir, name) = (tempfile::tempdir().unwrap(), "t".parse().unwrap());
+        let store = open(dir.path());
+        stage(&store, &name, Version(1), None);
+        store.publish(&name, Version(1)).unwrap();
+        stage(&store, &name, Version(2), Some(Version(1)));
+        let [first, second] = ["tables/t/1", "tables/t/2"].map(|path| dir.path().join(path));
+        std::fs::remove_dir_all(&first).unwrap();
+        std::fs::rename(second, first).unwrap();
+        let segments = open(dir.path()).segments(&name, Version(1), 1 << 20).unwrap();
+        assert_eq!(segments.len(), limits::SEGMENTS);
+    }
+
+    #[test]
     fn a_query_that_a_removal_overtakes_is_told_so_and_not_of_damage() {
         let dir = tempfile::tempdir().unwrap();
         let store = open(dir.path());

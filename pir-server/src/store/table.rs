@@ -71,6 +71,8 @@ impl Table {
         count: usize,
     ) -> Result<Vec<Arc<Holding>>, Refusal> {
         let mut segments = vec![self.holding(version)?];
+        // A folder that was restored to the wrong place may rest on itself.
+        let count = count.min(limits::SEGMENTS);
         while let Some(below) =
             segments[segments.len() - 1].below().filter(|_| segments.len() < count)
         {
