@@ -175,8 +175,7 @@ impl Geometry {
     }
 
     /// The most queries in one request that asks all these segments.
-    #[doc(hidden)]
-    pub fn batch_queries_on(segments: impl IntoIterator<Item = Self>) -> usize {
+    pub(crate) fn batch_queries_on(segments: impl IntoIterator<Item = Self>) -> usize {
         let bytes: usize = segments.into_iter().map(|one| one.traffic().fold(1, usize::max)).sum();
         (limits::BATCH_BYTES / bytes.max(1)).clamp(1, limits::QUERIES)
     }

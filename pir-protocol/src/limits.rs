@@ -9,13 +9,13 @@ pub const OWNER_MESSAGE_BYTES: usize = 16 << 20;
 /// The most keys in one request that has a query for each.
 pub const QUERIES: usize = 128;
 /// The most keys in a request that has buckets. Its answer may take [`VECTOR_BYTES`].
-pub const BUCKET_KEYS: usize = 4096;
+pub(crate) const BUCKET_KEYS: usize = 4096;
 /// The most columns of a segment that is asked so, which bounds the lists of them at about 64 MiB.
 pub const BUCKET_COLUMNS: usize = 1 << 21;
 /// The most that a request of several queries and its answer, or of several columns, may take.
 pub const BATCH_BYTES: usize = 8 << 20;
 /// How much of a share a broken link can cost, and what a cluster keeps in one object.
-pub const PART_BYTES: usize = 8 << 20;
+pub(crate) const PART_BYTES: usize = 8 << 20;
 /// The longest column, and the longest input vector.
 pub const VECTOR_BYTES: usize = 32 << 20;
 /// The largest share.

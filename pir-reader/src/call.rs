@@ -69,7 +69,7 @@ impl<'a> Call<'a> {
     }
 
     /// Asks the version's servers for a newer one, and tells whether the call moved to it.
-    pub async fn refresh(&mut self) -> bool {
+    pub(crate) async fn refresh(&mut self) -> bool {
         let ((), claims) = self.poll_during(self.spares(&[]), async {}).await;
         let heard_all = claims.len() == self.manifest.outline.servers().count();
         self.follow(claims, heard_all && self.manifest.is_confirmed()).await

@@ -18,11 +18,19 @@ pub struct ServerFault {
 
 /// One way to a server that did not work.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Tried {
     /// Such as `UDP`, or a web URL.
     pub way: String,
     /// What came of it, with none of a peer's text.
     pub outcome: String,
+}
+
+impl Tried {
+    #[doc(hidden)]
+    pub fn new(way: String, outcome: String) -> Self {
+        Self { way, outcome }
+    }
 }
 
 impl ServerFault {

@@ -11,7 +11,7 @@ pub const TABLE_BYTES: u64 = 2 << 40;
 /// The most entries in a matrix: a share of 1 GiB.
 pub const ENTRIES: usize = 1 << 25;
 /// Every integer of this many digits is below q/2.
-pub const DIGITS: i64 = 76;
+pub(crate) const DIGITS: i64 = 76;
 /// The most terms in a polynomial.
 pub const TERMS: u64 = 1 << 24;
 /// The most variables in a polynomial.

@@ -63,6 +63,7 @@ impl Config {
 /// The rest of a seat that runs on many machines.
 #[cfg(feature = "cluster")]
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Cluster {
     /// An `s3://`, `gs://`, `az://` or `file://` URL. Its credentials come from the environment.
     pub store: String,
@@ -70,6 +71,14 @@ pub struct Cluster {
     pub key: PathBuf,
     /// Each may be a name with an address for each worker.
     pub workers: Vec<HostPort>,
+}
+
+#[cfg(feature = "cluster")]
+impl Cluster {
+    /// With the settings that have no default.
+    pub fn new(store: String, key: PathBuf, workers: Vec<HostPort>) -> Self {
+        Self { store, key, workers }
+    }
 }
 
 /// Past one of these, a server refuses at once.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use pir_protocol::stored::FileError;
 use pir_protocol::{HostPort, Id};
 
-/// Why a server did not start. Once it runs, failures are refusals and log lines.
+/// Why a server did not start, or lost its store. Other failures are refusals and log lines.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

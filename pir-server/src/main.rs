@@ -203,8 +203,7 @@ impl Arguments {
         config.backend = self.process.backend.unwrap_or(config.backend);
         config.identity_key = self.identity_key.clone();
         let cluster = self.store.clone().zip(self.cluster_key.clone());
-        config.cluster =
-            cluster.map(|(store, key)| Cluster { store, key, workers: self.workers.clone() });
+        config.cluster = cluster.map(|(store, key)| Cluster::new(store, key, self.workers.clone()));
         config.keep_old = self.keep_old.map_or(config.keep_old, Duration::from_secs);
         config.limits.connections = self.max_connections.get();
         config.limits.queued_bytes = self.max_queued.0.try_into().unwrap_or(usize::MAX);
@@ -216,8 +215,15 @@ impl Arguments {
     }
 }
 
-#[tokio::main]
-async fn serve(config: Config, arguments: &Arguments) -> Result<(), Box<dyn Error>> {
+fn serve(config: Config, arguments: &Arguments) -> Result<(), Box<dyn Error>> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(listen(config, arguments));
+    // A change that is still waiting for a store or for workers has not been acknowledged.
+    runtime.shutdown_timeout(Duration::from_millis(500));
+    outcome
+}
+
+async fn listen(config: Config, arguments: &Arguments) -> Result<(), Box<dyn Error>> {
     log(arguments.process.log);
     let stop = stop_signal()?;
     let server = Server::bind(config).await?;

@@ -38,6 +38,7 @@ impl Match {
     ///
     /// # Errors
     /// If it cannot be stored in such a table.
+    #[doc(hidden)]
     pub fn spell(self, key: &str) -> Result<Cow<'_, str>, Mismatch> {
         match self {
             _ if key.is_empty() => Err(Mismatch("is empty")),

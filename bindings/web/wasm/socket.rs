@@ -34,7 +34,7 @@ impl Dialer for WebSockets {
             let missed = |outcome: &str| {
                 Unconnected(
                     LinkError::Silent,
-                    vec![Tried { way: way.clone(), outcome: outcome.into() }],
+                    vec![Tried::new(way.clone(), outcome.into())],
                 )
             };
             let (socket, packets) = tunnel::pair();

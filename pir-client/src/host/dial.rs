@@ -87,7 +87,7 @@ impl Ways {
                     };
                     tried.insert(
                         if is_udp { 0 } else { tried.len() },
-                        Tried { way, outcome: miss.to_string() },
+                        Tried::new(way, miss.to_string()),
                     );
                 }
                 None if std::mem::take(&mut is_tcp_due) => {

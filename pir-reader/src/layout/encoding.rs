@@ -69,7 +69,7 @@ impl Encoder {
 pub struct Encoded<'a> {
     /// Its position in the file, from 0.
     pub row: u64,
-    pub is_json: bool,
+    pub(crate) is_json: bool,
     pub key: &'a [u8],
     pub body: &'a [u8],
 }

@@ -98,14 +98,14 @@ impl Numbers {
     }
 
     /// The largest sum of the magnitudes in any run of `len`, or all ones if that overflows.
-    pub fn largest_sum(&self, len: usize) -> U256 {
+    pub(crate) fn largest_sum(&self, len: usize) -> U256 {
         let sum = |run: &[Cell]| {
             run.iter().fold(U256::ZERO, |sum, &cell| sum.saturating_add(&self.scaled(cell)))
         };
         self.cells.chunks(len).map(sum).max().unwrap_or_default()
     }
 
-    pub fn residues(&self) -> impl ExactSizeIterator<Item = Residue> {
+    pub(crate) fn residues(&self) -> impl ExactSizeIterator<Item = Residue> {
         self.cells.iter().map(|&cell| self.residue(cell))
     }
 

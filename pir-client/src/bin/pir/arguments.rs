@@ -132,7 +132,7 @@ pub(crate) enum Command {
     /// Measure against plain PIR and a direct fetch, over real QUIC
     #[command(
         after_help = "Examples:\n  pir bench --quick          against plain PIR, in about a minute\n  \
-        pir bench --plots plots    everything, in a quarter of an hour or more"
+        pir bench --plots plots    lookups, kernels and the paper, in a quarter of an hour or more"
     )]
     Bench(bench::Arguments),
     /// Print a completion script
