@@ -51,6 +51,10 @@ impl Incoming {
         table: &TableName,
         chosen: impl Fn(Version) -> bool,
     ) -> Result<(), FileError> {
+        if self.0.is_file() {
+            // It has no uploads then, and must not stand in the way of a drop.
+            return Ok(());
+        }
         let mut uploads = disk::list(&self.0, parse)?.into_iter();
         uploads.try_for_each(|((name, version), folder)| match name == *table && chosen(version) {
             true => disk::remove_folder(&folder),
