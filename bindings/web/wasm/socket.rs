@@ -32,10 +32,7 @@ impl Dialer for WebSockets {
             server.web_url().map_or_else(|| format!("ws://{}", server.at), ToString::to_string);
         let connect = async move {
             let missed = |outcome: &str| {
-                Unconnected(
-                    LinkError::Silent,
-                    vec![Tried::new(way.clone(), outcome.into())],
-                )
+                Unconnected(LinkError::Silent, vec![Tried::new(way.clone(), outcome.into())])
             };
             let (socket, packets) = tunnel::pair();
             let carrier = Socket::new(&way, &packets);
