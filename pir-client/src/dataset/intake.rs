@@ -155,7 +155,9 @@ struct Weights {
 }
 
 impl Weights {
-    const BUCKETS: u64 = 1 << 16;
+    /// A bucket that passes the limit costs a pass over every record so far, so the largest table
+    /// fills an average one only to a quarter.
+    const BUCKETS: u64 = 4 * TABLE_BYTES / KEY_BYTES;
 
     fn new() -> Self {
         Self { buckets: vec![0; Self::BUCKETS as usize], exact: HashMap::new() }
