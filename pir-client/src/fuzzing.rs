@@ -106,7 +106,7 @@ impl Layout {
                 sorter.push(&Place::at(record.row), &[bytes]).unwrap();
             }
         }
-        Export::new(layout, &sorter.finish()).and_then(Records::gather).unwrap()
+        Export::new(layout, &sorter.finish().unwrap()).and_then(Records::gather).unwrap()
     }
 
     /// The product with `vector`, where `multiply` stands for the servers.

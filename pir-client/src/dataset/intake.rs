@@ -117,8 +117,8 @@ impl Intake {
         self.store.sorter.push(&place, &self.encoder.tombstone(key))
     }
 
-    pub(crate) fn finish(self) -> (Sorted, Tally) {
-        (self.store.sorter.finish(), self.store.tally)
+    pub(crate) fn finish(self) -> Result<(Sorted, Tally), Error> {
+        Ok((self.store.sorter.finish()?, self.store.tally))
     }
 }
 
@@ -133,7 +133,7 @@ impl Store {
         let place = self.placer.place(key.as_bytes(), row);
         let (hash, is_keyless) = (place.hash, key.is_empty());
         let len = parts.iter().map(|part| part.len() as u64).sum();
-        if !self.weights.add(hash, len, &self.sorter)? {
+        if !self.weights.add(hash, len, &mut self.sorter)? {
             return Err(Usage::KeyTooHeavy { file: file.to_owned(), line, key: key.into() }.into());
         }
         if self.sorter.bytes() + len > TABLE_BYTES {
@@ -164,7 +164,7 @@ impl Weights {
     }
 
     /// Counts a record that is to follow `earlier`, and tells whether its key is within the limit.
-    fn add(&mut self, hash: u64, len: u64, earlier: &Sorter) -> Result<bool, Error> {
+    fn add(&mut self, hash: u64, len: u64, earlier: &mut Sorter) -> Result<bool, Error> {
         let bucket = &mut self.buckets[(hash % Self::BUCKETS) as usize];
         let before = u64::from(*bucket);
         *bucket = (before + len).min(KEY_BYTES + 1) as u32;
@@ -195,7 +195,7 @@ mod tests {
         let (one, other) = (7, 7 + Weights::BUCKETS);
         for (hash, within) in [(one, true), (other, true), (one, true), (other, true), (one, false)]
         {
-            assert_eq!(weights.add(hash, record.len() as u64, &earlier).unwrap(), within);
+            assert_eq!(weights.add(hash, record.len() as u64, &mut earlier).unwrap(), within);
             earlier.push(&pir_reader::layout::place::Place::at(hash), &[&record]).unwrap();
         }
     }

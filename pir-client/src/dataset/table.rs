@@ -116,7 +116,7 @@ pub(super) fn read(
             first_records.push(parts.concat());
         }
     })?;
-    let (records, tally) = intake.finish();
+    let (records, tally) = intake.finish()?;
 
     let (names, census) = (description.columns.clone().into(), Census::of(&records)?);
     let first_records = first_records.iter().filter_map(|record| Encoded::take(&mut &record[..]));

@@ -29,7 +29,7 @@ impl Owner {
         segments: &[Arc<Manifest>],
         order: Order,
     ) -> Result<Sorted, Error> {
-        let mut newer = newer.unwrap_or_else(|| Sorter::new(&self.scratch(), false).finish());
+        let mut newer = newer.map_or_else(|| Sorter::new(&self.scratch(), false).finish(), Ok)?;
         for (index, segment) in segments.iter().enumerate() {
             let order = if index + 1 == segments.len() { order } else { Order::Place };
             let field = segment.outline.geometry.field();

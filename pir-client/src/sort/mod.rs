@@ -11,6 +11,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::thread::JoinHandle;
 
 use arena::{Arena, Span};
 use msvc_core::SecretBytes;
@@ -22,14 +23,16 @@ use spill::{Spill, Stream};
 
 use crate::Error;
 
-/// An update holds up to three sorts at once.
-const RUN_BYTES: usize = 128 << 20;
+/// An update holds up to three sorts at once, and one of them may also be writing a run.
+const RUN_BYTES: usize = 96 << 20;
 /// A hash and a length in a run on disk. Any code follows them, as it stands in the arena.
 const ENTRY_BYTES: usize = 12;
 
 pub(crate) struct Sorter {
     runs: Runs,
     run_bytes: usize,
+    /// The run before the last, which a thread writes while the last one fills.
+    writing: Option<JoinHandle<Result<Runs, FileError>>>,
     /// The memory that the last run takes.
     held: usize,
     /// How many bytes have come, and how many are thought to come in all.
@@ -61,9 +64,8 @@ struct Run {
 impl Sorter {
     /// `folder` is for the scratch file, if one is needed.
     pub(crate) fn new(folder: &Path, has_codes: bool) -> Self {
-        let (spilled, arena, entries) = Default::default();
-        let runs = Runs { folder: folder.to_owned(), spilled, has_codes, arena, entries };
-        Self { runs, run_bytes: RUN_BYTES, held: 0, bytes: 0, expected: 0 }
+        let runs = Runs::new(folder, has_codes);
+        Self { runs, run_bytes: RUN_BYTES, writing: None, held: 0, bytes: 0, expected: 0 }
     }
 
     /// Says how many bytes will come in all, so that a disk that is too small is noticed early.
@@ -91,7 +93,8 @@ impl Sorter {
     }
 
     /// Shows `each` the hash and the length of every record so far, in no order.
-    pub(crate) fn each_size(&self, mut each: impl FnMut(u64, usize)) -> Result<(), Error> {
+    pub(crate) fn each_size(&mut self, mut each: impl FnMut(u64, usize)) -> Result<(), Error> {
+        self.wait()?;
         for run in &self.runs.spilled {
             let mut entries = Stream::new(run.spill.clone(), run.entries.clone());
             for _ in 0..run.count {
@@ -103,12 +106,15 @@ impl Sorter {
         Ok(())
     }
 
-    pub(crate) fn finish(mut self) -> Sorted {
+    pub(crate) fn finish(mut self) -> Result<Sorted, Error> {
         self.runs.sort();
-        Sorted(Arc::new(self.runs))
+        self.wait()?;
+        Ok(Sorted(Arc::new(self.runs)))
     }
 
     fn spill(&mut self) -> Result<(), Error> {
+        self.runs.sort();
+        let mut full = self.wait()?;
         let runs = &mut self.runs;
         let spill = match runs.spilled.first() {
             Some(run) => run.spill.clone(),
@@ -126,25 +132,48 @@ impl Sorter {
                 Spill::create(&runs.folder).map_err(runs.failed())?
             }
         };
-        runs.sort();
-        let entries = runs.entries.iter().map(|&(hash, span)| {
-            let (mut entry, (code, record)) = ([0; ENTRY_BYTES], runs.split(span));
-            entry[..8].copy_from_slice(&hash.to_le_bytes());
-            entry[8..].copy_from_slice(&(record.len() as u32).to_le_bytes());
-            (entry, code)
-        });
-        let entries = spill.append(entries).map_err(runs.failed())?;
-        let records = spill.append(runs.entries.iter().map(|&(_, span)| ([], runs.record(span))));
-        let records = records.map_err(runs.failed())?;
-        runs.spilled.push(Run { spill, count: runs.entries.len(), entries, records });
-        runs.entries.clear();
-        runs.arena.clear();
+        std::mem::swap(&mut runs.arena, &mut full.arena);
+        std::mem::swap(&mut runs.entries, &mut full.entries);
+        let thread = std::thread::Builder::new().spawn(move || full.write(spill));
+        self.writing = Some(thread.map_err(runs.failed())?);
         self.held = 0;
         Ok(())
+    }
+
+    /// Takes over any run that is being written, and gives empty memory for another.
+    fn wait(&mut self) -> Result<Runs, FileError> {
+        let Some(thread) = self.writing.take() else {
+            return Ok(Runs::new(&self.runs.folder, self.runs.has_codes));
+        };
+        let mut written = thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        self.runs.spilled.append(&mut written.spilled);
+        Ok(written)
     }
 }
 
 impl Runs {
+    fn new(folder: &Path, has_codes: bool) -> Self {
+        let (spilled, arena, entries) = Default::default();
+        Self { folder: folder.to_owned(), spilled, has_codes, arena, entries }
+    }
+
+    /// Moves the run in memory, which must be sorted, to the disk.
+    fn write(mut self, spill: Arc<Spill>) -> Result<Self, FileError> {
+        let entries = self.entries.iter().map(|&(hash, span)| {
+            let (mut entry, (code, record)) = ([0; ENTRY_BYTES], self.split(span));
+            entry[..8].copy_from_slice(&hash.to_le_bytes());
+            entry[8..].copy_from_slice(&(record.len() as u32).to_le_bytes());
+            (entry, code)
+        });
+        let entries = spill.append(entries).map_err(self.failed())?;
+        let records = spill.append(self.entries.iter().map(|&(_, span)| ([], self.record(span))));
+        let records = records.map_err(self.failed())?;
+        self.spilled.push(Run { spill, count: self.entries.len(), entries, records });
+        self.entries.clear();
+        self.arena.clear();
+        Ok(self)
+    }
+
     fn sort(&mut self) {
         let mut entries = std::mem::take(&mut self.entries);
         match self.has_codes {
@@ -312,7 +341,7 @@ mod tests {
         sorter.each_size(|_, len| bytes += len as u64).unwrap();
         assert!(sorter.runs.spilled.len() > 3 && bytes == sorter.bytes());
         plain.sort_by_key(|(place, _)| place.clone());
-        (sorter.finish(), plain)
+        (sorter.finish().unwrap(), plain)
     }
 
     #[test]
@@ -339,6 +368,26 @@ mod tests {
         file.rewind().and_then(|()| file.write_all(&[!bytes[0]])).unwrap();
         drop(file);
         assert!(sorted.cursor().err().unwrap().to_string().contains("has changed"));
+    }
+
+    #[test]
+    fn a_run_that_cannot_be_written_fails_the_sort() {
+        let mut sorter = Sorter { run_bytes: 1, ..Sorter::new(&std::env::temp_dir(), false) };
+        (0..2).for_each(|hash| sorter.push(&Place::at(hash), &[MARK]).unwrap());
+        sorter.wait().unwrap();
+        let read_only = std::fs::File::open(std::env::current_exe().unwrap()).unwrap();
+        *sorter.runs.spilled[0].spill.file.lock().unwrap() = read_only;
+        sorter.push(&Place::at(2), &[MARK]).unwrap();
+        assert!(sorter.finish().is_err());
+    }
+
+    #[test]
+    fn the_run_that_is_being_written_is_not_lost_at_the_end() {
+        let mut sorter = Sorter { run_bytes: 1, ..Sorter::new(&std::env::temp_dir(), false) };
+        [2, 0, 1].iter().for_each(|&hash| sorter.push(&Place::at(hash), &[MARK]).unwrap());
+        let mut cursor = sorter.finish().unwrap().cursor().unwrap();
+        let hashes = std::iter::from_fn(|| cursor.measure().unwrap()).map(|(place, _)| place.hash);
+        assert_eq!(Vec::from_iter(hashes), [0, 1, 2]);
     }
 
     #[test]

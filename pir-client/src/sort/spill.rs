@@ -12,7 +12,7 @@ use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 use msvc_core::SecretBytes;
 use pir_protocol::Secret;
 
-/// A merge holds two of these for each run, and a table of 1 TiB has some 10,000 runs.
+/// A merge holds two of these for each run, and a table of 1 TiB has some 12,000 runs.
 const CHUNK_BYTES: usize = 32 << 10;
 const TAG_BYTES: usize = 16;
 

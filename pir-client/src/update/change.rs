@@ -80,7 +80,7 @@ impl Table {
         }
         let (next_row, warnings) =
             (intake.next_row, read.map(|read| read.warnings).unwrap_or_default());
-        Ok(Change { records: intake.finish().0, next_row, digest: None, warnings })
+        Ok(Change { records: intake.finish()?.0, next_row, digest: None, warnings })
     }
 
     /// A normalised key as it is stored.
@@ -142,14 +142,14 @@ impl Table {
     fn difference(&self, old: Input, new: Input, options: &ReadOptions) -> Result<Change, Error> {
         let (name, mut intake) = (old.name().to_owned(), self.intake(0));
         self.read(&mut intake, old, options)?;
-        let (old, before) = intake.finish();
+        let (old, before) = intake.finish()?;
         if Some(before.digest()) != self.digest {
             return Err(Usage::NotTheOldFile(name).into());
         }
         // Where keys are rows, the new file's rows are the table's.
         let mut intake = self.intake(if self.layout.key.is_empty() { 0 } else { self.next_row });
         let warnings = self.read(&mut intake, new, options)?.warnings;
-        let (next_row, (new, after)) = (intake.next_row, intake.finish());
+        let (next_row, (new, after)) = (intake.next_row, intake.finish()?);
         let records = self.compare((&old, before), (&new, after))?;
         Ok(Change { records, next_row, digest: Some(after.digest()), warnings })
     }
@@ -181,7 +181,7 @@ impl Table {
                 }
             }
         }
-        Ok(sorter.finish())
+        sorter.finish()
     }
 }
 

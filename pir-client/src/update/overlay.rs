@@ -86,7 +86,7 @@ impl Overlay {
         while let Some((place, bytes)) = newer.read()? {
             Encoded::all(bytes).try_for_each(|(record, bytes)| self.keep(&place, record, bytes))?;
         }
-        Ok(self.sorter.finish())
+        self.sorter.finish()
     }
 
     fn keep(&mut self, place: &Place, record: Encoded<'_>, bytes: &[u8]) -> Result<(), Error> {
