@@ -127,9 +127,9 @@ impl<'a> Call<'a> {
         let place = |blamed: &ServerFault| servers.iter().position(|&id| id == blamed.server.id);
         let mut faults = self.excluded.lock().clone();
         // A refusal is worth telling; a server that was merely not waited for is not.
-        faults.extend(
-            self.passed_over.lock().drain(..).filter(|b| matches!(b.fault, Fault::Refused(_))),
-        );
+        faults.extend(self.passed_over.lock().drain(..).filter(|blamed| {
+            matches!(blamed.fault, Fault::Refused(_) | Fault::Link(LinkError::NotAdmitted))
+        }));
         faults.retain(|blamed| place(blamed).is_some());
         faults.sort_by_key(place);
         faults.dedup_by_key(|blamed| blamed.server.id);

@@ -133,3 +133,14 @@ fn what_would_expose_a_table_or_shut_its_readers_out_is_refused() {
     assert!(rig.run_as("public", "get t key-1").fails(2).contains("nothing named `t`"));
     assert!(fs::read(rig.path("home/state")).unwrap().starts_with(b"pir state 1\n"));
 }
+
+#[test]
+fn the_public_hears_that_its_table_is_gone_though_one_seat_fails_to_connect() {
+    let mut rig = Rig::new(4);
+    rig.load_with(Edition(1), "--audience public");
+    rig.invite("public", "");
+    rig.run_as("public", "get t key-1").ok();
+    rig.run("drop t").ok();
+    rig.nodes[0].kill();
+    assert!(rig.run_as("public", "get t key-1").fails(2).contains("nothing named `t`"));
+}
