@@ -16,8 +16,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     for seat in 1..=Scheme::Four.seats() {
         let dir = folder.path().join(format!("server-{seat}"));
         let server = Server::bind(Config::new(dir, "127.0.0.1:0".parse()?, owner.id())).await?;
-        owner.add_servers(&[server.address().clone()], None).await?;
+        let address = server.address().clone();
         tokio::spawn(server.run(std::future::pending()));
+        owner.add_servers(&[address], None).await?;
     }
 
     let file = |name, text: &str| Input::bytes(name, text.as_bytes().to_vec());
@@ -35,4 +36,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("product: {:?}", reader.apply("weights", Vector::new([2, 1])).await?.values);
     println!("value:   {}", reader.evaluate("f", &[("x", "2"), ("y", "3")]).await?);
     Ok(())
+}
+
+#[test]
+fn it_runs_to_its_end() {
+    main().unwrap();
 }
