@@ -163,3 +163,28 @@ impl Drop for Running {
         let _ = self.process.wait();
     }
 }
+
+#[cfg(feature = "cluster")]
+#[test]
+fn raw_key_bytes_that_look_like_white_space_count_and_give_the_same_key() {
+    let folder = tempfile::tempdir().unwrap();
+    let with_key = |bytes: &[u8]| {
+        std::fs::write(folder.path().join("key"), bytes).unwrap();
+        let (key, store) =
+            (folder.path().join("key"), tempfile::tempdir_in(&folder).unwrap().keep());
+        let mut command = command(&folder.path().join("server"));
+        command.arg("--identity-key").arg(&key).arg("--cluster-key").arg(&key);
+        command.arg(format!("--store=file://{}", store.display())).arg("--workers=127.0.0.1:9");
+        command
+    };
+    let id = |bytes: &[u8]| Running::start(&mut with_key(bytes)).address.id;
+    let raw = [0xc1; 32];
+    assert_eq!(id(&[b" ", &raw[..], b"\n"].concat()), id(&raw));
+    assert_ne!(id(&[b"\t", &raw[..30], b"\r"].concat()), id(&raw));
+    for short in
+        [&raw[..31], &[&[b'a'; 31][..], b"\n"].concat(), &[&raw[..9], &[b' '; 23]].concat()]
+    {
+        let said = with_key(short).output().unwrap().stderr;
+        assert!(String::from_utf8(said).unwrap().contains("too short"));
+    }
+}
