@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod caution;
 mod credential;
 mod dataset;
 mod error;
@@ -15,6 +16,7 @@ mod sort;
 mod update;
 mod vector;
 
+pub use caution::Caution;
 pub use credential::Credential;
 pub use dataset::{
     Dataset, HeavyKey, MatrixOptions, MatrixSummary, PolynomialOptions, PolynomialSummary, Summary,

@@ -10,6 +10,8 @@ use pir_datasets::Warning;
 use pir_protocol::{FileError, InvalidValue, limits};
 use pir_reader::ServerFault;
 
+use crate::Caution;
+
 /// Settings for a [`Reader`](crate::Reader) or an [`Owner`](crate::Owner).
 #[derive(Clone)]
 pub struct Options {
@@ -67,6 +69,10 @@ impl Options {
 
     pub(crate) fn tell(&self, event: Event) {
         (self.listener)(event);
+    }
+
+    pub(crate) fn caution(&self, caution: Caution) {
+        self.tell(Event::Caution(caution));
     }
 }
 
@@ -136,4 +142,6 @@ pub enum Event {
     Vector(Warning),
     /// A long upload has lost this server. It waits for it, and then goes on from the last part.
     Resuming(ServerFault),
+    /// Something that the owner's user should hear of.
+    Caution(Caution),
 }

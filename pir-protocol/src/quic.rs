@@ -12,6 +12,7 @@ use rustls::AlertDescription;
 use rustls::pki_types::CertificateDer;
 
 use crate::congestion::CongestionConfig;
+pub use crate::tls::Welcome;
 use crate::{Id, Identity, LinkError, limits, tls};
 
 /// What a stranger may have in flight to a server, which bounds the server's memory for it.
@@ -64,9 +65,9 @@ pub enum Carrier {
 }
 
 /// A server into which only a client gets that proves a key that `admits` accepts.
-pub fn server(
+pub fn server<W: Into<Welcome>>(
     identity: &Identity,
-    admits: impl Fn(Id) -> bool + Send + Sync + 'static,
+    admits: impl Fn(Id) -> W + Send + Sync + 'static,
     carrier: Carrier,
 ) -> ServerConfig {
     let tls = QuicServerConfig::try_from(tls::server(identity, admits)).expect(QUIC_SUITE);
@@ -108,6 +109,13 @@ pub fn peer(connection: &Connection) -> Option<Id> {
 pub fn has_format_2(connection: &Connection) -> bool {
     let data = connection.handshake_data().and_then(|data| data.downcast::<HandshakeData>().ok());
     data.and_then(|data| data.protocol).is_some_and(|protocol| protocol == tls::ALPNS[0])
+}
+
+/// Whether the server has ended the handshake with [`Welcome::NoAudience`].
+pub fn has_no_audience(connection: &Connection) -> bool {
+    let alert = TransportErrorCode::crypto(AlertDescription::UnknownCA.into());
+    let reason = connection.close_reason();
+    matches!(reason, Some(ConnectionError::ConnectionClosed(theirs)) if theirs.error_code == alert)
 }
 
 /// The cause of a lost connection, without the text that the peer may have put in it.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{AlwaysResolvesClientRawPublicKeys, Resumption};
@@ -14,6 +15,7 @@ use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::server::{AlwaysResolvesServerRawPublicKeys, NoServerSessionStorage};
 use rustls::sign::CertifiedKey;
+use rustls::time_provider::TimeProvider;
 use rustls::version::TLS13;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error,
@@ -30,8 +32,25 @@ pub(crate) const ALPNS: [&[u8]; 2] = [b"pir/2", b"pir/1"];
 const PUBLIC_KEY_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
 const SEED_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 
+/// What a server makes of a key that a client has proved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Welcome {
+    /// The handshake may succeed.
+    Yes,
+    /// The key is revoked, or is not the one that is expected.
+    No,
+    /// No grant names the key, and no table there has an audience. Its alert is `unknown_ca`.
+    NoAudience,
+}
+
+impl From<bool> for Welcome {
+    fn from(is_admitted: bool) -> Self {
+        if is_admitted { Self::Yes } else { Self::No }
+    }
+}
+
 pub(crate) fn client(identity: &Identity, server: Id) -> ClientConfig {
-    let mut config = ClientConfig::builder_with_provider(Arc::new(provider()))
+    let mut config = ClientConfig::builder_with_details(Arc::new(provider()), Arc::new(NoClock))
         .with_protocol_versions(&[&TLS13])
         .expect("the provider supports TLS 1.3")
         .dangerous()
@@ -43,11 +62,11 @@ pub(crate) fn client(identity: &Identity, server: Id) -> ClientConfig {
     config
 }
 
-pub(crate) fn server(
+pub(crate) fn server<W: Into<Welcome>>(
     identity: &Identity,
-    admits: impl Fn(Id) -> bool + Send + Sync + 'static,
+    admits: impl Fn(Id) -> W + Send + Sync + 'static,
 ) -> ServerConfig {
-    let mut config = ServerConfig::builder_with_provider(Arc::new(provider()))
+    let mut config = ServerConfig::builder_with_details(Arc::new(provider()), Arc::new(NoClock))
         .with_protocol_versions(&[&TLS13])
         .expect("the provider supports TLS 1.3")
         .with_client_cert_verifier(Pinned::new(admits))
@@ -83,23 +102,34 @@ fn key(identity: &Identity) -> Arc<CertifiedKey> {
     Arc::new(CertifiedKey::new(vec![public.into()], signer.expect("this is an Ed25519 key")))
 }
 
+/// A pinned key has no dates, and rustls's own clock panics on a machine that is set before 1970.
+#[derive(Debug)]
+struct NoClock;
+
+impl TimeProvider for NoClock {
+    fn current_time(&self) -> Option<UnixTime> {
+        Some(UnixTime::since_unix_epoch(Duration::ZERO))
+    }
+}
+
 /// Accepts a peer whose key is admitted and who signs the handshake with that key.
 struct Pinned {
-    admits: Box<dyn Fn(Id) -> bool + Send + Sync>,
+    admits: Box<dyn Fn(Id) -> Welcome + Send + Sync>,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
 impl Pinned {
-    fn new(admits: impl Fn(Id) -> bool + Send + Sync + 'static) -> Arc<Self> {
+    fn new<W: Into<Welcome>>(admits: impl Fn(Id) -> W + Send + Sync + 'static) -> Arc<Self> {
         let algorithms = provider().signature_verification_algorithms;
-        Arc::new(Self { admits: Box::new(admits), algorithms })
+        Arc::new(Self { admits: Box::new(move |id| admits(id).into()), algorithms })
     }
 
     fn check_key(&self, key: &[u8], chain: &[CertificateDer<'_>]) -> Result<(), Error> {
-        if chain.is_empty() && id_of(key).is_some_and(&self.admits) {
-            return Ok(());
+        match id_of(key).filter(|_| chain.is_empty()).map_or(Welcome::No, &self.admits) {
+            Welcome::Yes => Ok(()),
+            Welcome::No => Err(CertificateError::ApplicationVerificationFailure.into()),
+            Welcome::NoAudience => Err(CertificateError::UnknownIssuer.into()),
         }
-        Err(CertificateError::ApplicationVerificationFailure.into())
     }
 }
 

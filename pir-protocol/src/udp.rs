@@ -25,10 +25,10 @@ const SOCKET_BUFFER: usize = 4 << 20;
 ///
 /// # Errors
 /// If the address cannot be bound.
-pub fn listen(
+pub fn listen<W: Into<quic::Welcome>>(
     address: SocketAddr,
     identity: &Identity,
-    admits: impl Fn(Id) -> bool + Send + Sync + 'static,
+    admits: impl Fn(Id) -> W + Send + Sync + 'static,
 ) -> io::Result<Endpoint> {
     let config = quic::server(identity, admits, Carrier::Udp);
     // With keys that outlive a restart, the new process can reset the old one's connections,

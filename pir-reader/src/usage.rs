@@ -174,7 +174,7 @@ pub enum Usage {
     AudienceUnnamed(TableName, Audience),
     #[error("an invitation names from 1 to {} tables", limits::GRANTED_TABLES)]
     InvitedTables,
-    #[error("that time has passed, so the invitation would be of no use")]
+    #[error("by this machine's clock that time has passed, so the invitation would be of no use")]
     ExpiryPassed,
     #[error(
         "these keys did not fit their buckets, which happens less than once in a trillion tries; try again"
@@ -182,6 +182,11 @@ pub enum Usage {
     Unplaced,
     #[error("short queries need the binary field, and scheme four or two")]
     ShortQueries,
+    #[error(
+        "this would leave {after} of the {before} records of `{table}`, a loss of more than {limit}%, \
+         so nothing was changed; check that the file is whole, and if it is, add --max-shrink {percent}"
+    )]
+    Shrinks { table: TableName, before: u64, after: u64, percent: u8, limit: u8 },
 }
 
 /// Checks a name that a caller gave.

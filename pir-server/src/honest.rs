@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use pir_protocol::batch::{Batch, Form};
 use pir_protocol::frame::Body;
+use pir_protocol::quic::Welcome;
 use pir_protocol::{
     Audience, Id, LinkError, Refusal, Report, Request, Response, TableName, Version, limits,
 };
@@ -71,9 +72,13 @@ impl Honest {
     }
 
     /// Whether a handshake may succeed. Unknown keys get in only where a table has an audience.
-    pub(crate) fn may_connect(&self, peer: Id) -> bool {
-        self.access.named(peer).is_some()
-            || (!self.access.is_revoked(peer) && self.store.has_an_audience())
+    pub(crate) fn may_connect(&self, peer: Id) -> Welcome {
+        match self.access.named(peer) {
+            Some(_) => Welcome::Yes,
+            None if self.access.is_revoked(peer) => Welcome::No,
+            None if self.store.has_an_audience() => Welcome::Yes,
+            None => Welcome::NoAudience,
+        }
     }
 
     async fn handle(&self, Call { peer, request, body, caller }: Call) -> Result<Reply, Refusal> {

@@ -3,6 +3,7 @@
 use std::io;
 use std::net::SocketAddr;
 
+use pir_protocol::quic::Welcome;
 use pir_protocol::{HostPort, Id, Identity};
 use quinn::Endpoint;
 use tokio::net::TcpListener;
@@ -10,10 +11,10 @@ use tokio::net::TcpListener;
 use crate::Error;
 
 /// Takes the first of the host's addresses that can be bound: IPv6 may come first and be off.
-pub(crate) async fn udp(
+pub(crate) async fn udp<W: Into<Welcome>>(
     at: &HostPort,
     identity: &Identity,
-    admits: impl Fn(Id) -> bool + Clone + Send + Sync + 'static,
+    admits: impl Fn(Id) -> W + Clone + Send + Sync + 'static,
 ) -> Result<(Endpoint, SocketAddr), Error> {
     let attempt = async {
         let mut failure = io::ErrorKind::AddrNotAvailable.into();

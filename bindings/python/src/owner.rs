@@ -30,6 +30,7 @@ struct Layout {
     matching: Option<String>,
     audience: Option<String>,
     short_queries: bool,
+    max_shrink: Option<u8>,
 }
 
 #[pymethods]
@@ -66,6 +67,7 @@ impl Owner {
         (options.key.columns, options.key.by_row) = (layout.key, layout.by_row);
         (options.key.ignore_case, options.short_queries) =
             (layout.ignore_case, layout.short_queries);
+        options.max_shrink = layout.max_shrink;
         options.key.matching = layout.matching.as_deref().map(parse).transpose()?;
         options.audience = layout.audience.as_deref().map(parse).transpose()?;
         self.load_with(name, scheme, move || Dataset::table(source.into(), &options))
@@ -99,13 +101,14 @@ impl Owner {
         reading: Reading,
         deleted: Vec<String>,
         since: Option<Source>,
+        max_shrink: Option<u8>,
     ) -> PyResult<Job> {
         let mut update = deleted.into_iter().fold(Update::new(), Update::delete);
         if let Some(source) = source {
             update = update.file(source.into(), reading.options()?);
         }
         if let Some(old) = since {
-            update = update.since(old.into());
+            update = max_shrink.into_iter().fold(update.since(old.into()), Update::max_shrink);
         }
         let (owner, warnings) = (self.inner.clone(), self.warnings.clone());
         self.threads.job(async move {
@@ -184,6 +187,9 @@ impl Owner {
                 _ => &[],
             };
             said.iter().for_each(|warning| warnings.add(warning));
+            if let Summary::Table(table) = dataset.summary() {
+                table.heavy_key.iter().for_each(|heavy| warnings.add(heavy));
+            }
             Ok(owner.load(&name, dataset, scheme).await?.version.0)
         })
     }

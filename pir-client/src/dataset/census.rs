@@ -47,6 +47,12 @@ impl Census {
         })?;
         Ok(census)
     }
+
+    /// The average record, apart from the first of the heaviest key unless that is the only one.
+    pub(super) fn ordinary(&self) -> u64 {
+        let others = self.bytes - self.heaviest.first as u64;
+        others.checked_div(self.records.saturating_sub(1)).unwrap_or(self.bytes)
+    }
 }
 
 pub(super) fn each_group(records: &Sorted, mut each: impl FnMut(Group)) -> Result<(), Error> {

@@ -31,9 +31,19 @@ struct Store {
 /// What has been taken in, besides the records themselves.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Tally {
+    pub(crate) records: u64,
     pub(crate) keyless: u64,
+    pub(super) largest: Largest,
     /// Of the records with a key, and of those without.
     pub(crate) digests: [Digest; 2],
+}
+
+/// The largest record: its length, the hash of its place, and where it was read.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Largest {
+    bytes: u64,
+    pub(super) hash: u64,
+    pub(super) line: u64,
 }
 
 /// A sum over records that tells one set of them from another, whatever their order. It guards
@@ -139,6 +149,10 @@ impl Store {
         if self.sorter.bytes() + len > TABLE_BYTES {
             return Err(Usage::TableTooLarge { file: file.to_owned(), line }.into());
         }
+        if len > self.tally.largest.bytes {
+            self.tally.largest = Largest { bytes: len, hash, line };
+        }
+        self.tally.records += 1;
         self.tally.keyless += u64::from(is_keyless);
         self.tally.digests[usize::from(is_keyless)]
             .add(if is_keyless { 0 } else { hash }, parts[2]);

@@ -2,6 +2,7 @@
 
 mod census;
 mod columns;
+mod heavy;
 mod intake;
 mod matrix;
 mod polynomial;
@@ -13,6 +14,7 @@ use std::ops::Range;
 
 pub(crate) use census::Census;
 pub(crate) use columns::{Columns, Needs, Padding};
+pub use heavy::HeavyKey;
 pub(crate) use intake::{Digest, Intake, Tally};
 pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
@@ -24,7 +26,7 @@ use pir_reader::layout::numbers::Numbers;
 use pir_reader::outline::History;
 use pir_reader::{Kind, Usage};
 pub use polynomial::{PolynomialOptions, PolynomialSummary};
-pub use table::{HeavyKey, TableOptions, TableSummary};
+pub use table::{TableOptions, TableSummary};
 
 use crate::Error;
 
@@ -37,6 +39,7 @@ pub struct Dataset {
     pub(crate) content: Content,
     pub(crate) history: History,
     pub(crate) audience: Option<Audience>,
+    pub(crate) max_shrink: Option<u8>,
     pub(crate) entries: Entries,
     summary: Summary,
 }
@@ -61,6 +64,7 @@ impl Dataset {
             content: Content::Table(layout),
             history,
             audience: options.audience,
+            max_shrink: options.max_shrink,
             entries: Entries::Table(columns),
             summary: Summary::Table(summary),
         })
@@ -79,6 +83,7 @@ impl Dataset {
             content: Content::Matrix(layout),
             history: History::default(),
             audience,
+            max_shrink: None,
             entries: Entries::Matrix(numbers),
             summary: Summary::Matrix(summary),
         })
@@ -97,6 +102,7 @@ impl Dataset {
             content: Content::Polynomial(layout),
             history: History::default(),
             audience,
+            max_shrink: None,
             entries: Entries::Polynomial(coefficients),
             summary: Summary::Polynomial(summary),
         })

@@ -12,12 +12,12 @@ use pir_reader::layout::place::Placer;
 use pir_reader::layout::table::Layout;
 use pir_reader::outline::History;
 
-use super::census::{Census, Group};
+use super::census::Census;
 use super::columns::{Columns, Needs};
+use super::heavy::HeavyKey;
 use super::intake::Intake;
 use super::resemblance::Resemblance;
 use crate::Error;
-use crate::sort::Sorted;
 
 const PREVIEW_RECORDS: usize = 3;
 
@@ -40,6 +40,9 @@ pub struct TableOptions {
     /// Has readers send a few hundred bytes in place of each share of a query. The privacy of their
     /// keys then rests on AES. It needs the binary field, and scheme four or two.
     pub short_queries: bool,
+    /// Refuses to replace a table if that loses more than this percentage of its records. With
+    /// `None`, a loss of more than half is only a [`Caution`](crate::Caution).
+    pub max_shrink: Option<u8>,
 }
 
 /// How a table's file was read, and what it holds.
@@ -68,29 +71,9 @@ pub struct TableSummary {
     pub suggested_match: Option<Match>,
 }
 
-/// The key that sets the height of every column.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct HeavyKey {
-    /// The key as it is stored.
-    pub key: String,
-    /// How many records it has.
-    pub records: usize,
-    /// What they take.
-    pub bytes: u64,
-    /// What a column would take without it.
-    pub balanced_bytes: u64,
-}
-
 impl fmt::Debug for TableSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TableSummary").field("keys", &self.keys).finish_non_exhaustive()
-    }
-}
-
-impl fmt::Debug for HeavyKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("HeavyKey").field("bytes", &self.bytes).finish_non_exhaustive()
     }
 }
 
@@ -128,6 +111,8 @@ pub(super) fn read(
         audience: options.audience.unwrap_or_default(),
         short_queries: options.short_queries,
     };
+    let balanced =
+        with_field!(options.field, F => needs.best_rows::<F>(census.bytes) * F::PAYLOAD_BYTES);
     let summary = TableSummary {
         matching,
         suggested_match,
@@ -135,7 +120,7 @@ pub(super) fn read(
         keys: census.groups.saturating_sub(tally.keyless),
         repeated_keys: census.repeated,
         encoded_bytes: census.bytes,
-        heavy_key: with_field!(options.field, F => heavy_key::<F>(&records, &census, needs)?),
+        heavy_key: HeavyKey::find(&records, &census, &tally, balanced as u64, census.ordinary())?,
         first_key: first_keys.first().cloned(),
         first_keys,
         preview: first_records.map(|record| Record::decode(record, &names)).collect(),
@@ -155,26 +140,4 @@ pub(super) fn read(
     };
     let history = History { digest: Some(tally.digest()), update: None, keys: census.groups };
     Ok((layout, columns, summary, history))
-}
-
-/// The heaviest key, if it doubles the columns and is far more than an ordinary record.
-fn heavy_key<F: Field>(
-    sorted: &Sorted,
-    census: &Census,
-    needs: Needs,
-) -> Result<Option<HeavyKey>, Error> {
-    let Group { ref place, records, bytes, first, .. } = census.heaviest;
-    let (bytes, balanced_bytes) =
-        (bytes as u64, (needs.best_rows::<F>(census.bytes) * F::PAYLOAD_BYTES) as u64);
-    let ordinary = (census.bytes - first as u64) / (census.records - 1).max(1);
-    if census.records == 1 || bytes < 2 * balanced_bytes || bytes < 8 * ordinary {
-        return Ok(None);
-    }
-    let mut cursor = sorted.cursor()?;
-    while cursor.peek().is_some_and(|other| other < place) {
-        cursor.read()?;
-    }
-    let record = cursor.read()?.and_then(|(_, mut record)| Encoded::take(&mut record));
-    let key = record.map(|record| String::from_utf8_lossy(record.key).into_owned());
-    Ok(key.map(|key| HeavyKey { key, records, bytes, balanced_bytes }))
 }

@@ -6,13 +6,14 @@ use std::env::var;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, LazyLock};
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use futures_util::future::select_ok;
 use hyper_util::client::proxy::matcher::{Intercept, Matcher};
 use pir_protocol::{LinkError, WebUrl, tunnel, udp, websocket};
 use quinn::{ClientConfig, Connection};
-use rustls::pki_types::ServerName;
+use rustls::pki_types::{ServerName, UnixTime};
+use rustls::time_provider::TimeProvider;
 use rustls::{CertificateError, RootCertStore};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -29,11 +30,21 @@ static WEB_TLS: LazyLock<TlsConnector> = LazyLock::new(|| {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let versions =
-        rustls::ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    let versions = rustls::ClientConfig::builder_with_details(provider, Arc::new(Clock))
+        .with_safe_default_protocol_versions();
     let versions = versions.expect("the provider supports them");
     Arc::new(versions.with_root_certificates(roots).with_no_client_auth()).into()
 });
+
+/// Before 1970 it fails the handshake, where rustls's own clock would panic.
+#[derive(Debug)]
+struct Clock;
+
+impl TimeProvider for Clock {
+    fn current_time(&self) -> Option<UnixTime> {
+        UNIX_EPOCH.elapsed().ok().map(UnixTime::since_unix_epoch)
+    }
+}
 
 /// Why one way gave no connection. None has a peer's text.
 #[derive(Debug, thiserror::Error)]

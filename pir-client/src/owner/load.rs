@@ -72,7 +72,13 @@ impl Owner {
                 audience => return Err(Usage::AudienceUnnamed(table, audience).into()),
             }
         }
-        self.replace_with(&mut edit, &table, None, outline, dataset.entries).await
+        let losses = match outline.table() {
+            Some(layout) => self.losses(&table, layout, dataset.max_shrink).await?,
+            None => Vec::new(),
+        };
+        let loaded = self.replace_with(&mut edit, &table, None, outline, dataset.entries).await?;
+        losses.into_iter().for_each(|loss| self.options.caution(loss));
+        Ok(loaded)
     }
 
     /// Rebuilds `name` from its verified shares onto the current servers, with fresh randomness.

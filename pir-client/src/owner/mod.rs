@@ -11,6 +11,7 @@ mod ledger;
 mod load;
 mod merge;
 mod read_back;
+mod reload;
 mod report;
 mod revoke;
 mod servers;

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::{Duration, UNIX_EPOCH};
 
 use futures_util::future::join_all;
 use pir_protocol::{Audience, FileError, Id, Report, TableName, limits};
@@ -15,10 +14,6 @@ use super::report::report;
 use super::{Owner, require_none};
 use crate::host::blocking;
 use crate::{Error, ServerFault, Usage};
-
-/// An invitation that expired this long ago has done so by any server's clock. Revoking it would
-/// only use up a place in the list, which never shrinks.
-const LONG_EXPIRED: Duration = Duration::from_secs(2 * 24 * 3600);
 
 /// How far a revocation has got.
 #[derive(Clone, Debug)]
@@ -53,7 +48,8 @@ impl Owner {
     pub async fn revoke_and_report(&self, reader: &str) -> Result<Revocation, Error> {
         let mut edit = self.edit().await?;
         let name = reader.parse::<TableName>().ok();
-        let (mut ids, invitations, searched) = self.invited(name.clone()).await;
+        let (mut ids, searched) = self.invited(name.clone()).await;
+        let invitations = ids.len();
         let state = &mut edit.state;
         ids.extend(name.as_ref().and_then(|name| state.readers.get(name)).map(ReaderEntry::id));
         let by_id = reader.parse::<Id>().ok().filter(|_| ids.is_empty());
@@ -70,7 +66,7 @@ impl Owner {
             }
             state.access_unsent = true;
             edit.save().await?;
-        } else if invitations == 0 && !name.is_some_and(|name| state.revoking.contains(&name)) {
+        } else if !name.is_some_and(|name| state.revoking.contains(&name)) {
             // It is not the second run of a revocation that some server missed, either.
             searched?;
             return Err(Usage::NoSuchReader(reader.into()).into());
@@ -100,20 +96,14 @@ impl Owner {
         Ok(Revocation { is_in_force, missed, unknown_readers, invitations })
     }
 
-    /// The IDs under a name that may still be admitted, how many it has had in all, and whether the
-    /// whole ledger could be read.
-    async fn invited(&self, name: Option<TableName>) -> (Vec<Id>, usize, Result<(), FileError>) {
+    /// The IDs that were invited under a name, and whether the whole ledger could be read. Expired
+    /// ones count too, since only the servers' clocks decide that.
+    async fn invited(&self, name: Option<TableName>) -> (Vec<Id>, Result<(), FileError>) {
         let ledger = Ledger::of(self.home.folder());
-        let long_ago = UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(LONG_EXPIRED);
         blocking(move || {
-            let (mut ids, mut count) = (Vec::new(), 0);
-            let searched = name.iter().try_for_each(|name| {
-                ledger.find(name, |id, expires| {
-                    count += 1;
-                    ids.extend(expires.is_none_or(|end| end > long_ago.as_secs()).then_some(id));
-                })
-            });
-            (ids, count, searched)
+            let mut ids = Vec::new();
+            let searched = name.iter().try_for_each(|name| ledger.find(name, |id, _| ids.push(id)));
+            (ids, searched)
         })
         .await
     }

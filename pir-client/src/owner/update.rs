@@ -17,7 +17,7 @@ use crate::host::blocking;
 use crate::update::change::{self, Table};
 use crate::update::overlay::Order;
 use crate::update::tiers::Tiers;
-use crate::{Error, Update, Updated};
+use crate::{Caution, Error, Update, Updated};
 
 impl Owner {
     /// Applies `update` to the table `name`, as one new version. Its cost follows the size of the
@@ -48,9 +48,11 @@ impl Owner {
 
         let table = self.describe(&call, layout, update.has_old_file()).await?;
         let tiers = tiers(&segments[segments.len() - 1]);
-        let (change, counts, tiers) = blocking(move || {
+        let height = segments[segments.len() - 1].outline.geometry.column_bytes() as u64;
+        let (change, counts, heavy, tiers) = blocking(move || {
             let change = table.change(update)?;
-            change.count(&tiers).map(|counts| (change, counts, tiers))
+            let (counts, heavy) = (change.count(&tiers)?, change.heavy_key(height, &tiers)?);
+            Ok::<_, Error>((change, counts, heavy, tiers))
         })
         .await?;
 
@@ -76,6 +78,7 @@ impl Owner {
             kept = segments.len() - merged;
         }
         call.finish();
+        heavy.into_iter().for_each(|heavy| self.options.caution(Caution::Heavy(heavy)));
         let (sent, received) = self.quic.traffic();
         Ok(Updated {
             version,
@@ -102,7 +105,13 @@ impl Owner {
             digest = Some(blocking(move || change::digest(&records)).await?);
         }
         let next_row = update.map_or(layout.records, |layer| layer.next_row);
-        Ok(Table { layout: layout.clone(), next_row, digest, scratch: self.scratch() })
+        Ok(Table {
+            name: call.table.clone(),
+            layout: layout.clone(),
+            next_row,
+            digest,
+            scratch: self.scratch(),
+        })
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, Warning};
+use pir_protocol::TableName;
 use pir_reader::Usage;
 use pir_reader::layout::encoding::{Encoded, Encoder};
 use pir_reader::layout::place::Place;
@@ -11,13 +12,15 @@ use pir_reader::layout::table::Layout;
 use zeroize::Zeroizing;
 
 use super::Update;
+use super::shrink::{Shrink, USUAL_LIMIT};
 use super::tiers::Tiers;
 use crate::Error;
-use crate::dataset::{Digest, Intake, Tally};
+use crate::dataset::{Census, Digest, HeavyKey, Intake, Tally};
 use crate::sort::{Cursor, Sorted, Sorter};
 
 /// What must be known of a table to read a change to it.
 pub(crate) struct Table {
+    pub(crate) name: TableName,
     pub(crate) layout: Layout,
     pub(crate) next_row: u64,
     pub(crate) digest: Option<[u8; 16]>,
@@ -26,6 +29,8 @@ pub(crate) struct Table {
 
 pub(crate) struct Change {
     pub(crate) records: Sorted,
+    /// Of the new records, or of the whole new file.
+    pub(crate) tally: Tally,
     /// These two are the table's once it is changed.
     pub(crate) next_row: u64,
     pub(crate) digest: Option<[u8; 16]>,
@@ -43,11 +48,11 @@ pub(crate) struct Counts {
 
 impl Table {
     pub(crate) fn change(&self, update: Update) -> Result<Change, Error> {
-        let Update { file, since, records, deleted } = update;
+        let Update { file, since, max_shrink, records, deleted } = update;
         if let Some(old) = since {
             let file = file.filter(|_| records.is_empty() && deleted.is_empty());
             let (new, options) = file.ok_or(Usage::SinceNeedsFile)?;
-            return self.difference(old, new, &options);
+            return self.difference(old, new, &options, max_shrink.unwrap_or(USUAL_LIMIT));
         }
         let (mut intake, rule) = (self.intake(self.next_row), self.layout.rule());
         let read =
@@ -80,7 +85,8 @@ impl Table {
         }
         let (next_row, warnings) =
             (intake.next_row, read.map(|read| read.warnings).unwrap_or_default());
-        Ok(Change { records: intake.finish()?.0, next_row, digest: None, warnings })
+        let (records, tally) = intake.finish()?;
+        Ok(Change { records, tally, next_row, digest: None, warnings })
     }
 
     /// A normalised key as it is stored.
@@ -139,22 +145,41 @@ impl Table {
     }
 
     /// The keys whose records differ between two whole files.
-    fn difference(&self, old: Input, new: Input, options: &ReadOptions) -> Result<Change, Error> {
-        let (name, mut intake) = (old.name().to_owned(), self.intake(0));
-        self.read(&mut intake, old, options)?;
-        let (old, before) = intake.finish()?;
-        if Some(before.digest()) != self.digest {
-            return Err(Usage::NotTheOldFile(name).into());
-        }
+    fn difference(
+        &self,
+        old: Input,
+        new: Input,
+        options: &ReadOptions,
+        max_shrink: u8,
+    ) -> Result<Change, Error> {
         // Where keys are rows, the new file's rows are the table's.
         let mut intake = self.intake(if self.layout.key.is_empty() { 0 } else { self.next_row });
         let warnings = self.read(&mut intake, new, options)?.warnings;
-        let (next_row, (new, after)) = (intake.next_row, intake.finish()?);
-        let records = self.compare((&old, before), (&new, after))?;
-        Ok(Change { records, next_row, digest: Some(after.digest()), warnings })
+        let (next_row, digest) = (intake.next_row, self.digest);
+        let (new, tally) = intake.finish()?;
+        if Some(tally.digest()) == digest {
+            // An earlier run has made this change, though it may not have lived to say so.
+            let records = Sorter::new(&self.scratch, false).finish()?;
+            return Ok(Change { records, tally, next_row: self.next_row, digest, warnings });
+        }
+        let (name, mut intake) = (old.name().to_owned(), self.intake(0));
+        self.read(&mut intake, old, options)?;
+        let (old, before) = intake.finish()?;
+        if Some(before.digest()) != digest {
+            return Err(Usage::NotTheOldFile(name).into());
+        }
+        let (records, keeps_a_key) = self.compare((&old, before), (&new, tally))?;
+        let after = if keeps_a_key || before.keyless == before.records { tally.records } else { 0 };
+        Shrink { before: before.records, after }.check(&self.name, max_shrink)?;
+        Ok(Change { records, tally, next_row, digest: Some(tally.digest()), warnings })
     }
 
-    fn compare(&self, old: (&Sorted, Tally), new: (&Sorted, Tally)) -> Result<Sorted, Error> {
+    /// The records and tombstones that make `new` of `old`, and whether some key is in both.
+    fn compare(
+        &self,
+        old: (&Sorted, Tally),
+        new: (&Sorted, Tally),
+    ) -> Result<(Sorted, bool), Error> {
         let (mut sorter, mut encoder) =
             (Sorter::new(&self.scratch, self.layout.matching.is_some()), Encoder::default());
         // Records without a key cannot be told apart, so they are replaced all together.
@@ -164,9 +189,11 @@ impl Table {
         }
         let (mut old, mut new) = (old.0.cursor()?, new.0.cursor()?);
         let (mut was, mut is) = Default::default();
+        let mut keeps_a_key = false;
         while let Some(place) = old.peek().into_iter().chain(new.peek()).min().cloned() {
             take_group(&mut old, &place, &mut was)?;
             take_group(&mut new, &place, &mut is)?;
+            keeps_a_key |= keyed(&was).next().is_some() && keyed(&is).next().is_some();
             let differs = !keyed(&was).eq(keyed(&is));
             for (record, bytes) in Encoded::all(&is) {
                 if if record.key.is_empty() { keyless_differ } else { differs } {
@@ -181,11 +208,18 @@ impl Table {
                 }
             }
         }
-        sorter.finish()
+        Ok((sorter.finish()?, keeps_a_key))
     }
 }
 
 impl Change {
+    /// A key of the change that would make lookups much larger than columns of `height` bytes do.
+    pub(crate) fn heavy_key(&self, height: u64, tiers: &Tiers) -> Result<Option<HeavyKey>, Error> {
+        let census = Census::of(&self.records)?;
+        let height = height.max(tiers.least_height() as u64);
+        HeavyKey::find(&self.records, &census, &self.tally, height, tiers.weigh(0))
+    }
+
     pub(crate) fn count(&self, tiers: &Tiers) -> Result<Counts, Error> {
         let (mut counts, mut cursor, mut group) =
             (Counts::default(), self.records.cursor()?, Default::default());

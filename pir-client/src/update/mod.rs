@@ -2,6 +2,7 @@
 
 pub(crate) mod change;
 pub(crate) mod overlay;
+pub(crate) mod shrink;
 pub(crate) mod tiers;
 
 use std::fmt;
@@ -23,6 +24,7 @@ use pir_protocol::Version;
 pub struct Update {
     file: Option<(Input, ReadOptions)>,
     since: Option<Input>,
+    max_shrink: Option<u8>,
     records: Vec<Vec<(String, String)>>,
     deleted: Vec<String>,
 }
@@ -39,9 +41,15 @@ impl Update {
     }
 
     /// Takes the [`file`](Self::file) for the whole new table, and sends only how it differs from
-    /// `old`. The update is refused unless `old` is what the table holds.
+    /// `old`. The update is refused unless the table holds `old`, or holds the new file already.
     pub fn since(self, old: Input) -> Self {
         Self { since: Some(old), ..self }
+    }
+
+    /// The percentage of the table's records that an update [`since`](Self::since) an old file may
+    /// lose, which is otherwise 50. A file that keeps none of the keys loses them all.
+    pub fn max_shrink(self, percent: u8) -> Self {
+        Self { max_shrink: Some(percent), ..self }
     }
 
     /// Adds a record, which has a value for each of the table's columns by name.

@@ -38,7 +38,7 @@ impl Tiers {
         bytes.max(self.ordinary)
     }
 
-    fn least_height(&self) -> usize {
+    pub(super) fn least_height(&self) -> usize {
         self.ordinary.max(LEAST_WEIGHT).next_power_of_two() as usize
     }
 

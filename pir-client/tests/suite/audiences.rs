@@ -144,3 +144,28 @@ fn the_public_hears_that_its_table_is_gone_though_one_seat_fails_to_connect() {
     rig.nodes[0].kill();
     assert!(rig.run_as("public", "get t key-1").fails(2).contains("nothing named `t`"));
 }
+
+#[test]
+fn a_member_hears_of_a_servers_damage_and_never_that_it_was_revoked() {
+    let mut rig = Rig::new(4);
+    rig.load_with(Edition(1), "--audience members");
+    rig.invite("carol", "--table t");
+    let cut = |path| std::fs::write(path, "cut").unwrap();
+    let remove =
+        |path: std::path::PathBuf| std::fs::remove_dir_all(path.parent().unwrap()).unwrap();
+    let cases: [(&str, fn(_), &str); 3] = [
+        ("share", cut, "damaged"),
+        ("seat", cut, "does not hold"),
+        ("seat", remove, "does not hold"),
+    ];
+    for (file, harm, cause) in cases {
+        harm(rig.nodes[2].newest_file("t", file));
+        rig.nodes[2].restart();
+        let refused = rig.run_as("carol", "get t key-1");
+        let said = refused.fails(4);
+        assert!(said.contains(cause) && !said.contains("revoked"), "{said}");
+        assert_eq!(rig.named_in(said), [2]);
+        rig.run("reshare t").ok();
+        rig.run_as("carol", "get t key-1").ok();
+    }
+}

@@ -112,7 +112,7 @@ fn a_faulty_update_names_its_cause_and_changes_nothing() {
         ("land,city\nDE,Ulm\n", "t u.csv", "its columns are land, city"),
         ("land,town\nDE,\"Ulm\n", "t u.csv", "line 2: a quote opens"),
         ("land,town\nDE,Ulm\n", "t u.csv --delete ULM", "`ulm` is both given records and deleted"),
-        ("land,town\nDE,Ulm\n", "t t.csv --since u.csv", "u.csv is not what the table holds"),
+        ("land,town\nDE,Ulm\n", "t u.csv --since u.csv", "u.csv is not what the table holds"),
         ("", "t --delete=", "cannot be deleted"),
         ("", "t - --delete-from -", "only once"),
         ("", "m --delete 1", "only tables can be updated"),
@@ -150,9 +150,10 @@ fn a_whole_feed_sends_only_its_difference_and_only_from_what_the_table_holds() {
     rig.write("b.csv", "land,town\nUS,Troy\nUS,Salem\nDE,Ulm\nYY,\n");
     assert_eq!(counts(&rig.run("update t b.csv --since t.csv --json")), [2, 3, 1, 2]);
     assert_eq!(rows(&rig), ["US Troy", "US Salem", "DE Ulm", "YY "]);
-    rig.run("update t b.csv --since t.csv").fails(2);
     let version = rig.version();
-    assert!(rig.run("update t b.csv --since b.csv").stderr.contains("No key of `t` has changed"));
+    for again in ["update t b.csv --since t.csv", "update t b.csv --since b.csv"] {
+        assert!(rig.run(again).stderr.contains("No key of `t` has changed"));
+    }
     assert_eq!(rig.version(), version);
 
     // After a change of another kind, only the servers' shares can tell what the table holds.

@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use pir_protocol::pace::{Line, Uplink};
 use pir_protocol::quic::{self, Close};
 use pir_protocol::runtime::{Instant, spawn};
-use pir_protocol::{Identity, LinkError, Request, Secret, ServerAddress, frame};
+use pir_protocol::{Identity, LinkError, Refusal, Request, Secret, ServerAddress, frame};
 use quinn::Connection;
 
 use crate::{Body, Fault, Reply, Transport, Tried};
@@ -84,9 +84,19 @@ impl Transport for Quic {
         Box::pin(async move {
             let len = body.iter().map(|part| part.len() as u64).sum();
             let line = self.line(server).await?;
-            let mut exchange = Exchange::open(&line, request, len, self.timeout + work).await?;
-            exchange.write(body.to_vec()).await?;
-            let (response, body) = exchange.finish(Duration::ZERO).await?;
+            let exchange = async {
+                let mut exchange = Exchange::open(&line, request, len, self.timeout + work).await?;
+                exchange.write(body.to_vec()).await?;
+                exchange.finish(Duration::ZERO).await
+            };
+            let is_member = self.introduction.as_ref().is_some_and(|shown| !shown.is_empty());
+            let (response, body) = match exchange.await {
+                // The server has nothing against this member, and nothing for it.
+                Err(_) if is_member && quic::has_no_audience(&line.connection) => {
+                    return Err(Refusal::NoSuchTable.into());
+                }
+                outcome => outcome?,
+            };
             Ok((response, Box::new(Stream(body)) as Box<dyn Body>))
         })
     }
@@ -155,7 +165,12 @@ impl Quic {
         let connect = async move {
             let line = Line::new(connection.await?, Some(uplink));
             if let Some(introduction) = introduction {
-                frame::introduce(&line.connection, introduction, line.pace(timeout)).await?;
+                let sent = frame::introduce(&line.connection, introduction, line.pace(timeout));
+                match sent.await {
+                    // The first request tells of this, as it does when it comes a moment later.
+                    Err(_) if quic::has_no_audience(&line.connection) => {}
+                    sent => sent?,
+                }
             }
             Ok(line)
         };

@@ -3,8 +3,10 @@
 //! A first part goes to a folder of its own, which a failure removes. If more are to follow, the
 //! folder then gets the name `TABLE@VERSION`, and outlasts a lost connection and a restart.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use pir_protocol::{FileError, TableName, Version, disk};
 use tempfile::TempDir;
@@ -12,28 +14,36 @@ use tempfile::TempDir;
 use crate::store::ABANDONED;
 
 #[derive(Debug)]
-pub(super) struct Incoming(PathBuf);
+pub(super) struct Incoming {
+    dir: PathBuf,
+    /// When each upload was last added to, or first seen. A file's own time follows the clock,
+    /// which may be set.
+    touched: BTreeMap<PathBuf, Instant>,
+}
 
 impl Incoming {
     pub(super) fn open(dir: &Path) -> Result<Self, FileError> {
-        let incoming = Self(dir.join("incoming"));
-        let unnamed = disk::list(&incoming.0, |name| parse(name).is_none().then_some(()))?;
+        let incoming = Self { dir: dir.join("incoming"), touched: BTreeMap::new() };
+        let unnamed = disk::list(&incoming.dir, |name| parse(name).is_none().then_some(()))?;
         unnamed.iter().try_for_each(|((), folder)| disk::remove_folder(folder))?;
         Ok(incoming)
     }
 
     pub(super) fn fresh(&self) -> Result<TempDir, FileError> {
-        disk::create_folder(&self.0)?;
-        tempfile::tempdir_in(&self.0).map_err(FileError::at(&self.0))
+        disk::create_folder(&self.dir)?;
+        tempfile::tempdir_in(&self.dir).map_err(FileError::at(&self.dir))
     }
 
-    pub(super) fn folder(&self, table: &TableName, version: Version) -> PathBuf {
-        self.0.join(format!("{}@{version}", table.to_file_name()))
+    /// The folder of an upload that is about to get a part.
+    pub(super) fn folder(&mut self, table: &TableName, version: Version) -> PathBuf {
+        let folder = self.dir.join(format!("{}@{version}", table.to_file_name()));
+        self.touched.insert(folder.clone(), Instant::now());
+        folder
     }
 
     /// Keeps a first part, unless it had come before.
     pub(super) fn keep(
-        &self,
+        &mut self,
         first: &Path,
         table: &TableName,
         version: Version,
@@ -42,7 +52,7 @@ impl Incoming {
         if !folder.exists() {
             fs::rename(first, &folder).map_err(FileError::at(&folder))?;
         }
-        disk::sync_folder(&self.0)
+        disk::sync_folder(&self.dir)
     }
 
     /// Removes the chosen uploads of a table.
@@ -51,29 +61,26 @@ impl Incoming {
         table: &TableName,
         chosen: impl Fn(Version) -> bool,
     ) -> Result<(), FileError> {
-        if self.0.is_file() {
+        if self.dir.is_file() {
             // It has no uploads then, and must not stand in the way of a drop.
             return Ok(());
         }
-        let mut uploads = disk::list(&self.0, parse)?.into_iter();
+        let mut uploads = disk::list(&self.dir, parse)?.into_iter();
         uploads.try_for_each(|((name, version), folder)| match name == *table && chosen(version) {
             true => disk::remove_folder(&folder),
             false => Ok(()),
         })
     }
 
-    pub(super) fn sweep(&self) {
-        let is_recent = |((), file): ((), PathBuf)| {
-            let age = fs::metadata(file).and_then(|about| about.modified()).map(|at| at.elapsed());
-            !matches!(age, Ok(Ok(age)) if age > ABANDONED)
-        };
-        for (_, folder) in disk::list(&self.0, parse).unwrap_or_default() {
-            if !disk::list(&folder, |_| Some(()))
-                .is_ok_and(|files| files.into_iter().any(is_recent))
-            {
+    pub(super) fn sweep(&mut self) {
+        let before = std::mem::take(&mut self.touched);
+        for (_, folder) in disk::list(&self.dir, parse).unwrap_or_default() {
+            let touched = before.get(&folder).copied().unwrap_or_else(Instant::now);
+            if touched.elapsed() > ABANDONED {
                 // The next sweep tries again.
                 let _ = disk::remove_folder(&folder);
             }
+            self.touched.insert(folder, touched);
         }
     }
 }

@@ -57,7 +57,8 @@ fn slot(folder: &Path) -> Result<Slot, FileError> {
         return Ok(Slot::DISCARDED);
     }
     let segment = unless_damaged(shares::open(folder))?;
-    Ok(segment.map_or_else(|| Slot::damaged(shares::bytes_in(folder)), Slot::from))
+    let audience = || files::load_seat(folder).map(|seat| seat.audience).unwrap_or_default();
+    Ok(segment.map_or_else(|| Slot::damaged(audience(), shares::bytes_in(folder)), Slot::from))
 }
 
 /// Logs damage and goes on. A newer format stops the server, which could otherwise replace it.

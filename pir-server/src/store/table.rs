@@ -30,7 +30,8 @@ pub(crate) struct Slot {
 #[derive(Clone, Debug)]
 pub(super) enum State {
     Held(Arc<Holding>),
-    Damaged,
+    /// It keeps its audience, so that they hear of the damage and are not turned away.
+    Damaged(Audience),
     /// It is no longer served, but some of its files may be left.
     Withdrawn,
     /// It was never published here, and nothing of it is left. A reader may have its manifest all
@@ -46,8 +47,12 @@ impl Table {
     /// That of the current version. Before the first is published, a reader may already have heard
     /// of the staged one from a quicker server.
     pub(super) fn audience(&self) -> Audience {
-        let holding = self.holding(self.current.unwrap_or_else(|| self.newest()));
-        holding.map_or(Audience::Granted, |holding| holding.audience())
+        let version = self.current.unwrap_or_else(|| self.newest());
+        match self.versions.get(&version).map(|slot| &slot.state) {
+            Some(State::Held(holding)) => holding.audience(),
+            Some(State::Damaged(audience)) => *audience,
+            _ => Audience::Granted,
+        }
     }
 
     /// The versions of which something may be on disk.
@@ -59,7 +64,7 @@ impl Table {
     pub(super) fn holding(&self, version: Version) -> Result<Arc<Holding>, Refusal> {
         match self.versions.get(&version).map(|slot| &slot.state) {
             Some(State::Held(holding)) => Ok(holding.clone()),
-            Some(State::Damaged) => Err(Refusal::Damaged),
+            Some(State::Damaged(_)) => Err(Refusal::Damaged),
             Some(State::Withdrawn | State::Discarded) | None => Err(self.lacks(version)),
         }
     }
@@ -162,8 +167,8 @@ impl Table {
 impl Slot {
     pub(crate) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0, replaced: None };
 
-    pub(crate) fn damaged(bytes: u64) -> Self {
-        Self { state: State::Damaged, bytes, replaced: None }
+    pub(crate) fn damaged(audience: Audience, bytes: u64) -> Self {
+        Self { state: State::Damaged(audience), bytes, replaced: None }
     }
 }
 

@@ -69,6 +69,7 @@ class Owner:
         reading: Reading,
         deleted: list[str],
         since: Source | None,
+        max_shrink: int | None,
     ) -> Job[tuple[int, int, int, int]]: ...
     def grant(self, reader: str, tables: list[str] | None) -> Job[Credential]: ...
     def invite(

@@ -57,9 +57,14 @@ class _Owner(Party):
         audience: Literal["granted", "members", "public"] | None = None,
         scheme: Scheme = "four",
         short_queries: bool = False,
+        max_shrink: int | None = None,
         reading: Reading | None = None,
     ) -> Call[int]:
-        """Loads a file or an iterable of dicts as the next version of `name`, which it gives."""
+        """Loads a file or an iterable of dicts as the next version of `name`, which it gives.
+
+        It is refused if the table loses more than `max_shrink` percent of its records. Without
+        that, a loss of more than half is a warning.
+        """
         layout = {
             "key": [key] if isinstance(key, str) else list(key),
             "by_row": by_row,
@@ -67,6 +72,7 @@ class _Owner(Party):
             "matching": match,
             "audience": audience,
             "short_queries": short_queries,
+            "max_shrink": _percent(max_shrink),
         }
         return self._native.load(name, *_sources.records(source, reading), layout, scheme), int
 
@@ -95,18 +101,22 @@ class _Owner(Party):
         *,
         delete: Iterable[str] = (),
         since: Records | None = None,
+        max_shrink: int | None = None,
         reading: Reading | None = None,
     ) -> Call[Updated]:
         """Gives each key in `source` just its records there, and deletes keys, as one version.
 
-        With `since`, `source` is the whole new table, and only the difference is sent.
+        With `since`, `source` is the whole new table, and only the difference is sent. It is
+        refused if the table loses more than `max_shrink` percent of its records, by default 50.
         """
         new, how = _sources.records(source, reading)
         old, old_how = (None, how) if since is None else _sources.records(since, reading)
         if old_how != how:
             raise UsageError("give `source` and `since` both as files, or both as records")
         is_empty = isinstance(new, tuple) and not new[1] and old is None
-        job = self._native.update(name, None if is_empty else new, how, strings(delete), old)
+        job = self._native.update(
+            name, None if is_empty else new, how, strings(delete), old, _percent(max_shrink)
+        )
         return job, Updated._make
 
     def _grant(self, reader: str, tables: Iterable[str] | None = None) -> Call[Credential]:
@@ -145,6 +155,12 @@ class _Owner(Party):
     def _close(self) -> Call[None]:
         """Closes its connections, so that the servers free their places at once."""
         return self._native.close(), ignore
+
+
+def _percent(max_shrink: int | None) -> int | None:
+    if max_shrink is not None and not 0 <= max_shrink <= 100:
+        raise UsageError("`max_shrink` is a whole percentage, from 0 to 100")
+    return max_shrink
 
 
 def _same(credential: Credential) -> Credential:

@@ -218,6 +218,9 @@ pub(crate) struct Load {
     /// Make lookups on a large table several times smaller; the privacy of keys then rests on AES
     #[arg(long, help_heading = SERVING)]
     pub(crate) short_queries: bool,
+    /// Refuse to replace a table if it loses more of its records than this [default: warn past 50]
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    pub(crate) max_shrink: Option<u8>,
 }
 
 #[derive(Args)]
@@ -236,6 +239,9 @@ pub(crate) struct Update {
     /// FILE is the whole new table and this the old one; only the difference is sent
     #[arg(long, value_name = "OLD_FILE", requires = "file", conflicts_with_all = ["deleted", "delete_from"])]
     pub(crate) since: Option<PathBuf>,
+    /// Refuse a new file with which the table loses more of its records than this [default: 50]
+    #[arg(long, value_name = "PERCENT", requires = "since", value_parser = percent)]
+    pub(crate) max_shrink: Option<u8>,
     /// Print the counts and the traffic as one JSON object
     #[arg(long)]
     pub(crate) json: bool,
@@ -448,6 +454,11 @@ pub(crate) fn input(file: PathBuf) -> Input {
 }
 
 /// The format, and whether its name calls for tabs.
+fn percent(text: &str) -> Result<u8, &'static str> {
+    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    number.filter(|&percent| percent <= 100).ok_or("expected a whole number from 0 to 100")
+}
+
 fn format(name: &str) -> Result<(Format, bool), pir_client::InputError> {
     let has_tabs = ["tsv", "tab"].iter().any(|tabs| name.trim().eq_ignore_ascii_case(tabs));
     Ok((name.parse()?, has_tabs))

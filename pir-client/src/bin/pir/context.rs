@@ -122,6 +122,7 @@ impl Context {
                 columns.len(),
                 pir_datasets::printable(&columns.join(","))
             )),
+            Event::Caution(caution) => progress.suspend(|| terminal::warn(caution)),
             Event::Vector(warning) => terminal::warn(warning),
             Event::Resuming(fault) => progress.suspend(|| {
                 terminal::warn(format_args!("{fault}. The upload goes on if it comes back"))

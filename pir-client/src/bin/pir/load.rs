@@ -9,7 +9,6 @@ use pir_client::{
     Audience, Dataset, Error, Geometry, Loaded, Match, MatrixSummary, PolynomialSummary, Scheme,
     Summary, TableName, TableSummary, Usage,
 };
-use pir_datasets::printable;
 use pir_protocol::ByteSize;
 
 use crate::arguments::{Placing, Target};
@@ -61,8 +60,7 @@ pub(crate) async fn run(
     let Loaded { version, .. } = owner.load(&name, dataset, placing.scheme).await?;
     context.progress.clear();
     if let (Some(before), Some(now)) = (before, owner.table(&name).await?)
-        && (before.kind != now.kind
-            || before.key.is_some() && (&before.key, before.matching) != (&now.key, now.matching))
+        && (before.kind != now.kind || before.key.is_some() && before.key != now.key)
     {
         warn(format_args!("`{name}` was a {}, and is now a {}", nature(&before), nature(&now)));
     }
@@ -119,16 +117,7 @@ pub(crate) fn describe(
                 "hint: the keys look like {keys}; with --match {matching}, {example}"
             ));
         }
-        if let Some(heavy) = &table.heavy_key {
-            warn(format_args!(
-                "key `{:.80}` has {} of {} in all, so every lookup fetches that much instead of {}; \
-                 choose another key, or take its rows out of the file",
-                printable(&heavy.key),
-                counted(heavy.records as u64, "record"),
-                ByteSize(heavy.bytes),
-                ByteSize(heavy.balanced_bytes),
-            ));
-        }
+        table.heavy_key.iter().for_each(warn);
         if placing.dry_run {
             results(|out| {
                 table.preview.iter().try_for_each(|record| writeln!(out, "{}", record.to_json()))

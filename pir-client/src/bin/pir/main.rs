@@ -67,6 +67,7 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             let (file, mut options) = (input(load.file), load.table.options());
             (options.scratch, options.audience) = (context.sorting_folder(), load.target.audience);
             options.short_queries = load.short_queries;
+            options.max_shrink = load.max_shrink;
             load::run(load.target, file.gauge(), move || Dataset::table(file, &options), context)
                 .await
         }

@@ -10,8 +10,16 @@ use crate::failure::Failure;
 use crate::terminal::{GOOD, Grid, counted, note, results, warn};
 
 pub(crate) async fn run(arguments: arguments::Update, context: &Context) -> Result<(), Failure> {
-    let arguments::Update { name, file, mut deleted, delete_from, since, json, reading } =
-        arguments;
+    let arguments::Update {
+        name,
+        file,
+        mut deleted,
+        delete_from,
+        since,
+        max_shrink,
+        json,
+        reading,
+    } = arguments;
     if [&file, &delete_from, &since]
         .into_iter()
         .flatten()
@@ -34,7 +42,7 @@ pub(crate) async fn run(arguments: arguments::Update, context: &Context) -> Resu
         update = update.file(input(file), options);
     }
     if let Some(old) = since {
-        update = update.since(input(old));
+        update = max_shrink.into_iter().fold(update.since(input(old)), Update::max_shrink);
     }
 
     context.progress.spin("Updating");

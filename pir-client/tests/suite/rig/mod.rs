@@ -1,5 +1,6 @@
 //! An owner and its servers in a temporary folder.
 
+mod clock;
 mod cluster;
 mod kill;
 mod node;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+pub(crate) use clock::Clock;
 pub(crate) use cluster::{Cluster, signal};
 pub(crate) use kill::Stage;
 pub(crate) use node::{Node, free_port};
