@@ -6,7 +6,7 @@ use std::sync::Arc;
 use pir_protocol::Id;
 use pir_protocol::quic::Carrier;
 use pir_reader::quic::Quic;
-use pir_reader::{Product, Record};
+use pir_reader::{Fetched, Product, Record};
 
 use crate::host::{self, blocking};
 use crate::{Credential, Error, Event, Options, Vector};
@@ -92,7 +92,8 @@ impl Reader {
     }
 
     /// Tells the servers that it is done. Call it before the process exits; until they notice,
-    /// abandoned connections count against the reader's limit.
+    /// abandoned connections count against the reader's limit. It first waits a few
+    /// milliseconds, so that its time does not show how long the last result took to decode.
     pub async fn close(self) {
         self.inner.close().await;
     }
@@ -112,6 +113,12 @@ impl Snapshot<'_> {
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
         Ok(self.0.get_many(keys).await?)
+    }
+
+    /// The half of that which servers can time, for the `pir` command.
+    #[doc(hidden)]
+    pub async fn fetch(&mut self, keys: &[impl AsRef<str> + Sync]) -> Result<Fetched, Error> {
+        Ok(self.0.fetch(keys).await?)
     }
 
     /// Tells the listener of each server that the lookups had to do without.

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod ability;
 mod address;
 mod audience;
 #[doc(hidden)]
@@ -52,6 +53,8 @@ mod web_url;
 #[doc(hidden)]
 pub mod websocket;
 
+#[doc(hidden)]
+pub use ability::Ability;
 #[doc(hidden)]
 pub use address::WebUrls;
 pub use address::{HostPort, ServerAddress};

@@ -236,6 +236,12 @@ pub enum Refusal {
     /// A stored file is missing, cut short or unreadable.
     #[error("its copy of the table is damaged; the owner can restore it with `pir reshare`")]
     Damaged,
+    /// Others at the caller's address are ahead of it, and the same request will get its turn.
+    /// It needs `pir/3`.
+    #[error(
+        "too many others at this address are asking; try later, or raise its --max-stranger-rate"
+    )]
+    Queued,
     /// A reason that a later release has added. No server sends this one, and new ones go before it.
     #[error("it gave a reason that this release does not know; upgrade this program")]
     #[serde(other)]

@@ -11,9 +11,10 @@ use quinn::{
 use rustls::AlertDescription;
 use rustls::pki_types::CertificateDer;
 
+use crate::ability::ALPNS;
 use crate::congestion::CongestionConfig;
 pub use crate::tls::Welcome;
-use crate::{Id, Identity, LinkError, limits, tls};
+use crate::{Ability, Id, Identity, LinkError, limits, tls};
 
 /// What a stranger may have in flight to a server, which bounds the server's memory for it.
 const STRANGER_WINDOW: u32 = 128 << 10;
@@ -105,10 +106,11 @@ pub fn peer(connection: &Connection) -> Option<Id> {
     tls::id_of(keys.first()?)
 }
 
-/// Whether both ends know the requests of `pir/2`.
-pub fn has_format_2(connection: &Connection) -> bool {
+/// Whether both ends have `ability`.
+pub fn can(connection: &Connection, ability: Ability) -> bool {
     let data = connection.handshake_data().and_then(|data| data.downcast::<HandshakeData>().ok());
-    data.and_then(|data| data.protocol).is_some_and(|protocol| protocol == tls::ALPNS[0])
+    let able = &ALPNS[..=ALPNS.len() - ability.since()];
+    data.and_then(|data| data.protocol).is_some_and(|protocol| able.contains(&&protocol[..]))
 }
 
 /// Whether the server has ended the handshake with [`Welcome::NoAudience`].

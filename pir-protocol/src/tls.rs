@@ -23,10 +23,8 @@ use rustls::{
 };
 use zeroize::Zeroizing;
 
+use crate::ability::ALPNS;
 use crate::{Id, Identity};
-
-/// The versions of the protocol, the preferred one first. Each has all that the next one has.
-pub(crate) const ALPNS: [&[u8]; 2] = [b"pir/2", b"pir/1"];
 
 /// The DER that precedes the 32 bytes of an Ed25519 public key, and of a seed (RFC 8410).
 const PUBLIC_KEY_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";

@@ -3,19 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use parking_lot::Mutex;
-use pir_protocol::{LinkError, ServerAddress, TableName};
+use pir_protocol::{LinkError, Refusal, ServerAddress, TableName};
 
 use crate::link::Link;
 use crate::manifest::Manifest;
 use crate::proof::{Claim, Proof};
+use crate::witness::{Testimony, WITNESSES, Witnesses};
 use crate::{Error, Fault, Notice, ServerFault, Session, Usage};
-
-/// One more server than may collude under any scheme.
-pub(crate) const WITNESSES: usize = 3;
 
 #[doc(hidden)]
 pub struct Call<'a> {
@@ -51,7 +48,7 @@ impl<'a> Call<'a> {
     /// For jobs that act on the manifest before they query, and so must not start from a stale one.
     pub async fn start_fresh(session: &'a Session, table: TableName) -> Result<Self, Error> {
         let mut call = Self::start(session, table).await?;
-        while call.refresh().await && !call.is_fresh {}
+        while call.refresh().await? && !call.is_fresh {}
         Ok(call)
     }
 
@@ -68,26 +65,38 @@ impl<'a> Call<'a> {
             .into()
     }
 
-    /// Asks the version's servers for a newer one, and tells whether the call moved to it.
-    pub(crate) async fn refresh(&mut self) -> bool {
-        let ((), claims) = self.poll_during(self.spares(&[]), async {}).await;
-        let heard_all = claims.len() == self.manifest.outline.servers().count();
+    /// Asks all known servers for a newer version, and tells whether the call moved to one.
+    pub(crate) async fn refresh(&mut self) -> Result<bool, Error> {
+        let ((), claims) = self.hear_during(self.witnesses(&[]).await, async {}).await;
+        let is_heard =
+            |server: &ServerAddress| claims.iter().any(|(_, by)| by.address.id == server.id);
+        let heard_all = self.manifest.outline.servers().all(is_heard);
         self.follow(claims, heard_all && self.manifest.is_confirmed()).await
     }
 
     /// When the version cannot be served: moves to a newer one, or gives the error.
     pub async fn recover(&mut self) -> Result<(), Error> {
-        let own = self.links(self.manifest.outline.servers());
+        let spares = self.links(self.manifest.outline.servers());
         // If most of its servers fail it, the table may have left them, and the others must be heard.
-        let has_left = own.len() * 2 <= self.manifest.outline.servers().count();
-        let outsiders = self.outsiders().await;
-        let heard = self.hear(&outsiders, if has_left { WITNESSES } else { 0 });
-        let (more, mut claims) = self.poll_during(own, heard).await;
-        claims.extend(more);
-        if self.follow(claims, false).await {
+        let has_left = spares.len() * 2 <= self.manifest.outline.servers().count();
+        let least = Some(if has_left { WITNESSES } else { 0 });
+        let witnesses = Witnesses { spares, outsiders: self.outsiders().await, least };
+        let ((), claims) = self.hear_during(witnesses, async {}).await;
+        if self.follow(claims, false).await? {
             return Ok(());
         }
         Err(self.failure())
+    }
+
+    /// All known servers in good standing, other than `chosen`.
+    pub(crate) async fn witnesses(&self, chosen: &[Arc<Link>]) -> Witnesses {
+        let is_wanted = |link: &Arc<Link>| {
+            !link.is_doubted() && !chosen.iter().any(|used| Arc::ptr_eq(used, link))
+        };
+        let [spares, outsiders] =
+            [self.links(self.manifest.outline.servers()), self.outsiders().await]
+                .map(|links| links.into_iter().filter(is_wanted).collect());
+        Witnesses { spares, outsiders, least: None }
     }
 
     /// The servers that the reader knows of, and that the version is not on.
@@ -99,26 +108,16 @@ impl<'a> Call<'a> {
         links
     }
 
-    /// Asks `links` for their current version. It waits in full until `least` have answered, and
-    /// then only a little for the rest.
-    pub(crate) async fn hear(&self, links: &[Arc<Link>], least: usize) -> Vec<Claim> {
-        let host = &self.session.host;
-        let mut polls = FuturesUnordered::new();
-        for link in links {
-            polls.push(async move { (link.current(&self.table).await, link.clone()) });
-        }
-        let (mut claims, mut answers, mut deadline) = (Vec::new(), 0, None);
-        loop {
-            let next = if answers < least {
-                polls.next().await
-            } else {
-                let end = deadline.get_or_insert_with(|| host.after(host.grace()));
-                host.before(*end, polls.next()).await.flatten()
-            };
-            let Some((current, link)) = next else { return claims };
-            answers += usize::from(!matches!(current, Err(Fault::Link(_))));
-            claims.extend(current.map(|current| (current, link)));
-        }
+    /// Runs `work`, and meanwhile asks `witnesses` for their current version.
+    pub(crate) async fn hear_during<T>(
+        &self,
+        witnesses: Witnesses,
+        work: impl Future<Output = T>,
+    ) -> (T, Vec<Claim>) {
+        let (result, Testimony { claims, passed_over }) =
+            witnesses.hear_during(&self.session.host, &self.table, work).await;
+        self.passed_over.lock().extend(passed_over);
+        (result, claims)
     }
 
     /// The error that names every server that has failed this version.
@@ -142,12 +141,19 @@ impl<'a> Call<'a> {
     /// `heard_all` says that the claims come from every seat. If the new version has the same seats,
     /// it was then current after the call began, and the call stays on it. So no run of updates
     /// can keep a call from ending.
-    pub(crate) async fn follow(&mut self, mut claims: Vec<Claim>, heard_all: bool) -> bool {
+    pub(crate) async fn follow(
+        &mut self,
+        mut claims: Vec<Claim>,
+        heard_all: bool,
+    ) -> Result<bool, Error> {
         claims.retain(|(claimed, _)| *claimed > self.manifest.version);
-        let Proof { manifest, failed } = self.session.prove(&self.table, claims).await;
+        let Proof { manifest, failed } = self.session.prove(&self.table, claims.clone()).await;
         let heard_all = heard_all && failed.is_empty();
-        failed.into_iter().for_each(|(link, fault)| self.exclude(&link, fault));
-        let Some(manifest) = manifest else { return false };
+        failed.iter().for_each(|(link, fault)| self.exclude(link, *fault));
+        let proved = manifest.as_ref().unwrap_or(&self.manifest).version;
+        claims.retain(|(claimed, _)| *claimed > proved);
+        self.check_unproved(&claims, failed)?;
+        let Some(manifest) = manifest else { return Ok(false) };
         self.is_fresh = heard_all && manifest.outline.is_seated_like(&self.manifest.outline);
         if self.is_fresh && !manifest.is_confirmed() {
             self.session.confirm(&self.table, manifest.clone()).await;
@@ -158,46 +164,25 @@ impl<'a> Call<'a> {
         let servers = || self.manifest.outline.servers();
         passed_over
             .retain(|b| b.fault.is_lie() || servers().any(|server| server.id == b.server.id));
-        true
+        Ok(true)
     }
 
-    /// Runs `work`, and meanwhile asks `links` for their current version. They get a little
-    /// longer than the work takes.
-    pub(crate) async fn poll_during<T>(
+    /// One server may make a version up, and is then only warned of. Where two claim one that they
+    /// cannot show, and are not caught in a lie, no answer from an older version will do.
+    fn check_unproved(
         &self,
-        links: Vec<Arc<Link>>,
-        work: impl Future<Output = T>,
-    ) -> (T, Vec<Claim>) {
-        let (done, is_done) = tokio::sync::oneshot::channel::<()>();
-        let work = work.inspect(move |_| drop(done));
-        let too_late = async {
-            let _ = is_done.await;
-            self.session.host.sleep(self.session.host.grace()).await;
+        claims: &[Claim],
+        failed: Vec<(Arc<Link>, Fault)>,
+    ) -> Result<(), Error> {
+        let stands = |(link, fault): &&(Arc<Link>, Fault)| {
+            let is_overtaken = matches!(fault, Fault::Refused(Refusal::OtherVersion { .. }));
+            !fault.is_lie() && !is_overtaken && claims.iter().any(|(_, by)| Arc::ptr_eq(by, link))
         };
-        let too_late = too_late.shared();
-        let polls = links.into_iter().map(|link| {
-            let too_late = too_late.clone();
-            async move {
-                let current = tokio::select! {
-                    current = link.current(&self.table) => current,
-                    () = too_late => Err(LinkError::Silent.into()),
-                };
-                let current =
-                    current.map_err(|fault| self.passed_over.lock().push(link.blame(fault)));
-                Some((current.ok()?, link))
-            }
-        });
-        let (result, claims) = tokio::join!(work, join_all(polls));
-        (result, claims.into_iter().flatten().collect())
-    }
-
-    /// The version's servers in good standing, other than `chosen`.
-    pub(crate) fn spares(&self, chosen: &[Arc<Link>]) -> Vec<Arc<Link>> {
-        let mut links = self.links(self.manifest.outline.servers());
-        links.retain(|link| {
-            !link.is_doubted() && !chosen.iter().any(|used| Arc::ptr_eq(used, link))
-        });
-        links
+        if failed.iter().filter(stands).count() < 2 {
+            return Ok(());
+        }
+        let faults = failed.iter().map(|(link, fault)| link.blame(*fault)).collect();
+        Err(self.session.conclude(&self.table, faults, self.manifest.outline.servers().count()))
     }
 
     /// The first of `servers` that connects, not waiting long for one when a later one has.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use pir_protocol::{LinkError, Request, Response, ServerAddress, TableName, Version};
+use pir_protocol::{Ability, LinkError, Request, Response, ServerAddress, TableName, Version};
 
 use crate::{Fault, ServerFault, Tried};
 
@@ -40,8 +40,8 @@ pub trait Transport: Send + Sync {
         Vec::new()
     }
 
-    /// Whether the open connection to `server` has the ALPN `pir/2`.
-    fn has_format_2(&self, server: &ServerAddress) -> bool;
+    /// Whether there is an open connection to `server`, and both ends have `ability`.
+    fn can(&self, server: &ServerAddress, ability: Ability) -> bool;
 
     /// Sends one request, once. `work` is the time that the server may take beyond the time-out.
     /// Dropping the future withdraws the request.

@@ -39,6 +39,7 @@ mod session;
 mod proof;
 
 mod discover;
+mod witness;
 
 mod call;
 
@@ -72,5 +73,6 @@ pub use {
     memory::Seen,
     random::fresh_rng,
     session::{Floor, Session},
+    snapshot::Fetched,
     usage::parse_name,
 };

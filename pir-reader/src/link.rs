@@ -5,12 +5,15 @@ use std::time::Duration;
 use bytes::Bytes;
 use parking_lot::Mutex;
 use pir_protocol::{LinkError, Refusal, Request, Response, ServerAddress, TableName, Version};
+use rand::RngExt;
 
-use crate::{Fault, Host, Reply, ServerFault};
+use crate::{Fault, Host, Reply, ServerFault, fresh_rng};
 
 /// For this long after a failure, or a lie, the seat's other servers are asked first.
 const DOUBT: Duration = Duration::from_secs(30);
 const DOUBT_AFTER_LIE: Duration = Duration::from_secs(3600);
+/// How many time-outs a request waits for its turn.
+const QUEUED_TIMEOUTS: u32 = 24;
 
 pub struct Link {
     pub address: ServerAddress,
@@ -44,13 +47,25 @@ impl Link {
     }
 
     /// One request. `work` is the time that the server may take beyond the usual time-out.
+    ///
+    /// While the server has it queued, it gets the very same bytes again.
     pub(crate) async fn ask_once(
         &self,
         request: &Request,
         body: &[Bytes],
         work: Duration,
     ) -> Result<Reply, Fault> {
-        self.host.transport.ask(&self.address, request, body, work).await
+        let deadline = self.host.after(self.host.timeout * QUEUED_TIMEOUTS);
+        let mut pause = Duration::from_millis(16);
+        loop {
+            match self.host.transport.ask(&self.address, request, body, work).await {
+                Err(Fault::Refused(Refusal::Queued)) if self.host.runtime.now() < deadline => {}
+                outcome => return outcome,
+            }
+            // At random, so that those who wait together do not all come back together.
+            self.host.sleep(pause.mul_f64(fresh_rng().random_range(0.5..1.0))).await;
+            pause = Duration::from_secs(1).min(2 * pause);
+        }
     }
 
     /// Asks for a change, and waits until it is on the server's disk.

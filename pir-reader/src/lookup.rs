@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
@@ -14,7 +15,10 @@ use crate::layout::table::{Entries, Layout, Target};
 use crate::manifest::Manifest;
 use crate::query::Round;
 use crate::question::Question;
-use crate::{Call, Error, Record, Usage, aside, fresh_rng};
+use crate::{Call, Error, Record, Runtime, Usage, aside, fresh_rng};
+
+/// A longer search could hold up the acknowledgement of the last packets, which is due after 25 ms.
+const IN_LINE: Duration = Duration::from_millis(10);
 
 /// A batch of keys by its number, and a segment.
 type Place = (usize, Version);
@@ -71,10 +75,7 @@ impl Lookup {
         }
         for (number, mut plans) in requests.into_iter().enumerate() {
             // A search takes longer for some keys, so the next request must not wait for it.
-            for (place, columns) in std::mem::take(&mut self.fetched) {
-                let search = aside(&*call.session.host.runtime, move || columns.search());
-                self.searches.insert(place, search.boxed());
-            }
+            self.search_aside(&*call.session.host.runtime);
             let is_missing =
                 |one: &Arc<Manifest>| !self.searches.contains_key(&(number, one.version));
             let Some(oldest) = segments.iter().rposition(is_missing) else { continue };
@@ -95,8 +96,26 @@ impl Lookup {
         Ok(true)
     }
 
+    fn search_aside(&mut self, runtime: &dyn Runtime) {
+        for (place, columns) in std::mem::take(&mut self.fetched) {
+            self.searches.insert(place, aside(runtime, move || columns.search()).boxed());
+        }
+    }
+
+    /// A time that [`records`](Self::records) seldom takes: each key passes over its column, and
+    /// one of them has all the records in it.
+    pub(crate) fn decoding_time(&self) -> Duration {
+        let nanos = |one: &Columns| {
+            one.segment.outline.geometry.column_bytes() as u64 * (50 + one.targets.len() as u64)
+        };
+        Duration::from_nanos(self.fetched.values().map(nanos).sum())
+    }
+
     /// The records of each key, those of the most specific entry first, once [`fetch`](Self::fetch) has all.
-    pub(crate) async fn records(self) -> Vec<Vec<Record>> {
+    pub(crate) async fn records(mut self, runtime: &dyn Runtime) -> Vec<Vec<Record>> {
+        if self.decoding_time() > IN_LINE {
+            self.search_aside(runtime);
+        }
         let mut all =
             BTreeMap::from_iter(self.fetched.into_iter().map(|(at, one)| (at, one.search())));
         for (place, search) in self.searches {

@@ -15,12 +15,14 @@ use crate::{Cache, Fault, Kept};
 /// A manifest, and its sealed form.
 pub(crate) type Opened = (Manifest, Bytes);
 
-/// All its methods but `newest` and `segment` may block on the cache.
+/// All its methods but `newest`, `segment` and `servers_at_hand` may block on the cache.
 pub(crate) struct Memory {
     owner: Id,
     pub(crate) role: Role,
     cache: Option<Arc<dyn Cache>>,
     manifests: Mutex<HashMap<TableName, Arc<Manifest>>>,
+    /// The last result of `servers`, until another manifest comes.
+    servers: Mutex<Option<Vec<ServerAddress>>>,
 }
 
 /// What is known of a table.
@@ -33,7 +35,7 @@ pub enum Seen {
 
 impl Memory {
     pub(crate) fn new(owner: Id, role: Role, cache: Option<Arc<dyn Cache>>) -> Self {
-        Self { owner, role, cache, manifests: Mutex::default() }
+        Self { owner, role, cache, manifests: Mutex::default(), servers: Mutex::default() }
     }
 
     pub(crate) fn newest(&self, table: &TableName) -> Option<Arc<Manifest>> {
@@ -116,14 +118,21 @@ impl Memory {
 
     /// The servers that manifests have named.
     pub(crate) fn servers(&self) -> Vec<ServerAddress> {
+        let mut at_hand = self.servers.lock();
         let mut servers = self.cache.as_ref().map(|cache| cache.servers()).unwrap_or_default();
         let manifests = self.manifests.lock();
         servers.extend(manifests.values().flat_map(|manifest| manifest.outline.servers().cloned()));
-        servers
+        at_hand.insert(servers).clone()
+    }
+
+    pub(crate) fn servers_at_hand(&self) -> Option<Vec<ServerAddress>> {
+        self.servers.try_lock()?.clone()
     }
 
     /// Returns the newer of `manifest` and the one in memory.
     fn remember(&self, table: &TableName, manifest: Arc<Manifest>) -> Arc<Manifest> {
+        let mut at_hand = self.servers.lock();
+        *at_hand = None;
         let mut manifests = self.manifests.lock();
         let kept = manifests.entry(table.clone()).or_insert_with(|| manifest.clone());
         if kept.version < manifest.version {

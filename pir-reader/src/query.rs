@@ -5,17 +5,17 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::future::{join, join_all};
+use futures_util::future::join_all;
 use msvc_core::{Field, Input, SecretBytes, Verified};
 use pir_protocol::batch::{Batch, Form};
 use pir_protocol::{
-    FieldKind, LinkError, Refusal, Request, Response, Scheme, ServerAddress, Version,
+    Ability, FieldKind, LinkError, Refusal, Request, Response, Scheme, ServerAddress, Version,
 };
 
-use crate::call::WITNESSES;
 use crate::judge::{Hearing, Verdict};
 use crate::link::{Link, Retry};
 use crate::question::{Question, Sharing};
+use crate::witness::{WITNESSES, Witnesses};
 use crate::{Call, Error, Fault, fresh_rng};
 
 /// The slowest scan that is waited for: that of a cold disk, for a share and a few queries.
@@ -76,12 +76,13 @@ impl Call<'_> {
                 return self.recover().await.map(|()| moved()).map_err(failure);
             };
             if !manifest.is_confirmed() {
-                if self.confirm(&chosen).await {
+                if self.confirm(&chosen).await? {
                     return Ok(moved());
                 }
                 continue;
             }
-            let is_new = |link: &Arc<Link>| self.session.host.transport.has_format_2(&link.address);
+            let is_new =
+                |link: &Arc<Link>| self.session.host.transport.can(&link.address, Ability::Buckets);
             if questions[0].members.is_some() && !chosen.iter().all(is_new) {
                 self.avoids_buckets = true;
                 return Ok(moved());
@@ -90,8 +91,10 @@ impl Call<'_> {
             let sharings = Vec::from_iter(questions.iter().map(|one| one.share(&mut rng)));
             let asks =
                 chosen.iter().enumerate().map(|(seat, link)| self.ask(link, seat, &sharings));
-            let spares = if self.is_fresh { Vec::new() } else { self.spares(&chosen) };
-            let (mut answers, mut claims) = self.poll_during(spares, join_all(asks)).await;
+            let (mut answers, mut claims) = match self.is_fresh {
+                true => (join_all(asks).await, Vec::new()),
+                false => self.hear_during(self.witnesses(&chosen).await, join_all(asks)).await,
+            };
 
             let from_spares = claims.len();
             for (answer, link) in answers.iter().zip(&chosen) {
@@ -123,7 +126,7 @@ impl Call<'_> {
                 Verdict::Forged => (None, true),
             };
             let heard_all = claims.len() - from_spares == chosen.len();
-            let has_moved = self.follow(claims, heard_all).await;
+            let has_moved = self.follow(claims, heard_all).await?;
             if has_moved
                 || (products.is_some() && !chosen.iter().any(|link| self.is_excluded(link)))
             {
@@ -186,24 +189,22 @@ impl Call<'_> {
     /// hand out the manifest of an earlier scheme, and read the key from their shares of it.
     ///
     /// Unless it moves, it either confirms the manifest or excludes a server.
-    async fn confirm(&mut self, chosen: &[Arc<Link>]) -> bool {
+    async fn confirm(&mut self, chosen: &[Arc<Link>]) -> Result<bool, Error> {
         let asks = join_all(chosen.iter().map(|link| link.current(&self.table)));
-        // The manifest's other servers may be old ones that never heard of the reload. A reader who
-        // knows of enough servers for the strongest scheme therefore asks the rest too.
-        let mut outsiders = self.outsiders().await;
-        let seats = Scheme::Nine.seats();
-        if chosen.len() == seats
-            || self.manifest.outline.servers().count() + outsiders.len() < seats
-        {
-            outsiders.clear();
-        }
-        let asks = join(asks, self.hear(&outsiders, WITNESSES));
-        let ((answers, more), mut claims) = self.poll_during(self.spares(chosen), asks).await;
-        claims.extend(more);
+        let outsiders = self.outsiders().await;
+        let (known, most) =
+            (self.manifest.outline.servers().count() + outsiders.len(), Scheme::Nine.seats());
+        let least = match chosen.len() {
+            // The manifest's other servers may be old ones that never heard of a reload under nine.
+            seats if seats < most && known >= most => WITNESSES,
+            seats => WITNESSES.saturating_sub(seats),
+        };
+        let witnesses = Witnesses { outsiders, least: Some(least), ..self.witnesses(chosen).await };
+        let (answers, mut claims) = self.hear_during(witnesses, asks).await;
         let heard: Vec<_> = answers.into_iter().zip(chosen).collect();
         claims.extend(heard.iter().filter_map(|(said, link)| Some((said.ok()?, (*link).clone()))));
-        if self.follow(claims, heard.iter().all(|(said, _)| said.is_ok())).await {
-            return true;
+        if self.follow(claims, heard.iter().all(|(said, _)| said.is_ok())).await? {
+            return Ok(true);
         }
         // A server that has yet to publish its first version has nothing newer, but neither has
         // one that was told to drop the table, so it is no witness.
@@ -218,7 +219,7 @@ impl Call<'_> {
         if !chosen.iter().any(|link| self.is_excluded(link)) {
             self.session.confirm(&self.table, self.manifest.clone()).await;
         }
-        false
+        Ok(false)
     }
 
     async fn ask<F: Field>(

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use pir_text::{Number, Place};
 
@@ -9,6 +10,9 @@ use crate::layout::Content;
 use crate::{
     Call, Contents, Credential, Error, Host, Product, Record, Session, Snapshot, Usage, parse_name,
 };
+
+/// More than it takes to turn one entry of a product into text.
+const ROW_TIME: Duration = Duration::from_micros(2);
 
 /// The numbers of a vector, in the order of a matrix's columns.
 pub trait Operand {
@@ -74,7 +78,7 @@ impl Reader {
             if let Content::Table(layout) = &call.manifest.outline.content {
                 return Ok(layout.key.clone());
             }
-            if !call.refresh().await {
+            if !call.refresh().await? {
                 return Err(call.wrong_kind());
             }
         }
@@ -116,8 +120,11 @@ impl Reader {
             };
             let (input, decimals) = layout.encode(vector.name(), vector.numbers())?;
             if let Some(product) = call.multiply_one(input).await? {
+                let usual = ROW_TIME * manifest.outline.geometry.shape().rows as u32;
+                let decode = async { layout.decode(&product, decimals) };
+                let product = call.session.quietly(usual, decode).await;
                 call.finish();
-                return Ok(layout.decode(&product, decimals));
+                return Ok(product);
             }
         }
     }
@@ -136,14 +143,18 @@ impl Reader {
             };
             let point = layout.point(point)?;
             if let Some(product) = call.multiply_one(point.input()).await? {
+                let usual = ROW_TIME * manifest.outline.geometry.shape().rows as u32;
+                let decode = async { point.value(&product).to_string() };
+                let value = self.session.quietly(usual, decode).await;
                 call.finish();
-                return Ok(point.value(&product).to_string());
+                return Ok(value);
             }
         }
     }
 
     /// Tells the servers that it is done. Call it before the process exits; until they notice,
-    /// abandoned connections count against the reader's limit.
+    /// abandoned connections count against the reader's limit. It first waits a few
+    /// milliseconds, so that its time does not show how long the last result took to decode.
     pub async fn close(self) {
         self.session.close().await;
     }

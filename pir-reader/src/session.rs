@@ -15,6 +15,9 @@ use crate::manifest::Manifest;
 use crate::memory::{Memory, Opened};
 use crate::{Fault, Host, Role, Seen, aside, fresh_rng};
 
+/// Enough for a caller to take its result and ask for the disconnection.
+const LEAST_QUIET: Duration = Duration::from_millis(2);
+
 #[doc(hidden)]
 pub struct Session {
     pub host: Host,
@@ -25,6 +28,8 @@ pub struct Session {
     floors: Mutex<HashMap<TableName, Floor>>,
     links: Mutex<HashMap<ServerAddress, Arc<Link>>>,
     pub(crate) memory: Arc<Memory>,
+    /// No goodbye leaves before this time, which does not show how long a decoding took.
+    quiet_until: Mutex<Duration>,
 }
 
 /// A version that is known to be published, and the servers that were given it.
@@ -48,7 +53,7 @@ impl Session {
     pub fn new(owner: Id, role: Role, servers: Vec<ServerAddress>, host: Host) -> Arc<Self> {
         let memory = Arc::new(Memory::new(owner, role, host.cache.clone()));
         let directory = Mutex::new(Directory::Granted(servers));
-        let (floors, links) = Default::default();
+        let (floors, links, quiet_until) = Default::default();
         Arc::new(Self {
             host,
             spread: AtomicU64::new(fresh_rng().random()),
@@ -56,6 +61,7 @@ impl Session {
             floors,
             links,
             memory,
+            quiet_until,
         })
     }
 
@@ -93,7 +99,11 @@ impl Session {
         let servers = match directory {
             Directory::Roster(servers) => servers,
             Directory::Granted(servers) => {
-                [servers, self.with_memory(Memory::servers).await].concat()
+                let named = match self.memory.servers_at_hand() {
+                    Some(named) => named,
+                    None => self.with_memory(Memory::servers).await,
+                };
+                [servers, named].concat()
             }
         };
         let links = Vec::from_iter(servers.iter().map(|server| self.link(server)));
@@ -152,7 +162,24 @@ impl Session {
         self.with_memory(move |memory| memory.confirm(&table, &manifest)).await;
     }
 
+    /// Runs a decoding whose time depends on secrets, and which seldom takes `usual`. A later
+    /// [`close`](Self::close) waits until that has passed, or else the next doubling of it.
+    pub(crate) async fn quietly<T>(&self, usual: Duration, decode: impl Future<Output = T>) -> T {
+        let (start, mut length) = (self.host.runtime.now(), LEAST_QUIET + usual);
+        let decoded = decode.await;
+        while start + length <= self.host.runtime.now() {
+            length *= 2;
+        }
+        let mut quiet_until = self.quiet_until.lock();
+        *quiet_until = quiet_until.max(start + length);
+        decoded
+    }
+
     pub async fn close(&self) {
+        let quiet_until = *self.quiet_until.lock();
+        if quiet_until > self.host.runtime.now() {
+            self.host.runtime.sleep_until(quiet_until).await;
+        }
         self.host.transport.close();
         // Lets the transport send the goodbyes. One that is lost costs the server an idle place.
         self.host.sleep(Duration::from_millis(1)).await;

@@ -37,7 +37,7 @@ impl Access {
             true => Party::Owner,
             false => is_granted.then_some(Party::Granted(peer))?,
         };
-        Some(Caller { party, invitation: None })
+        Some(Caller::new(party, None))
     }
 
     pub(crate) fn is_revoked(&self, peer: Id) -> bool {
@@ -47,11 +47,11 @@ impl Access {
     /// The member or stranger who has sent this introduction, unless it is forged.
     pub(crate) fn guest(&self, peer: Id, network: Network, introduction: &[u8]) -> Option<Caller> {
         if introduction.is_empty() {
-            return Some(Caller { party: Party::Stranger(network), invitation: None });
+            return Some(Caller::new(Party::Stranger(network), None));
         }
         let invitation = codec::decode(introduction);
         let invitation = invitation.filter(|shown: &Invitation| shown.is_from(self.owner, peer))?;
-        Some(Caller { party: Party::Member(peer), invitation: Some(invitation) })
+        Some(Caller::new(Party::Member(peer), Some(invitation)))
     }
 
     /// A guest may ask about any table here, since only the store knows their audiences.

@@ -112,8 +112,15 @@ impl Rate {
         Self { per_second: per_second.into(), buckets: Mutex::default() }
     }
 
+    /// Whether a request of this many queries can ever be paid for.
+    pub(crate) fn can_hold(&self, queries: usize) -> bool {
+        queries as f64 <= self.full()
+    }
+
+    /// Strangers may run their address into debt. Otherwise a long list would never find the bucket
+    /// full enough while others there ask for single keys.
     pub(crate) fn spend(&self, party: Party, queries: usize, now: Instant) -> Result<(), Refusal> {
-        let full = self.per_second.max(limits::QUERIES as f64);
+        let full = self.full();
         let level = |(tokens, filled): (f64, Instant)| {
             full.min(tokens + now.duration_since(filled).as_secs_f64() * self.per_second)
         };
@@ -127,11 +134,21 @@ impl Rate {
         let bucket = buckets.entry(party).or_insert((full, now));
         *bucket = (level(*bucket), now.max(bucket.1));
         let tokens = &mut bucket.0;
-        if *tokens < queries as f64 {
+        let may_owe = matches!(party, Party::Stranger(_)) && self.can_hold(queries);
+        if *tokens < if may_owe { 1.0 } else { queries as f64 } {
             return Err(Refusal::RateLimited);
         }
         *tokens -= queries as f64;
         Ok(())
+    }
+
+    /// Gives back what was spent on queries that were not taken on.
+    pub(crate) fn refund(&self, party: Party, queries: usize) {
+        self.buckets.lock().entry(party).and_modify(|(tokens, _)| *tokens += queries as f64);
+    }
+
+    fn full(&self) -> f64 {
+        self.per_second.max(limits::QUERIES as f64)
     }
 }
 
@@ -182,12 +199,24 @@ mod tests {
 
     #[test]
     fn each_reader_has_its_own_rate() {
-        let (rate, [one, other], start) = (Rate::new(200), peers(), Instant::now());
+        let (rate, start) = (Rate::new(200), Instant::now());
+        let [one, other] =
+            [pir_protocol::Id::AUDIENCE, pir_protocol::Id::SHARED_KEY].map(Party::Granted);
         assert_eq!(rate.spend(one, 200, start), Ok(()));
         assert_eq!(rate.spend(one, 1, start), Err(Refusal::RateLimited));
         assert_eq!(rate.spend(other, 1, start), Ok(()));
         let later = start + Duration::from_millis(500);
         assert_eq!(rate.spend(one, 101, later), Err(Refusal::RateLimited));
         assert_eq!(rate.spend(one, 100, later), Ok(()));
+    }
+
+    #[test]
+    fn a_strangers_long_list_is_taken_on_credit_and_then_paid_for() {
+        let (rate, [office], start) = (Rate::new(200), peers(), Instant::now());
+        let at = |millis| start + Duration::from_millis(millis);
+        assert_eq!(rate.spend(office, 201, start), Err(Refusal::RateLimited));
+        assert_eq!([199, 200].map(|queries| rate.spend(office, queries, start)), [Ok(()); 2]);
+        assert_eq!(rate.spend(office, 1, at(990)), Err(Refusal::RateLimited));
+        assert_eq!(rate.spend(office, 1, at(1010)), Ok(()));
     }
 }

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::{Duration, UNIX_EPOCH};
 
-use pir_protocol::{Audience, Id, Invitation, TableName};
+use pir_protocol::{Audience, Id, Invitation, Refusal, TableName};
 
 /// Whom a limit is for. Members and strangers are guests: no grant names them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -24,6 +24,8 @@ pub(crate) struct Caller {
     pub(crate) party: Party,
     /// A member's, whose signature has been checked.
     pub(crate) invitation: Option<Invitation>,
+    /// Whether its release knows to wait when it is told that it is queued.
+    pub(crate) can_wait: bool,
 }
 
 impl Party {
@@ -52,6 +54,17 @@ impl Network {
 }
 
 impl Caller {
+    pub(crate) fn new(party: Party, invitation: Option<Invitation>) -> Self {
+        Self { party, invitation, can_wait: false }
+    }
+
+    /// Strangers at one address share their limits through no fault of their own. So one whose
+    /// request will fit later is told to wait for that, in place of `refusal`.
+    pub(crate) fn queued_or(&self, refusal: Refusal) -> Refusal {
+        let is_stranger = matches!(self.party, Party::Stranger(_));
+        if is_stranger && self.can_wait { Refusal::Queued } else { refusal }
+    }
+
     /// Whether a segment of `table` that has this audience is open to it, if any grant covers it.
     pub(crate) fn is_in(&self, audience: Audience, table: &TableName) -> bool {
         let is_invited = self.invitation.as_ref().is_some_and(|own| own.tables.contains(table));

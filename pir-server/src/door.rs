@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use pir_protocol::pace::Line;
 use pir_protocol::quic::{self, Close};
-use pir_protocol::{Id, Request, frame, limits};
+use pir_protocol::{Ability, Id, Request, frame, limits};
 use quinn::Incoming;
 use tokio::time::timeout;
 
@@ -81,7 +81,8 @@ impl Door {
             _ = place => Err(Close::TooManyConnections),
         };
         let caller = caller.map_err(|close| self.turn_away(&line, close)).ok()?;
-        Some((line, peer, caller))
+        let can_wait = quic::can(&line.connection, Ability::Turns);
+        Some((line, peer, Caller { can_wait, ..caller }))
     }
 
     pub(crate) fn turn_away(&self, line: &Line, close: Close) {

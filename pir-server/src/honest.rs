@@ -183,20 +183,14 @@ impl Honest {
             return Err(Refusal::Forbidden);
         }
         let queries = match (request, caller.party) {
-            // Even a few keys take a pass and a hundred columns, and more add little.
-            (Request::QuerySegments { count, form: Form::Buckets(_), .. }, _) => 100 + count / 5,
-            (Request::Query { count, .. } | Request::QuerySegments { count, .. }, _) => {
-                (*count).clamp(1, limits::QUERIES)
-            }
+            (Request::Query { count, .. }, _) => cost(Form::Plain, *count),
+            (Request::QuerySegments { count, form, .. }, _) => cost(*form, *count),
             (Request::Current { .. }, Party::Granted(_)) => 0,
             _ => 1,
         };
-        match caller.party {
-            Party::Owner => {}
-            Party::Stranger(_) => {
-                self.stranger_rate.spend(caller.party, queries, Instant::now())?
-            }
-            _ => self.reader_rate.spend(caller.party, queries, Instant::now())?,
+        if let Some(rate) = self.rate(caller) {
+            let refuse = |why| if rate.can_hold(queries) { caller.queued_or(why) } else { why };
+            rate.spend(caller.party, queries, Instant::now()).map_err(refuse)?;
         }
         // To a guest, a table that is not for it is one that does not exist.
         match request.table_to_read() {
@@ -204,6 +198,14 @@ impl Honest {
                 Err(Refusal::NoSuchTable)
             }
             _ => Ok(()),
+        }
+    }
+
+    fn rate(&self, caller: &Caller) -> Option<&Rate> {
+        match caller.party {
+            Party::Owner => None,
+            Party::Stranger(_) => Some(&self.stranger_rate),
+            _ => Some(&self.reader_rate),
         }
     }
 
@@ -268,7 +270,10 @@ impl Honest {
         if keys == 0 || holdings.len() != segments || body.remaining() != len {
             return Err(Refusal::Malformed);
         }
-        let lease = self.lease(caller, batches().map(|batch| batch.memory_bytes(seat)).sum())?;
+        let lease = self.lease(caller, batches().map(|batch| batch.memory_bytes(seat)).sum());
+        let lease = lease.inspect_err(|_| {
+            self.rate(caller).inspect(|rate| rate.refund(caller.party, cost(form, keys) - 1));
+        })?;
         let mut queries = Vec::new();
         for batch in batches() {
             queries.push(Queries {
@@ -305,7 +310,17 @@ impl Honest {
     }
 
     fn lease(&self, caller: &Caller, bytes: usize) -> Result<Lease, Refusal> {
-        self.memory.take(caller.party, bytes.max(LEAST_LEASE_BYTES)).ok_or(Refusal::Busy)
+        let lease = self.memory.take(caller.party, bytes.max(LEAST_LEASE_BYTES));
+        lease.ok_or_else(|| caller.queued_or(Refusal::Busy))
+    }
+}
+
+/// How many queries a request for this many keys counts as, against a rate.
+fn cost(form: Form, keys: usize) -> usize {
+    match form {
+        // Even a few keys take a pass and a hundred columns, and more add little.
+        Form::Buckets(_) => 100 + keys / 5,
+        Form::Plain | Form::Short => keys.clamp(1, limits::QUERIES),
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
-use pir_protocol::{Id, LinkError, Request, ServerAddress};
+use pir_protocol::{Ability, Id, LinkError, Request, ServerAddress};
 use pir_reader::quic::Quic;
 use pir_reader::{Fault, Reply, Transport, Tried};
 use serde_json::{Value, json};
@@ -59,8 +59,8 @@ impl Transport for Watched {
         self.quic.tried(server)
     }
 
-    fn has_format_2(&self, server: &ServerAddress) -> bool {
-        self.quic.has_format_2(server)
+    fn can(&self, server: &ServerAddress, ability: Ability) -> bool {
+        self.quic.can(server, ability)
     }
 
     fn close(&self) {

@@ -127,7 +127,7 @@ impl Owner {
     ) -> Result<Vec<Arc<Link>>, Error> {
         let links = self.links(outline.servers());
         if outline.signing.is_some() || outline.table().is_some_and(|table| table.short_queries) {
-            self.require_format_2(&links).await?;
+            self.require_segments(&links).await?;
         }
         self.prepare(edit, &links).await.map(|()| links)
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use pir_protocol::{Report, Request, ServerAddress, quic};
+use pir_protocol::{Ability, Report, Request, ServerAddress, quic};
 use pir_reader::limits::{REPLICAS, SEATS};
 use pir_reader::link::Link;
 
@@ -99,10 +99,10 @@ impl Owner {
     }
 
     /// Names the servers that are out of reach, or too old for segments and audiences.
-    pub(super) async fn require_format_2(&self, links: &[Arc<Link>]) -> Result<(), Error> {
+    pub(super) async fn require_segments(&self, links: &[Arc<Link>]) -> Result<(), Error> {
         let checks = links.iter().map(|link| async move {
             match self.quic.line(&link.address).await {
-                Ok(line) if quic::has_format_2(&line.connection) => None,
+                Ok(line) if quic::can(&line.connection, Ability::Segments) => None,
                 Ok(_) => Some(link.blame(Fault::TooOld)),
                 Err(error) => Some(link.blame(error)),
             }

@@ -41,7 +41,7 @@ impl Owner {
             return Err(Usage::ReshareFirst(name).into());
         }
         let links = self.links(outline.servers());
-        self.require_format_2(&links).await?;
+        self.require_segments(&links).await?;
         if !self.reach(&links).await?.iter().any(|report| report.tables.contains_key(&name)) {
             return Err(Usage::NoSuchTable(name).into());
         }

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use pir_protocol::pace::Line;
 use pir_protocol::{
-    Audience, Geometry, LinkError, Refusal, Request, Response, TableName, Version, quic,
+    Ability, Audience, Geometry, LinkError, Refusal, Request, Response, TableName, Version, quic,
 };
 use pir_reader::link::Link;
 use pir_reader::outline::Outline;
@@ -97,7 +97,7 @@ impl<'a> Upload<'a> {
             (geometry.shape().columns, part_blocks(geometry) * block_columns(geometry));
         let line = self.line().await.map_err(|error| self.link.blame(error))?;
         // A server of the first release takes a segment only in one piece.
-        if columns <= part || !quic::has_format_2(&line.connection) {
+        if columns <= part || !quic::can(&line.connection, Ability::Parts) {
             return self
                 .send_part(line, 0..columns, &mut source)
                 .await

@@ -99,3 +99,21 @@ fn a_load_past_the_stored_limit_keeps_the_old_version() {
     assert!(rig.run("load big.csv --name t").fails(4).contains("--max-stored"));
     assert_eq!(rig.run(&Edition::get_all()).json(), Edition(1).answers());
 }
+
+#[test]
+fn an_office_behind_one_address_waits_its_turn() {
+    let rig = Rig::new(4);
+    rig.write("t.txt", String::from_iter((0..4000).map(|key| format!("key-{key}\n"))));
+    rig.run("load t.txt --name t --audience public").ok();
+    rig.invite("public", "");
+    let list = |clerk| {
+        // The lists take nine seconds of the rate, which is longer than the time-out.
+        let words =
+            format!("--home {clerk} --credential public.pir get t --json --keys-from t.txt");
+        rig.run(&words).json().iter().filter(|answer| answer["found"] == true).count()
+    };
+    std::thread::scope(|scope| {
+        let clerks = Vec::from_iter((0..10).map(|clerk| scope.spawn(move || list(clerk))));
+        clerks.into_iter().for_each(|clerk| assert_eq!(clerk.join().unwrap(), 4000));
+    });
+}

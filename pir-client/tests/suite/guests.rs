@@ -186,9 +186,8 @@ fn strangers_of_one_address_share_their_limits_and_keep_nobody_else_out() {
     let lines = [(); 3].map(|()| stranger().unwrap());
     assert_eq!(stranger().err(), Some(LinkError::TooManyConnections));
 
-    let is_limited = |line| {
-        RUNTIME.block_on(ask(line, &current("t"))) == Ok(Response::Refused(Refusal::RateLimited))
-    };
+    let is_limited =
+        |line| RUNTIME.block_on(ask(line, &current("t"))) == Ok(Response::Refused(Refusal::Queued));
     // With a bucket for each key, each would have 128 requests.
     assert!(lines.iter().cycle().take(3 * 120).any(is_limited));
     for reader in ["alice", "carol"] {

@@ -1,13 +1,14 @@
-//! Manifests that would let too few servers learn the key: the reader sends no query on them.
+//! What would let servers learn the key: a manifest for too few of them, or the time of a goodbye.
 
 use std::fs;
+use std::io::{Read, Write};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
 use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, Nonce, UnboundKey};
 use pir_protocol::{Request, ServerAddress, Version, codec};
 
-use crate::rig::{Edition, Node, Rig, Step};
+use crate::rig::{Edition, Node, Rig, Step, free_port, metric, until};
 
 /// Wraps these servers, and gives the version of each query that reaches one.
 fn spy_on(nodes: &mut [Node]) -> Receiver<Version> {
@@ -111,4 +112,62 @@ fn a_manifest_with_one_server_in_two_seats_is_refused() {
     put_in_second_seat(&second);
     rig.run_as("alice", "get t key-1").ok();
     assert_eq!(queries.try_iter().count(), 4);
+}
+
+#[test]
+fn two_restored_servers_cannot_keep_a_reader_on_scheme_two() {
+    let mut rig = Rig::new(4);
+    rig.write("t.csv", "key,value\nold,1\n");
+    rig.run("load t.csv --name t --audience public --scheme two").ok();
+    rig.invite("public", "");
+    rig.run_as("public", "get t old").ok();
+    rig.nodes[..2].iter().for_each(Node::back_up);
+    rig.load_with(Edition(1), "--audience public");
+    rig.nodes[..2].iter_mut().for_each(Node::roll_back);
+    let queries = spy_on(&mut rig.nodes[..2]);
+
+    // This reader has used the old version, so its first query is still on that.
+    assert_eq!(rig.named_in(rig.run_as("public", "get t key-1 --timeout 60").fails(3)), [0, 1]);
+    queries.try_iter().count();
+    // A new one waits for servers that are slower than it would wait for a spare.
+    for node in &mut rig.nodes[2..] {
+        node.wrap().on(|_| std::thread::sleep(Duration::from_millis(1200)));
+    }
+    fs::remove_dir_all(rig.path("home-public")).unwrap();
+    assert_eq!(rig.named_in(rig.run_as("public", "get t key-1").fails(3)), [0, 1]);
+    assert_eq!(Vec::from_iter(queries.try_iter()), [rig.version(); 2]);
+}
+
+#[test]
+fn a_newer_version_that_two_servers_cannot_show_ends_the_lookup() {
+    let mut rig = Rig::new(4);
+    rig.grant("alice");
+    rig.load_with(Edition(1), "--audience public --scheme two");
+    rig.nodes[..2].iter().for_each(Node::back_up);
+    rig.load_with(Edition(2), "--audience public");
+    rig.nodes[..2].iter_mut().for_each(Node::roll_back);
+    let name = format!("manifest-{}", rig.identity("alice").id());
+    rig.nodes[2..].iter().for_each(|node| fs::remove_file(node.newest_file("t", &name)).unwrap());
+    assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1 --timeout 60").fails(4)), [2, 3]);
+}
+
+#[test]
+fn pir_disconnects_before_it_does_anything_that_depends_on_a_key() {
+    let (mut rig, port) = (Rig::new(3), free_port());
+    let watched = rig.start_node(&["--metrics", &format!("127.0.0.1:{port}")]);
+    rig.run(&format!("server add {watched}")).ok();
+    rig.write("t.csv", "a,b\n1,2\n");
+    rig.run("load t.csv --name t --key a --key b --header").ok();
+    rig.grant("alice");
+    // The first such thing is a warning that the key lacks a part. A full pipe stops it there.
+    let (mut output, mut full) = std::io::pipe().unwrap();
+    full.write_all(&[b'.'; 65_536]).unwrap();
+    let words = "--home reader --credential alice.pir get t 1 --timeout 600";
+    let mut get = rig.command(words).stderr(full).spawn().unwrap();
+
+    until(|| metric(port, "queries_total") == 1 && metric(port, "connections") == 0);
+    assert!(get.try_wait().unwrap().is_none());
+    let mut said = String::new();
+    output.read_to_string(&mut said).unwrap();
+    assert!(said.contains("keys have 2 parts") && get.wait().unwrap().code() == Some(1));
 }

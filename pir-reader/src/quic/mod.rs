@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use pir_protocol::pace::{Line, Uplink};
 use pir_protocol::quic::{self, Close};
 use pir_protocol::runtime::{Instant, spawn};
-use pir_protocol::{Identity, LinkError, Refusal, Request, Secret, ServerAddress, frame};
+use pir_protocol::{Ability, Identity, LinkError, Refusal, Request, Secret, ServerAddress, frame};
 use quinn::Connection;
 
 use crate::{Body, Fault, Reply, Transport, Tried};
@@ -68,10 +68,10 @@ impl Transport for Quic {
         failure.map(|Unconnected(_, tried)| tried).unwrap_or_default()
     }
 
-    fn has_format_2(&self, server: &ServerAddress) -> bool {
+    fn can(&self, server: &ServerAddress, ability: Ability) -> bool {
         let attempt = self.attempts.lock().get(server).cloned();
         let line = attempt.and_then(|attempt| attempt.now_or_never()?.0.ok());
-        line.is_some_and(|line| quic::has_format_2(&line.connection))
+        line.is_some_and(|line| quic::can(&line.connection, ability))
     }
 
     fn ask<'a>(

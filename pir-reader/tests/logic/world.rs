@@ -12,8 +12,8 @@ use parking_lot::Mutex;
 use pir_protocol::batch::Batch;
 use pir_protocol::signature::Signer;
 use pir_protocol::{
-    Audience, FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response, Scheme, Secret,
-    ServerAddress, TableName, Version,
+    Ability, Audience, FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response,
+    Scheme, Secret, ServerAddress, TableName, Version,
 };
 use pir_reader::envelope::Envelope;
 use pir_reader::layout::Content;
@@ -258,7 +258,7 @@ impl Transport for World {
         })
     }
 
-    fn has_format_2(&self, server: &ServerAddress) -> bool {
+    fn can(&self, server: &ServerAddress, _: Ability) -> bool {
         self.servers[self.number(server)].lock().conduct != Conduct::Old
     }
 

@@ -219,7 +219,7 @@ pub(crate) struct Load {
     #[arg(long, help_heading = SERVING)]
     pub(crate) short_queries: bool,
     /// Refuse to replace a table if it loses more of its records than this [default: warn past 50]
-    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    #[arg(long, value_name = "PERCENT", value_parser = percent, help_heading = SERVING)]
     pub(crate) max_shrink: Option<u8>,
 }
 

@@ -3,9 +3,12 @@
 use std::io::{self, Write};
 
 use futures_util::future::OptionFuture;
-use pir_client::{Error, Reader, Record, Usage, Vector};
+use pir_client::{Error, Reader, Record, Vector};
 use pir_datasets::printable;
 use serde_json::json;
+use tokio::runtime::Handle;
+use tokio::sync::mpsc;
+use tokio::task::{JoinHandle, spawn_blocking};
 
 use crate::arguments::{Get, input};
 use crate::context::{Context, detached};
@@ -14,6 +17,11 @@ use crate::terminal::{Grid, last_results, note, results, warn};
 
 /// A longer list is looked up and printed in parts of about this many keys.
 const PART_KEYS: usize = 8192;
+/// How many parts may wait for the output before the requests do.
+const WAITING_PARTS: usize = 16;
+
+/// Some keys, and the records of each.
+type Part = JoinHandle<Result<(Vec<String>, Vec<Vec<Record>>), pir_reader::Error>>;
 
 pub(crate) async fn get(
     Get { name, mut keys, keys_from, encoding, json }: Get,
@@ -30,14 +38,16 @@ pub(crate) async fn get(
     if keys.len() > PART_KEYS {
         return get_in_parts(reader, &name, &keys, json, context).await;
     }
-    let found = reader.get_many(&name, &keys).await?;
-    // Before printing, whose length would tell the servers something of the result.
+    let mut snapshot = reader.snapshot(&name).await?;
+    let fetched = snapshot.fetch(&keys).await?;
+    snapshot.finish();
+    // Before the search and the printing, whose length would tell the servers of the result.
     context.close().await;
-    print_records(&keys, &found, json)
+    print_records(&keys, &fetched.records(&keys).await.map_err(Error::from)?, json)
 }
 
-/// Each part is printed while the next is fetched, so a request waits for the output only if that
-/// is slower than the servers.
+/// Parts are decoded and printed on other threads, so a request waits only for an output that is
+/// far behind.
 async fn get_in_parts(
     reader: &Reader,
     name: &str,
@@ -46,40 +56,56 @@ async fn get_in_parts(
     context: &Context,
 ) -> Result<(), Failure> {
     context.progress.spin("Looking up");
-    let print = |(keys, found): (Vec<String>, Vec<_>)| {
-        let progress = context.progress.clone();
-        detached(move || progress.suspend(|| print_records(&keys, &found, json)))
-    };
-    let (mut snapshot, mut last, mut outcome) = (reader.snapshot(name).await?, None, Ok(()));
-    let size = keys.len().div_ceil(keys.len().div_ceil(PART_KEYS));
-    let mut mismatch = None;
-    for (number, part) in keys.chunks(size).enumerate() {
-        context.progress.count(number * size, keys.len());
-        let (printed, found) =
-            tokio::join!(OptionFuture::from(last.take().map(print)), snapshot.get_many(part));
-        match printed {
-            Some(Err(Failure::Absent)) => outcome = Err(Failure::Absent),
-            printed => printed.unwrap_or(Ok(()))?,
-        }
-        match found {
-            Ok(found) => last = mismatch.is_none().then(|| (part.to_vec(), found)),
-            // The rest is still fetched, so that the servers cannot tell.
-            Err(error @ Error::Usage(Usage::MismatchedKey { .. })) => {
-                _ = mismatch.get_or_insert(error)
-            }
-            Err(error) => {
+    let (sender, receiver) = mpsc::channel(WAITING_PARTS);
+    let fetch = async move {
+        let mut snapshot = reader.snapshot(name).await?;
+        let size = keys.len().div_ceil(keys.len().div_ceil(PART_KEYS));
+        for (number, part) in keys.chunks(size).enumerate() {
+            context.progress.count(number * size, keys.len());
+            let fetched = match snapshot.fetch(part).await {
+                Ok(fetched) => fetched,
                 // An error that is the servers' fault names them itself.
-                if error.faults().is_empty() {
-                    snapshot.finish();
-                }
-                return Err(error.into());
+                Err(error) if !error.faults().is_empty() => return Err(error),
+                Err(error) => return Err(error).inspect_err(|_| snapshot.finish()),
+            };
+            let (part, runtime) = (part.to_vec(), Handle::current());
+            let decode =
+                move || runtime.block_on(fetched.records(&part)).map(|found| (part, found));
+            if sender.send(spawn_blocking(decode)).await.is_err() {
+                break;
             }
+        }
+        snapshot.finish();
+        context.close().await;
+        Ok(())
+    };
+    let (fetched, printed) = tokio::join!(fetch, print_parts(receiver, json, context));
+    fetched?;
+    printed
+}
+
+async fn print_parts(
+    mut parts: mpsc::Receiver<Part>,
+    json: bool,
+    context: &Context,
+) -> Result<(), Failure> {
+    let mut outcome = Ok(());
+    while let Some(part) = parts.recv().await {
+        let (keys, found) = match part.await.expect("a decoding does not panic") {
+            Ok(decoded) => decoded,
+            Err(mismatch) => {
+                // The rest is still fetched, so that the servers cannot tell.
+                while parts.recv().await.is_some() {}
+                return Err(Error::from(mismatch).into());
+            }
+        };
+        let progress = context.progress.clone();
+        match detached(move || progress.suspend(|| print_records(&keys, &found, json))).await {
+            Err(Failure::Absent) => outcome = Err(Failure::Absent),
+            printed => printed?,
         }
     }
-    snapshot.finish();
-    context.close().await;
-    mismatch.map_or(Ok(()), Err)?;
-    OptionFuture::from(last.map(print)).await.unwrap_or(Ok(())).and(outcome)
+    outcome
 }
 
 /// Prints the records of each key. It fails with [`Failure::Absent`] if one has none.

@@ -1,12 +1,11 @@
 //! A seat on a gateway and workers. Its store is a folder, or with `PIR_TEST_S3` a real S3 server.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
+use super::metrics::{get, metric, until};
 use super::{Node, Rig, binaries, free_port};
 
 pub(crate) struct Cluster {
@@ -106,31 +105,20 @@ impl Cluster {
 
     /// A figure of worker `n`, or with `None` of the newest gateway.
     pub(crate) fn metric(&self, of: Option<usize>, name: &str) -> u64 {
-        let page = self.get(of, "/metrics");
-        let line = page.lines().find_map(|line| line.strip_prefix(&format!("pir_{name} ")));
-        line.unwrap().parse().unwrap()
+        metric(self.metrics_port(of), name)
     }
 
     pub(crate) fn is_ready(&self, of: Option<usize>) -> bool {
-        self.get(of, "/ready").starts_with("HTTP/1.1 200")
+        get(self.metrics_port(of), "/ready").starts_with("HTTP/1.1 200")
     }
 
     #[track_caller]
     pub(crate) fn until(&self, condition: impl Fn(&Self) -> bool) {
-        let start = Instant::now();
-        while !condition(self) {
-            assert!(start.elapsed() < Duration::from_secs(300), "it never came about");
-            std::thread::sleep(Duration::from_millis(50));
-        }
+        until(|| condition(self));
     }
 
-    fn get(&self, of: Option<usize>, path: &str) -> String {
-        let port = of.map_or(self.gateway_metrics, |n| self.workers[n].1);
-        let (mut stream, mut reply) =
-            (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
-        write!(stream, "GET {path} HTTP/1.1\r\n\r\n").unwrap();
-        stream.read_to_string(&mut reply).unwrap();
-        reply
+    fn metrics_port(&self, of: Option<usize>) -> u16 {
+        of.map_or(self.gateway_metrics, |n| self.workers[n].1)
     }
 
     fn command(&self) -> Command {

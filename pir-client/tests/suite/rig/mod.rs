@@ -3,6 +3,7 @@
 mod clock;
 mod cluster;
 mod kill;
+mod metrics;
 mod node;
 mod raw;
 mod run;
@@ -17,6 +18,7 @@ use std::sync::LazyLock;
 pub(crate) use clock::Clock;
 pub(crate) use cluster::{Cluster, signal};
 pub(crate) use kill::Stage;
+pub(crate) use metrics::{metric, until};
 pub(crate) use node::{Node, free_port};
 use pir_client::{Credential, Options, Owner, Reader, Version};
 pub(crate) use raw::{Guest, ask};

@@ -1,0 +1,29 @@
+//! What a peer can do, by name. Each version of the protocol has all that the earlier ones have.
+
+/// The versions as ALPN names them, the newest and preferred one first.
+#[cfg(feature = "quic")]
+pub(crate) const ALPNS: [&[u8]; 3] = [b"pir/3", b"pir/2", b"pir/1"];
+
+/// Something that not every released peer knows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ability {
+    /// Versions of several segments, with audiences and short queries.
+    Segments,
+    /// An upload in parts.
+    Parts,
+    /// A list of keys in buckets.
+    Buckets,
+    /// Waiting after [`Refusal::Queued`](crate::Refusal::Queued).
+    Turns,
+}
+
+impl Ability {
+    /// The first version of the protocol that has it.
+    pub fn since(self) -> usize {
+        match self {
+            Self::Segments | Self::Parts | Self::Buckets => 2,
+            Self::Turns => 3,
+        }
+    }
+}
