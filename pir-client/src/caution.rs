@@ -1,7 +1,7 @@
 //! What an owner should know of a change that went ahead all the same.
 
 use pir_datasets::Match;
-use pir_protocol::TableName;
+use pir_protocol::{Id, ServerAddress, TableName, Version};
 
 use crate::HeavyKey;
 
@@ -28,4 +28,16 @@ pub enum Caution {
     IgnoreCaseDropped(TableName),
     #[error("{0}")]
     Heavy(HeavyKey),
+    #[error(
+        "an earlier run that did not end has applied this update to `{0}`, as version {1}, \
+         so its records were not appended again"
+    )]
+    AlreadyApplied(TableName, Version),
+    #[error(
+        "server {} had lost some of its list of readers, as after a restore from a back-up, \
+         and has it again now", .0.at
+    )]
+    OldAccessList(ServerAddress),
+    #[error("another copy of this home has granted {0}, whose ID is {1}; this one now knows of it")]
+    LearnedReader(String, Id),
 }

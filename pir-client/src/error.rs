@@ -40,6 +40,11 @@ impl Error {
         }
     }
 
+    /// For a failure after the point from which the change will be made.
+    pub(crate) fn into_unfinished(self) -> Self {
+        if let Self::Unavailable(faults) = self { Self::Unfinished(faults) } else { self }
+    }
+
     pub(crate) fn from_faults(faults: Vec<ServerFault>) -> Self {
         pir_reader::Error::from(faults).into()
     }

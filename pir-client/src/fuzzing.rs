@@ -11,7 +11,9 @@ use pir_reader::manifest::Manifest;
 use pir_reader::{CredentialFile, GrantedContents, Operand, Role};
 
 use crate::host::{ServersFile, ServersWithUrls};
-use crate::owner::{DroppedFile, ExtendedState, KeyFile, State, ledger_line, parse_ledger_line};
+use crate::owner::{
+    DroppedFile, ExtendedState, FinishedFile, KeyFile, Note, State, ledger_line, parse_ledger_line,
+};
 use crate::sort::Sorter;
 use crate::{
     Dataset, Error, Export, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector,
@@ -22,7 +24,7 @@ use crate::{
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that an owner or a reader keeps, but for sealed manifests.
-pub const STORED: [StoredKind; 8] = [
+pub const STORED: [StoredKind; 10] = [
     kind::<KeyFile>(),
     kind::<State>(),
     kind::<ServersFile>(),
@@ -31,6 +33,8 @@ pub const STORED: [StoredKind; 8] = [
     kind::<CredentialFile>(),
     kind::<ServersWithUrls>(),
     kind::<DroppedFile>(),
+    kind::<FinishedFile>(),
+    kind::<Note>(),
 ];
 
 const fn kind<T: Stored>() -> StoredKind {

@@ -26,6 +26,8 @@ pub use error::Error;
 pub use msvc_core::Shape;
 pub use msvc_core::polynomial::Decomposition;
 pub use options::{Event, Options, Transport};
+#[doc(hidden)]
+pub use owner::Receipt;
 pub use owner::{
     Disagreement, Loaded, Owner, ReaderStatus, RemovedServer, Revocation, ServerStatus, Status,
     TableStatus,

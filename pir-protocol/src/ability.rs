@@ -16,6 +16,8 @@ pub enum Ability {
     Buckets,
     /// Waiting after [`Refusal::Queued`](crate::Refusal::Queued).
     Turns,
+    /// Pledging a version before it is published, and keeping the owner's register.
+    Pledges,
 }
 
 impl Ability {
@@ -23,7 +25,7 @@ impl Ability {
     pub fn since(self) -> usize {
         match self {
             Self::Segments | Self::Parts | Self::Buckets => 2,
-            Self::Turns => 3,
+            Self::Turns | Self::Pledges => 3,
         }
     }
 }

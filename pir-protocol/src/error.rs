@@ -91,4 +91,9 @@ pub enum LinkError {
     /// By the server's clock, the reader's invitation has run out.
     #[error("refused this invitation: it has expired; ask the owner for a new one")]
     Expired,
+    /// The server has lost some of its access list, and lets no reader in until it has it again.
+    #[error(
+        "has lost its list of readers, and admits none until the owner's next command mends it"
+    )]
+    Shut,
 }

@@ -20,6 +20,8 @@ impl Id {
     pub const AUDIENCE: Self = Self([0xff; 32]);
     /// The same for that manifest with the shared verification key in it.
     pub const SHARED_KEY: Self = Self([0xfe; 32]);
+    /// The same for the body of a pledge, which a server keeps like a manifest.
+    pub const PLEDGE: Self = Self([0xfd; 32]);
 }
 
 impl fmt::Display for Id {

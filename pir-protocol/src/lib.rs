@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod ability;
+mod access;
 mod address;
 mod audience;
 #[doc(hidden)]
@@ -56,6 +57,8 @@ pub mod websocket;
 #[doc(hidden)]
 pub use ability::Ability;
 #[doc(hidden)]
+pub use access::{AccessList, Grant, Scope, Tag};
+#[doc(hidden)]
 pub use address::WebUrls;
 pub use address::{HostPort, ServerAddress};
 pub use audience::Audience;
@@ -66,9 +69,9 @@ pub use geometry::{FieldKind, Geometry, Scheme};
 pub use identity::Id;
 #[doc(hidden)]
 pub use identity::{Identity, Secret};
-#[doc(hidden)]
-pub use message::{AccessList, Grant, Report, Request, Response, Scope, TableReport};
 pub use message::{Refusal, Version};
+#[doc(hidden)]
+pub use message::{RegisterReport, Report, Request, Response, TableReport};
 pub use name::TableName;
 #[doc(hidden)]
 pub use size::ByteSize;

@@ -30,6 +30,10 @@ pub const TABLES: usize = 4096;
 pub const READERS: usize = 1024;
 /// The most readers ever revoked.
 pub const REVOKED: usize = 1 << 17;
+/// The most that the registers on one server may take, which is twice the largest.
+pub const REGISTER_BYTES: usize = 32 << 20;
+/// The most registers on one server. There are several only while homes write at one time.
+pub const REGISTERS: usize = 16;
 /// The most tables that one grant may list.
 pub const GRANTED_TABLES: usize = 128;
 /// The longest invitation, which names at most that many tables.

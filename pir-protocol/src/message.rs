@@ -9,7 +9,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::batch::Form;
-use crate::{Audience, Geometry, Id, TableName};
+use crate::{AccessList, Audience, Geometry, Id, TableName, Tag};
 
 /// Rises with each load of a name, not always by one.
 ///
@@ -24,7 +24,7 @@ impl fmt::Display for Version {
     }
 }
 
-/// What a client asks. Those after `Drop` need `pir/2`.
+/// What a client asks. Those after `Drop` need `pir/2`, and those after `SharedKey` need `pir/3`.
 ///
 /// A version is a segment of its own, which may rest on an earlier version. Its number names both.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -88,14 +88,14 @@ pub enum Request {
         /// How many columns.
         count: usize,
     },
-    /// Removes a version unless it is published.
+    /// Removes a version unless it is published. It is refused for one that is pledged.
     Discard {
         /// The table.
         table: TableName,
         /// The version.
         version: Version,
     },
-    /// Removes every version of a table, unless one after `up_to` is published.
+    /// Removes every version of a table, unless one after `up_to` is published or pledged.
     Drop {
         /// The table.
         table: TableName,
@@ -156,6 +156,46 @@ pub enum Request {
         /// Any version that the server holds.
         version: Version,
     },
+    /// What does the server keep for the owner's homes? Answered by [`Response::Register`].
+    Register {
+        /// A register that the caller has, and that need not be sent.
+        known: Tag,
+        /// The same for an access list.
+        known_list: Tag,
+    },
+    /// As `Admit`, and keeps the register in the body, which only the owner can open.
+    KeepRegister {
+        /// The access list.
+        list: AccessList,
+        /// What the owner calls the register.
+        tag: Tag,
+        /// The registers that it has taken in. Any other stays beside it.
+        replaces: Vec<Tag>,
+    },
+    /// Promises that a staged version is the next to be published. The body is what another of the
+    /// owner's homes needs to finish it. A version counts as made once all its servers have pledged.
+    Pledge {
+        /// The table.
+        table: TableName,
+        /// The staged version.
+        version: Version,
+        /// What it follows. The server refuses unless this is current and nothing else is pledged.
+        after: Option<Version>,
+    },
+    /// The body of a pledge. Answered by [`Response::Manifest`].
+    PledgeOf {
+        /// The table.
+        table: TableName,
+        /// The pledged version.
+        version: Version,
+    },
+    /// Removes a version unless it is published, even if it is pledged.
+    Abort {
+        /// The table.
+        table: TableName,
+        /// The version.
+        version: Version,
+    },
 }
 
 impl Request {
@@ -194,6 +234,8 @@ pub enum Response {
     Share,
     /// What the server holds.
     Status(Report),
+    /// The body is the registers, end to end.
+    Register(RegisterReport),
 }
 
 /// Why a server did nothing. There is no free text, so a server cannot write to a terminal.
@@ -207,7 +249,7 @@ pub enum Refusal {
     #[error("this credential does not allow it; ask the owner for a wider grant")]
     Forbidden,
     /// No version of the table is published there.
-    #[error("it does not hold the table; the owner can restore it with `pir reshare`")]
+    #[error("it does not hold the table")]
     NoSuchTable,
     /// The version is not there, or is too old to stage or publish.
     #[error("it is at version {current} of the table")]
@@ -234,7 +276,7 @@ pub enum Refusal {
     #[error("it could not write to its disk; see its log")]
     WriteFailed,
     /// A stored file is missing, cut short or unreadable.
-    #[error("its copy of the table is damaged; the owner can restore it with `pir reshare`")]
+    #[error("its copy of the table is damaged")]
     Damaged,
     /// Others at the caller's address are ahead of it, and the same request will get its turn.
     /// It needs `pir/3`.
@@ -242,60 +284,13 @@ pub enum Refusal {
         "too many others at this address are asking; try later, or raise its --max-stranger-rate"
     )]
     Queued,
+    /// Another change of the table has come first, or this one is pledged and cannot be discarded.
+    #[error("another copy of this home has changed the table meanwhile; run this command again")]
+    Contested,
     /// A reason that a later release has added. No server sends this one, and new ones go before it.
     #[error("it gave a reason that this release does not know; upgrade this program")]
     #[serde(other)]
     Unknown,
-}
-
-/// Who may query. Lists only ever merge, so an old one can neither restore nor cut off a reader.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct AccessList {
-    /// The readers.
-    pub grants: BTreeMap<Id, Grant>,
-    /// Keys that are never admitted again.
-    pub revoked: BTreeSet<Id>,
-}
-
-impl AccessList {
-    /// Takes in every revocation of `other`, and every grant that is newer than its own.
-    pub fn merge(&mut self, other: Self) {
-        self.revoked.extend(other.revoked);
-        for (reader, grant) in other.grants {
-            if self.grants.get(&reader).is_none_or(|own| own.revision < grant.revision) {
-                self.grants.insert(reader, grant);
-            }
-        }
-        self.grants.retain(|reader, _| !self.revoked.contains(reader));
-    }
-}
-
-/// What one reader may query.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Grant {
-    /// Rises each time that the owner changes the scope.
-    pub revision: u64,
-    /// The tables.
-    pub scope: Scope,
-}
-
-/// A set of tables.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Scope {
-    /// Every table, later ones included.
-    All,
-    /// These names.
-    Only(BTreeSet<TableName>),
-}
-
-impl Scope {
-    /// Whether `table` is in it.
-    pub fn covers(&self, table: &TableName) -> bool {
-        match self {
-            Self::All => true,
-            Self::Only(tables) => tables.contains(table),
-        }
-    }
 }
 
 /// A server's own account of itself, which nothing vouches for.
@@ -320,6 +315,19 @@ pub struct TableReport {
     pub damaged: bool,
 }
 
+/// What a server keeps for the owner's homes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RegisterReport {
+    /// Whether it has lost some of its access list, and so lets in only the owner and strangers.
+    pub is_shut: bool,
+    /// Its access list, unless that is the known one.
+    pub list: Option<AccessList>,
+    /// Each register, and its length in the body, which is 0 for the known one.
+    pub registers: BTreeMap<Tag, usize>,
+    /// The versions that are pledged and not yet published.
+    pub pledges: BTreeMap<TableName, Version>,
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -330,24 +338,5 @@ mod tests {
         assert_eq!(decode(&[2, 7, 1, 2, 3]), Some(Response::Current(Version(7))));
         assert_eq!(decode(&[0, 40, 1, 2, 3]), Some(Response::Refused(Refusal::Unknown)));
         assert_eq!(decode(&[40]), None);
-    }
-
-    #[test]
-    fn an_old_list_undoes_nothing() {
-        let (kept, revoked, later) = (Id([1; 32]), Id([2; 32]), Id([3; 32]));
-        let all = Grant { revision: 1, scope: Scope::All };
-        let narrowed = Grant { revision: 2, scope: Scope::Only(BTreeSet::new()) };
-        let old = AccessList {
-            grants: [(kept, all.clone()), (revoked, all.clone())].into(),
-            revoked: [].into(),
-        };
-        let new = AccessList {
-            grants: [(kept, narrowed), (later, all)].into(),
-            revoked: [revoked].into(),
-        };
-        for (mut first, second) in [(old.clone(), new.clone()), (new.clone(), old)] {
-            first.merge(second);
-            assert_eq!(first, new);
-        }
     }
 }

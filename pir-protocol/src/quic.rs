@@ -45,6 +45,8 @@ pub enum Close {
     ShuttingDown = 3,
     /// The reader's invitation has run out.
     Expired = 4,
+    /// The server has lost some of its access list.
+    Shut = 5,
 }
 
 impl Close {
@@ -138,6 +140,7 @@ pub fn classify(error: &ConnectionError) -> LinkError {
         },
         ConnectionError::ApplicationClosed(theirs) => match theirs.error_code.into_inner() {
             code if code == Close::Revoked as u64 => LinkError::NotAdmitted,
+            code if code == Close::Shut as u64 => LinkError::Shut,
             code if code == Close::Expired as u64 => LinkError::Expired,
             code if code == Close::TooManyConnections as u64 => LinkError::TooManyConnections,
             code if code == Close::ShuttingDown as u64 => LinkError::ShuttingDown,

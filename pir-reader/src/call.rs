@@ -33,8 +33,13 @@ pub struct Call<'a> {
 impl<'a> Call<'a> {
     pub async fn start(session: &'a Session, table: TableName) -> Result<Self, Error> {
         let manifest = session.manifest(&table).await?;
+        Ok(Self::on(session, table, manifest))
+    }
+
+    /// For an owner who reads back a segment that is not yet published.
+    pub fn on(session: &'a Session, table: TableName, manifest: Arc<Manifest>) -> Self {
         let (excluded, passed_over) = Default::default();
-        Ok(Self {
+        Self {
             session,
             table,
             manifest,
@@ -42,7 +47,7 @@ impl<'a> Call<'a> {
             avoids_buckets: false,
             excluded,
             passed_over,
-        })
+        }
     }
 
     /// For jobs that act on the manifest before they query, and so must not start from a stale one.
@@ -67,7 +72,14 @@ impl<'a> Call<'a> {
 
     /// Asks all known servers for a newer version, and tells whether the call moved to one.
     pub(crate) async fn refresh(&mut self) -> Result<bool, Error> {
-        let ((), claims) = self.hear_during(self.witnesses(&[]).await, async {}).await;
+        let mut witnesses = self.witnesses(&[]).await;
+        // No seat goes unheard, even if all its servers have failed a moment ago.
+        for seat in self.manifest.outline.seats.iter().map(|seat| self.links(seat.iter())) {
+            if seat.iter().all(|link| link.is_doubted()) {
+                witnesses.spares.extend(seat);
+            }
+        }
+        let ((), claims) = self.hear_during(witnesses, async {}).await;
         let is_heard =
             |server: &ServerAddress| claims.iter().any(|(_, by)| by.address.id == server.id);
         let heard_all = self.manifest.outline.servers().all(is_heard);
@@ -127,7 +139,10 @@ impl<'a> Call<'a> {
         let mut faults = self.excluded.lock().clone();
         // A refusal is worth telling; a server that was merely not waited for is not.
         faults.extend(self.passed_over.lock().drain(..).filter(|blamed| {
-            matches!(blamed.fault, Fault::Refused(_) | Fault::Link(LinkError::NotAdmitted))
+            matches!(
+                blamed.fault,
+                Fault::Refused(_) | Fault::Link(LinkError::NotAdmitted | LinkError::Shut)
+            )
         }));
         faults.retain(|blamed| place(blamed).is_some());
         faults.sort_by_key(place);

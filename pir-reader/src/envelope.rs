@@ -82,7 +82,8 @@ impl Envelope<'_> {
         Ok((format, self.decrypt(&head(2, Audience::Members), bytes, secret)?))
     }
 
-    fn encrypt(self, head: &[u8], plain: &[u8], secret: &Secret) -> Vec<u8> {
+    /// Also seals what else the owner keeps on its servers, under a head and a secret of its own.
+    pub fn encrypt(self, head: &[u8], plain: &[u8], secret: &Secret) -> Vec<u8> {
         let nonce: [u8; NONCE_LEN] = fresh_rng().random();
         let mut sealed = [head, &nonce, plain, &[0; TAG_BYTES]].concat();
         let (plain, room) = sealed[head.len() + NONCE_LEN..].split_at_mut(plain.len());
@@ -92,7 +93,7 @@ impl Envelope<'_> {
         sealed
     }
 
-    fn decrypt(self, head: &[u8], bytes: &[u8], secret: &Secret) -> Result<SecretBytes, Fault> {
+    pub fn decrypt(self, head: &[u8], bytes: &[u8], secret: &Secret) -> Result<SecretBytes, Fault> {
         let parts = bytes.strip_prefix(head).and_then(|rest| rest.split_first_chunk());
         let (nonce, sealed) = parts.ok_or(Fault::WrongManifest)?;
         let (nonce, mut room) =

@@ -11,8 +11,7 @@ pub enum Error {
     /// At least one of these servers lied, and no other could take its place. A reader of an
     /// audience may be unable to tell which server it was, and then the list is empty.
     #[error(
-        "verification failed, so there is no result{}\n\
-         The owner can mend a damaged share with `pir reshare`, and should replace a server that lies again.",
+        "verification failed, so there is no result{}",
         match &.0[..] {
             [] => "\n  a server lied, and only a granted reader or the owner can tell which".to_owned(),
             named => ServerFault::lines(named),

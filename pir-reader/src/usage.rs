@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
-use pir_protocol::{Audience, ByteSize, InvalidValue, Scheme, ServerAddress, TableName, limits};
+use pir_protocol::{
+    Audience, ByteSize, Id, InvalidValue, Scheme, ServerAddress, TableName, limits,
+};
 use pir_text::{Mismatch, Place, printable};
 
 use crate::{Kind, limits as stored};
@@ -23,11 +25,11 @@ pub enum Usage {
     #[error("`{name}` is a {found}, which this command does not read; use `{}`", .found.command())]
     #[non_exhaustive]
     WrongKind { name: TableName, found: Kind },
-    #[error("`{0}` was loaded again during the call; try again")]
+    #[error("`{0}` was loaded or changed during the call; try again")]
     Changed(TableName),
     #[error(
         "an interrupted load of `{0}` cannot be finished, as the home's journal is damaged; \
-         load it again, or keep what the servers have with `pir reshare {0}`"
+         the servers keep what they had, so load it again"
     )]
     LoadLost(TableName),
     #[error("that is a credential's text, where the name of its file is expected; save it to one")]
@@ -187,6 +189,12 @@ pub enum Usage {
          so nothing was changed; check that the file is whole, and if it is, add --max-shrink {percent}"
     )]
     Shrinks { table: TableName, before: u64, after: u64, percent: u8, limit: u8 },
+    #[error(
+        "the servers admit a reader that this home does not know, and a new version would lock it out; \
+         with this release on every server, run `pir status` from the copy of the home that granted it, \
+         or end its access with `pir revoke {0}`"
+    )]
+    UnknownReader(Id),
 }
 
 /// Checks a name that a caller gave.

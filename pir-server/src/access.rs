@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use pir_protocol::quic::Close;
-use pir_protocol::{AccessList, Id, Invitation, Refusal, Request, codec, limits};
+use pir_protocol::{
+    AccessList, Id, Invitation, Refusal, RegisterReport, Request, Tag, codec, limits,
+};
 use tokio::sync::watch;
 use tokio::time::timeout;
 
 use crate::caller::{Caller, Network, Party};
-use crate::store::Medium;
+use crate::store::{Medium, Recovered, Register};
 
 /// The clock may be set while a wait for an expiry runs, so none is longer than this.
 const CLOCK_CHECK: Duration = Duration::from_secs(60);
@@ -21,13 +24,36 @@ const CLOCK_CHECK: Duration = Duration::from_secs(60);
 pub(crate) struct Access {
     owner: Id,
     list: watch::Sender<AccessList>,
+    /// While it is, only the owner and strangers get in.
+    is_shut: AtomicBool,
     /// Locked for the whole of a change, so that two merges cannot lose one another.
-    medium: Mutex<Arc<dyn Medium>>,
+    records: Mutex<Records>,
+}
+
+#[derive(Debug)]
+struct Records {
+    medium: Arc<dyn Medium>,
+    /// As it was last saved or found.
+    register: Register,
+}
+
+/// A register of the owner's, and those that it has taken in.
+pub(crate) struct Sealed {
+    pub(crate) tag: Tag,
+    pub(crate) replaces: Vec<Tag>,
+    pub(crate) bytes: Vec<u8>,
 }
 
 impl Access {
-    pub(crate) fn new(owner: Id, list: AccessList, medium: Arc<dyn Medium>) -> Self {
-        Self { owner, list: watch::Sender::new(list), medium: Mutex::new(medium) }
+    pub(crate) fn new(owner: Id, found: Recovered, medium: Arc<dyn Medium>) -> Self {
+        let Recovered { register, is_shut } = found;
+        let list = watch::Sender::new(register.list.clone());
+        let records = Mutex::new(Records { medium, register });
+        Self { owner, list, is_shut: is_shut.into(), records }
+    }
+
+    pub(crate) fn is_shut(&self) -> bool {
+        self.is_shut.load(SeqCst)
     }
 
     /// The owner or a granted reader.
@@ -59,6 +85,7 @@ impl Access {
         match (caller.party, request.table_to_read()) {
             (Party::Owner, _) => true,
             (_, None) => false,
+            (Party::Granted(_), _) if self.is_shut() => false,
             (Party::Granted(peer), Some(table)) => {
                 self.list.borrow().grants.get(&peer).is_some_and(|grant| grant.scope.covers(table))
             }
@@ -72,6 +99,7 @@ impl Access {
             Party::Granted(peer) | Party::Member(peer) if self.is_revoked(peer) => {
                 Some(Close::Revoked)
             }
+            Party::Granted(_) | Party::Member(_) if self.is_shut() => Some(Close::Shut),
             _ => caller.time_left().is_zero().then_some(Close::Expired),
         }
     }
@@ -92,20 +120,54 @@ impl Access {
         self.list.borrow().grants.iter().map(|(&id, grant)| (id, grant.revision)).collect()
     }
 
-    /// Blocks on the disk.
-    pub(crate) fn merge(&self, other: AccessList) -> Result<(), Refusal> {
-        let medium = self.medium.lock();
+    /// The answer to [`Request::Register`], less its pledges, and its body. It waits for any change.
+    pub(crate) fn report(&self, known: Tag, known_list: Tag) -> (RegisterReport, Vec<Vec<u8>>) {
+        let records = self.records.lock();
+        let Register { list, sealed } = &records.register;
+        let unless_known = |(tag, bytes): (&Tag, &Vec<u8>)| match *tag == known {
+            true => Vec::new(),
+            false => bytes.clone(),
+        };
+        let body = Vec::from_iter(sealed.iter().map(unless_known));
+        let report = RegisterReport {
+            is_shut: self.is_shut(),
+            list: (list.tag() != known_list).then(|| list.clone()),
+            registers: sealed.keys().copied().zip(body.iter().map(Vec::len)).collect(),
+            pledges: BTreeMap::new(),
+        };
+        (report, body)
+    }
+
+    /// Takes in the owner's whole list, which also ends a shutting. It blocks on the disk.
+    pub(crate) fn merge(&self, other: AccessList, new: Option<Sealed>) -> Result<(), Refusal> {
+        let mut records = self.records.lock();
         let mut list = self.list.borrow().clone();
         list.merge(other);
         if list.grants.len() > limits::READERS || list.revoked.len() > limits::REVOKED {
             return Err(Refusal::TooLarge);
         }
-        if list == *self.list.borrow() {
-            return Ok(());
+        if list != *self.list.borrow() || self.is_shut() {
+            records.medium.save_access(&list)?;
+            let (readers, revoked) = (list.grants.len(), list.revoked.len());
+            tracing::info!(readers, revoked, "access changed");
+            self.list.send_replace(list.clone());
         }
-        medium.save_access(&list)?;
-        tracing::info!(readers = list.grants.len(), revoked = list.revoked.len(), "access changed");
-        self.list.send_replace(list);
+
+        let mut sealed = records.register.sealed.clone();
+        if let Some(Sealed { tag, replaces, bytes }) = new {
+            sealed.retain(|old, _| !replaces.contains(old));
+            sealed.insert(tag, bytes);
+        }
+        let bytes: usize = sealed.values().map(Vec::len).sum();
+        if sealed.len() > limits::REGISTERS || bytes > limits::REGISTER_BYTES {
+            return Err(Refusal::Busy);
+        }
+        let register = Register { list, sealed };
+        if register != records.register || self.is_shut() {
+            records.medium.save_register(&register)?;
+            records.register = register;
+        }
+        self.is_shut.store(false, SeqCst);
         Ok(())
     }
 }

@@ -99,23 +99,27 @@ impl Door {
         network: Network,
     ) -> Result<Caller, Close> {
         let access = &self.honest.access;
-        if let Some(caller) = access.named(peer) {
-            return Ok(caller);
-        }
-        let introduction = timeout(PATIENCE, introduction(line)).await.map_err(|_| Close::Done)?;
-        let guest = introduction.and_then(|shown| access.guest(peer, network, &shown));
-        let guest = guest.ok_or(Close::Revoked)?;
-        access.end_of(&guest).map_or(Ok(guest), Err)
+        let caller = match access.named(peer) {
+            Some(caller) => caller,
+            None => {
+                // Its grant may be among what was lost.
+                let unknown = if access.is_shut() { Close::Shut } else { Close::Revoked };
+                let shown = timeout(PATIENCE, introduction(line, unknown)).await;
+                let shown = shown.map_err(|_| Close::Done)?;
+                shown.and_then(|shown| access.guest(peer, network, &shown)).ok_or(unknown)?
+            }
+        };
+        access.end_of(&caller).map_or(Ok(caller), Err)
     }
 }
 
-async fn introduction(line: &Arc<Line>) -> Option<Vec<u8>> {
+async fn introduction(line: &Arc<Line>, otherwise: Close) -> Option<Vec<u8>> {
     let (send, receive) = line.connection.accept_bi().await.ok()?;
     let first =
         frame::receive(receive, limits::READER_MESSAGE_BYTES, line.pace(2 * PATIENCE)).await;
     let Ok((Request::Guest, mut body)) = first else {
         // Ending the stream with no response would look like a malformed one, which is a lie.
-        Close::Revoked.apply(&line.connection);
+        otherwise.apply(&line.connection);
         drop(send);
         return None;
     };

@@ -10,18 +10,19 @@ pub use crate::cluster::fuzzing::cluster;
 use crate::folder::{AccessFile, CurrentFile, LoneSeatFile};
 use crate::scan::{Queries, Scan, Selection};
 use crate::server::IdentityFile;
-use crate::store::SeatFile;
+use crate::store::{Register, SeatFile};
 
 /// A file's kind, its format, and a function that reads such a file and writes it again.
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that a server keeps.
-pub const STORED: [StoredKind; 5] = [
+pub const STORED: [StoredKind; 6] = [
     kind::<IdentityFile>(),
     kind::<AccessFile>(),
     kind::<CurrentFile>(),
     kind::<LoneSeatFile>(),
     kind::<SeatFile>(),
+    kind::<Register>(),
 ];
 
 /// The first seat's answer. With `slots`, each column is a part, and they tell where it is in `share`.

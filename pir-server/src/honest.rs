@@ -7,11 +7,12 @@ use pir_protocol::batch::{Batch, Form};
 use pir_protocol::frame::Body;
 use pir_protocol::quic::Welcome;
 use pir_protocol::{
-    Audience, Id, LinkError, Refusal, Report, Request, Response, TableName, Version, limits,
+    Audience, Id, LinkError, Refusal, RegisterReport, Report, Request, Response, TableName, Tag,
+    Version, limits,
 };
 use tokio::sync::Semaphore;
 
-use crate::access::Access;
+use crate::access::{Access, Sealed};
 use crate::admission::{Lease, Pools, Rate};
 use crate::caller::{Caller, Party};
 use crate::metrics::Metrics;
@@ -76,12 +77,15 @@ impl Honest {
         match self.access.named(peer) {
             Some(_) => Welcome::Yes,
             None if self.access.is_revoked(peer) => Welcome::No,
-            None if self.store.has_an_audience() => Welcome::Yes,
+            None if self.store.has_an_audience() || self.access.is_shut() => Welcome::Yes,
             None => Welcome::NoAudience,
         }
     }
 
-    async fn handle(&self, Call { peer, request, body, caller }: Call) -> Result<Reply, Refusal> {
+    async fn handle(
+        &self,
+        Call { peer, request, mut body, caller }: Call,
+    ) -> Result<Reply, Refusal> {
         self.check_standing(&caller, &request).await?;
         self.admit(&caller, &request)?;
         let reader = if caller.party.is_guest() { Id::AUDIENCE } else { peer };
@@ -120,7 +124,25 @@ impl Honest {
                 let tables = on_disk(move || Ok(store.settled_report())).await?;
                 return Ok(Response::Status(Report { stored_bytes, readers, tables }).into());
             }
-            Request::Admit(list) => on_disk(move || access.merge(list)).await?,
+            Request::Admit(list) => on_disk(move || access.merge(list, None)).await?,
+            Request::Register { known, known_list } => {
+                return self.register(&caller, known, known_list).await;
+            }
+            Request::KeepRegister { list, tag, replaces } => {
+                let bytes = body.read_all(limits::REGISTER_BYTES).await.map_err(unread)?;
+                on_disk(move || access.merge(list, Some(Sealed { tag, replaces, bytes }))).await?;
+            }
+            Request::Pledge { table, version, after } => {
+                let _room = self.store.reserve(body.remaining())?;
+                let sealed = body.read_all(limits::MANIFEST_BYTES).await.map_err(unread)?;
+                on_disk(move || store.pledge(&table, version, after, &sealed)).await?;
+            }
+            Request::PledgeOf { table, version } => {
+                return self.manifest(&caller, Id::PLEDGE, &table, version).await;
+            }
+            Request::Abort { table, version } => {
+                on_disk(move || store.abort(&table, version)).await?
+            }
             Request::Stage { table, version, geometry, seat, block } => {
                 let (seat, columns) = (
                     SeatFile { geometry, seat, below: None, audience: Audience::Granted },
@@ -162,7 +184,13 @@ impl Honest {
     /// A gateway that another may have replaced could deny a later version, which looks like a lie.
     async fn check_standing(&self, caller: &Caller, request: &Request) -> Result<(), Refusal> {
         let only_reads = request.table_to_read().is_some()
-            || matches!(request, Request::Status | Request::ReadShare { .. });
+            || matches!(
+                request,
+                Request::Status
+                    | Request::ReadShare { .. }
+                    | Request::Register { .. }
+                    | Request::PledgeOf { .. }
+            );
         let (needed, patience) = match only_reads || caller.party != Party::Owner {
             true => (Standing::Read, Duration::ZERO),
             false => (Standing::Change, STANDING_PATIENCE),
@@ -287,6 +315,14 @@ impl Honest {
             answers.extend(products.await?);
         }
         Ok(Reply::with_body(Response::Answer { current }, answers, lease))
+    }
+
+    async fn register(&self, caller: &Caller, known: Tag, list: Tag) -> Result<Reply, Refusal> {
+        let (store, access) = (self.store.clone(), self.access.clone());
+        let (pledges, (report, body)) =
+            on_disk(move || Ok((store.open_pledges()?, access.report(known, list)))).await?;
+        let lease = self.lease(caller, body.iter().map(Vec::len).sum())?;
+        Ok(Reply::with_body(Response::Register(RegisterReport { pledges, ..report }), body, lease))
     }
 
     async fn publish(

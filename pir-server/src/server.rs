@@ -211,7 +211,8 @@ fn identity(config: &Config) -> Result<Identity, Error> {
         Some(file) => file,
         None => {
             // A new server would clear these as its own, or take over another's shares.
-            let paths = ["incoming", "tables", "access"].map(|name| config.dir.join(name));
+            let paths =
+                ["incoming", "tables", "access", "register"].map(|name| config.dir.join(name));
             if let Some(path) = paths.into_iter().find(|path| path.symlink_metadata().is_ok()) {
                 return Err(Error::Occupied(path));
             }

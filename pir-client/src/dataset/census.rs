@@ -28,7 +28,7 @@ pub(crate) struct Census {
     pub(super) heaviest: Group,
     /// A column must take any group with those that cover it. They get at most half of it, or
     /// else carrying them along could multiply the table's size.
-    pub(super) least_capacity: usize,
+    pub(crate) least_capacity: usize,
 }
 
 impl Census {

@@ -26,6 +26,7 @@ struct Store {
     sorter: Sorter,
     weights: Weights,
     tally: Tally,
+    is_change: bool,
 }
 
 /// What has been taken in, besides the records themselves.
@@ -36,6 +37,8 @@ pub(crate) struct Tally {
     pub(super) largest: Largest,
     /// Of the records with a key, and of those without.
     pub(crate) digests: [Digest; 2],
+    /// Of the records in their order, whatever their keys and rows. Only a change has it.
+    pub(crate) bodies: Digest,
 }
 
 /// The largest record: its length, the hash of its place, and where it was read.
@@ -71,8 +74,20 @@ impl Tally {
 impl Intake {
     pub(crate) fn new(placer: Placer, by_row: bool, next_row: u64, scratch: &Path) -> Self {
         let sorter = Sorter::new(scratch, placer.has_codes());
-        let store = Store { placer, sorter, weights: Weights::new(), tally: Tally::default() };
+        let store = Store {
+            placer,
+            sorter,
+            weights: Weights::new(),
+            tally: Tally::default(),
+            is_change: false,
+        };
         Self { encoder: Encoder::default(), store, by_row, next_row }
+    }
+
+    /// One that also tells its records from those of any other change.
+    pub(crate) fn for_a_change(mut self) -> Self {
+        self.store.is_change = true;
+        self
     }
 
     /// Takes in a file, and shows `each` the key, the value and the encoded parts of every record.
@@ -151,6 +166,9 @@ impl Store {
         }
         if len > self.tally.largest.bytes {
             self.tally.largest = Largest { bytes: len, hash, line };
+        }
+        if self.is_change {
+            self.tally.bodies.add(self.tally.records, parts[2]);
         }
         self.tally.records += 1;
         self.tally.keyless += u64::from(is_keyless);

@@ -3,24 +3,15 @@
 //! A removed server that runs on would serve old versions to readers who were revoked since. So
 //! the home remembers it, and keeps telling it, until it reports that it holds nothing.
 
-use std::time::Duration;
-
 use futures_util::future::join_all;
-use pir_protocol::{LinkError, Refusal, Report, Request, ServerAddress, TableName, Version};
+use pir_protocol::{Refusal, Report, Request, ServerAddress, TableName, Version};
 use pir_reader::link::Link;
 
 use super::Owner;
 use super::home::{Edit, Pending};
 use super::report::report;
+use super::survey::Wait;
 use crate::{Error, Event, Fault, ServerFault};
-
-/// How long to wait for servers that a command can do without.
-#[derive(Clone, Copy)]
-pub(super) enum Wait {
-    Briefly,
-    /// For a command whose purpose is that access or data be gone.
-    Fully,
-}
 
 impl Owner {
     /// Tells the removed servers who may read, has them drop what was replaced or dropped, and
@@ -48,10 +39,6 @@ impl Owner {
         if (edit.state.retired.len(), edit.state.revoking.len()) != (removed.len(), before) {
             edit.save().await?;
         }
-        if edit.state.retired.is_empty() && edit.state.is_settled() && !edit.dropped.is_empty() {
-            edit.dropped.clear();
-            edit.save_dropped().await?;
-        }
         Ok(faults)
     }
 
@@ -76,13 +63,8 @@ impl Owner {
         edit: &Edit,
         wait: Wait,
     ) -> Vec<Result<Report, ServerFault>> {
-        let patience = match wait {
-            Wait::Briefly => self.session.host.grace(),
-            Wait::Fully => Duration::MAX,
-        };
         let clearings = self.links(servers).into_iter().map(|link| async move {
-            let reached = tokio::time::timeout(patience, link.connect()).await;
-            let cleared = match reached.unwrap_or(Err(LinkError::Silent)) {
+            let cleared = match self.connect(&link, wait).await {
                 Ok(()) => clear(&link, edit).await,
                 Err(error) => Err(error.into()),
             };
@@ -129,6 +111,6 @@ fn obsolete(edit: &Edit, server: &ServerAddress, table: &TableName) -> Option<Ve
         // Readers may need the old version until the new one is everywhere.
         Some(live) if live.is_on(server.id) || entry.pending == Some(Pending::Publishing) => None,
         Some(live) => Some(live.version),
-        None => edit.dropped.get(table).copied(),
+        None => edit.past.dropped.get(table).copied(),
     }
 }

@@ -1,25 +1,38 @@
 //! Admitting readers.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use futures_util::future::join_all;
-use msvc_core::{Field, KeyBuilder};
-use pir_protocol::{Grant, Id, Refusal, Scope, Secret, limits, with_field};
+use pir_protocol::{
+    Grant, Id, Refusal, Report, Scope, Secret, TableName, Version, limits, with_field,
+};
 use pir_reader::envelope::Envelope;
 use pir_reader::link::Link;
 use pir_reader::manifest::Manifest;
 use pir_reader::{Call, Role, fresh_rng, parse_name};
+use rand::RngExt;
 
-use super::clear::Wait;
-use super::home::ReaderEntry;
-use super::read_back::consume;
-use super::report::{held_tables, report};
+use super::home::{Edit, ReaderEntry};
+use super::report::held_tables;
 use super::settle::publish;
-use super::{Owner, require_none};
+use super::survey::Wait;
+use super::{Owner, read_back, require_none};
 use crate::credential::check_destination;
-use crate::{Credential, Error, Event, Fault, Options, ServerFault, Usage};
+use crate::{Credential, Error, Event, Fault, ServerFault, Usage};
+
+/// A server's word may raise a grant's revision up to here, which leaves room for every later one.
+const MOST_REPORTED_REVISION: u64 = 1 << 62;
+
+/// A grant on its way.
+struct Granting {
+    scope: Scope,
+    /// Every key of the name. It has several if two copies of the home have each granted it.
+    secrets: Vec<Secret>,
+    /// The segments that have their manifests.
+    done: BTreeSet<(TableName, Version)>,
+}
 
 impl Owner {
     /// Lets `reader` query `tables`, or with `None` every table, later ones included.
@@ -41,62 +54,49 @@ impl Owner {
             }
         };
         let mut edit = self.edit().await?;
-        let (roster, mut old) = (edit.state.roster(), edit.state.readers.get(&name).cloned());
+        let roster = edit.state.roster();
         if roster.is_empty() {
             return Err(Usage::NoServers.into());
         }
-        if old.is_none() && edit.state.readers.len() >= limits::READERS {
-            return Err(Usage::TooManyGrants.into());
-        }
         let links = self.links(&roster);
         self.prepare(&mut edit, &links).await?;
-        if let Some(id) = old.as_ref().map(ReaderEntry::id)
-            && is_shut_out(id, &links).await
+        let (state, reports) = (&mut edit.state, self.reach(&links).await?);
+        // A home from a back-up may have missed a revocation, so the name needs a new key.
+        let mut names = state.keys_of(&name);
+        for key in names
+            .extract_if(.., |key| is_shut_out(state.readers[key].id(), &reports))
+            .collect::<Vec<_>>()
         {
-            // A home from a back-up has missed this revocation, so the name needs a new key.
-            edit.state.revoked.insert(id);
-            old = None;
+            state.revoked.extend(state.readers.remove(&key).map(|old| old.id()));
         }
-        // By the clock, so that a home from a back-up also outranks the grants that it has missed.
-        let now = UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64);
-        let revision = old.as_ref().map_or(0, |old| old.grant.revision.saturating_add(1)).max(now);
-        if old.as_ref().is_some_and(|old| is_narrower(&scope, &old.grant.scope)) {
-            edit.state.revoking.insert(name.clone());
+        let mut keys = Vec::from_iter(names.iter().map(|key| state.readers[key].clone()));
+        if keys.iter().any(|old| is_narrower(&scope, &old.grant.scope)) {
+            state.revoking.insert(name.clone());
         }
-        let ends_access = old.is_some() && edit.state.revoking.contains(&name);
-        let secret = old.map_or_else(Secret::generate, |old| old.secret);
-        let entry = ReaderEntry { secret: secret.clone(), grant: Grant { revision, scope } };
-
-        // A home from a back-up lacks later tables. A server could also make one up, so a
-        // table that only servers know of counts once two hold it and its manifest has opened.
-        let mut unlisted = held_tables(&links).await;
-        unlisted.retain(|table, holders| *holders > 1 && !edit.state.tables.contains_key(table));
-        let listed = edit
-            .state
-            .tables
-            .iter()
-            .filter(|(_, entry)| entry.live.is_some())
-            .map(|(table, _)| table);
-        let tables: Vec<_> =
-            listed.chain(unlisted.keys()).filter(|table| entry.grant.scope.covers(table)).collect();
-        for table in tables {
-            match Call::start_fresh(&self.session, table.clone()).await {
-                Ok(call) => {
-                    // The newest comes last, so that a reader who has it can get the rest.
-                    for segment in call.manifest.segments().iter().rev() {
-                        self.add_manifest(&call, segment, &entry, &roster).await?;
-                    }
-                    call.finish();
-                }
-                Err(_) if unlisted.contains_key(table) => {}
-                Err(error) => return Err(error.into()),
+        let ends_access = !keys.is_empty() && state.revoking.contains(&name);
+        let grant = Grant { revision: next_revision(&keys, &reports), scope: scope.clone() };
+        if keys.is_empty() {
+            if state.readers.len() >= limits::READERS {
+                return Err(Usage::TooManyGrants.into());
             }
+            names.push(name.clone());
+            keys.push(ReaderEntry { secret: Secret::generate(), grant: grant.clone() });
         }
+        let secrets = Vec::from_iter(keys.into_iter().map(|key| key.secret));
+        let secret = secrets[0].clone();
+        let mut granting = Granting { scope, secrets, done: BTreeSet::new() };
+        self.add_manifests(&edit, &mut granting, &links).await?;
 
-        edit.state.readers.insert(name.clone(), entry);
+        for (key, secret) in names.into_iter().zip(granting.secrets.clone()) {
+            edit.state.readers.insert(key, ReaderEntry { secret, grant: grant.clone() });
+        }
         edit.state.access_unsent = true;
         edit.save().await?;
-        require_none(self.send_access(&mut edit).await?, Error::Unfinished)?;
+        let reconciled = self.reconcile(&mut edit).await?;
+        require_none(reconciled.faults.clone(), Error::Unfinished)?;
+        // Another copy of the home may have made a version before it could hear of this reader.
+        require_none(self.resolve(&mut edit, reconciled.surveyed).await?, Error::Unfinished)?;
+        self.add_manifests(&edit, &mut granting, &links).await.map_err(Error::into_unfinished)?;
         if ends_access {
             require_none(self.clear_removed(&mut edit, Wait::Fully).await?, Error::Unfinished)?;
         } else {
@@ -116,21 +116,60 @@ impl Owner {
         self.grant(reader, tables).await?.write(path)
     }
 
+    /// Gives the current segments of each table in the scope the manifests that they lack.
+    async fn add_manifests(
+        &self,
+        edit: &Edit,
+        granting: &mut Granting,
+        links: &[Arc<Link>],
+    ) -> Result<(), Error> {
+        let listed = BTreeSet::from_iter(edit.state.live().map(|(table, _)| table));
+        // A home from a back-up lacks later tables. A server could also make one up, so a
+        // table that only servers know of counts once two hold it and its manifest has opened.
+        let mut unlisted = held_tables(links).await;
+        unlisted.retain(|table, holders| *holders > 1 && !listed.contains(table));
+        let mut tables = Vec::from_iter(listed.into_iter().chain(unlisted.keys()));
+        tables.retain(|table| granting.scope.covers(table));
+        for table in tables {
+            let call = match Call::start_fresh(&self.session, table.clone()).await {
+                Ok(call) => call,
+                Err(_) if unlisted.contains_key(table) => continue,
+                Err(error) => return Err(error.into()),
+            };
+            let mut segments = call.manifest.segments();
+            segments.retain(|segment| granting.done.insert((table.clone(), segment.version)));
+            // The newest comes last, so that a reader who has it can get the rest.
+            for segment in segments.iter().rev() {
+                self.add_manifest(&call, segment, &granting.secrets, links).await?;
+            }
+            call.finish();
+        }
+        Ok(())
+    }
+
     async fn add_manifest(
         &self,
         call: &Call<'_>,
         segment: &Manifest,
-        reader: &ReaderEntry,
-        roster: &[pir_protocol::ServerAddress],
+        secrets: &[Secret],
+        links: &[Arc<Link>],
     ) -> Result<(), Error> {
-        let outline = &segment.outline;
-        let sealed = with_field!(outline.geometry.field(), F => seal_for::<F>(call, segment, &reader.secret, &self.options).await?);
-        let holders = self.links(
-            roster.iter().filter(|listed| outline.servers().any(|held| held.id == listed.id)),
-        );
-        let faults =
-            publish(&holders, &call.table, segment.version, vec![(reader.id(), sealed.into())])
-                .await;
+        let (outline, table) = (&segment.outline, &call.table);
+        let seal = |secret: &Secret, key: &[u8]| {
+            let sealed = Envelope { table, version: segment.version }.seal(outline, key, secret);
+            (pir_protocol::Identity::new(secret.clone()).id(), sealed.into())
+        };
+        let sealed = with_field!(outline.geometry.field(), F => {
+            let keys = read_back::keys::<F>(call, segment, secrets.len(), &self.options).await?;
+            secrets.iter().zip(keys).map(|(secret, key)| seal(secret, key.as_bytes())).collect()
+        });
+        let mut holders = links.to_vec();
+        holders.retain(|link| outline.servers().any(|held| held.id == link.address.id));
+        let mut faults = publish(&holders, table, segment.version, sealed).await;
+        // Another copy of the home has replaced the segment. What follows it gets its turn.
+        faults.retain(|blamed| {
+            !matches!(blamed.fault, Fault::Refused(Refusal::OtherVersion { current }) if current > segment.version)
+        });
         // A server whose copy is gone or damaged is of no use to any reader until a reshare.
         let is_lost = |blamed: &ServerFault| {
             matches!(blamed.fault, Fault::Refused(Refusal::NoSuchTable | Refusal::Damaged))
@@ -150,32 +189,21 @@ fn is_narrower(new: &Scope, old: &Scope) -> bool {
     }
 }
 
-/// Whether most of `links`, which have just been sent the access list, do not admit `reader`.
-async fn is_shut_out(reader: Id, links: &[Arc<Link>]) -> bool {
-    let reports = join_all(links.iter().map(|link| report(link))).await;
-    let lacking = reports.iter().flatten().filter(|report| !report.readers.contains_key(&reader));
-    2 * lacking.count() > links.len()
+/// Whether most servers, which have just been sent the access list, do not admit `reader`.
+fn is_shut_out(reader: Id, reports: &[Report]) -> bool {
+    2 * reports.iter().filter(|report| !report.readers.contains_key(&reader)).count()
+        > reports.len()
 }
 
-/// A manifest for `reader`, with a fresh r and the s_u that belong to it.
-async fn seal_for<F: Field>(
-    call: &Call<'_>,
-    segment: &Manifest,
-    reader: &Secret,
-    options: &Options,
-) -> Result<Vec<u8>, Error> {
-    const FITS: &str = "the blocks are those of the manifest's own shape";
-    let geometry = segment.outline.geometry;
-    let key = consume::<F, _>(call, segment, options, move |blocks| {
-        let mut key =
-            KeyBuilder::<F>::new(geometry.scheme().covering(), geometry.shape(), &mut fresh_rng())
-                .expect(FITS);
-        for block in blocks {
-            block.shares().enumerate().for_each(|(u, share)| key.absorb(u, share).expect(FITS));
-        }
-        Ok(key)
-    });
-    let key = key.await?.finish().expect(FITS);
-    let envelope = Envelope { table: &call.table, version: segment.version };
-    Ok(envelope.seal(&segment.outline, key.as_bytes(), reader))
+/// Above every revision of these keys, whatever the clock says and whichever home gave it.
+fn next_revision(keys: &[ReaderEntry], reports: &[Report]) -> u64 {
+    let reported = keys
+        .iter()
+        .map(ReaderEntry::id)
+        .flat_map(|id| reports.iter().filter_map(move |report| report.readers.get(&id).copied()));
+    let own = keys.iter().map(|key| key.grant.revision);
+    let last = own.chain(reported.filter(|&revision| revision < MOST_REPORTED_REVISION)).max();
+    let now = UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64);
+    // By a random step, so that two homes do not give one revision to two scopes.
+    last.unwrap_or(0).max(now).saturating_add(fresh_rng().random_range(1..1 << 16))
 }

@@ -17,6 +17,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+use super::unreported::Unreported;
 use crate::host::blocking;
 use crate::{Error, Event, Kind, Options, Scheme, Usage};
 
@@ -65,14 +66,28 @@ impl Stored for ExtendedState {
     const FORMAT: u32 = 2;
 }
 
-/// The file `dropped`: the tables that a removed server may not know to be dropped, each with the
-/// version up to which it was.
+/// The file `dropped`: each table that was ever dropped, with the version up to which it was.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct DroppedFile(BTreeMap<TableName, Version>);
 
 impl Stored for DroppedFile {
     const KIND: &str = "dropped";
     const FORMAT: u32 = 1;
+}
+
+/// The file `finished`: versions that one command began and another finished.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct FinishedFile(BTreeSet<Version>);
+
+impl Stored for FinishedFile {
+    const KIND: &str = "finished";
+    const FORMAT: u32 = 3;
+}
+
+/// What those two files have.
+pub(super) struct Past {
+    pub(super) dropped: BTreeMap<TableName, Version>,
+    pub(super) finished: BTreeSet<Version>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -127,11 +142,23 @@ impl Live {
     pub(super) fn is_on(&self, server: Id) -> bool {
         self.seats.iter().flatten().any(|holder| holder.id == server)
     }
+
+    /// Whether these servers were given every share between them.
+    pub(super) fn is_within(&self, servers: &[Id]) -> bool {
+        let covering = self.scheme.covering();
+        (0..covering.matrix_shares()).all(|share| {
+            (0..covering.seats()).zip(&self.seats).any(|(seat, holders)| {
+                covering.seat(seat).matrix_shares().contains(&share)
+                    && holders.iter().any(|holder| servers.contains(&holder.id))
+            })
+        })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Pending {
-    /// Version `last` may be on some servers, and no manifest has left. It is to be cleared.
+    /// Version `last` may be on some servers, and no manifest has left. It is to be cleared,
+    /// unless all of them have pledged it.
     Staging,
     /// The live version is on all its servers, and its manifests are in the journal. Since one
     /// may have reached a reader, it is to be finished, never cleared.
@@ -173,6 +200,10 @@ impl State {
         AccessList { grants: grants.collect(), revoked: self.revoked.clone() }
     }
 
+    pub(super) fn readers_of(&self, table: &TableName) -> impl Iterator<Item = &ReaderEntry> {
+        self.readers.values().filter(move |reader| reader.grant.scope.covers(table))
+    }
+
     pub(super) fn live(&self) -> impl Iterator<Item = (&TableName, &Live)> {
         self.tables.iter().filter_map(|(name, table)| Some((name, table.live.as_ref()?)))
     }
@@ -198,8 +229,9 @@ pub(super) struct Home(PathBuf);
 /// The state, while this process alone may change it.
 pub(super) struct Edit {
     pub(super) state: State,
-    /// As in [`DroppedFile`].
-    pub(super) dropped: BTreeMap<TableName, Version>,
+    pub(super) past: Past,
+    /// The servers that have been given the register meanwhile.
+    pub(super) reconciled: BTreeSet<Id>,
     folder: PathBuf,
     _lock: File,
 }
@@ -268,8 +300,19 @@ impl Home {
 
     pub(super) fn try_edit(&self) -> Result<Option<Edit>, FileError> {
         let Some(lock) = disk::try_lock(&self.0)? else { return Ok(None) };
-        let DroppedFile(dropped) = disk::load(&self.0.join("dropped"))?.unwrap_or_default();
-        Ok(Some(Edit { state: self.state()?, dropped, folder: self.0.clone(), _lock: lock }))
+        let (state, past, reconciled) = (self.state()?, self.past()?, BTreeSet::new());
+        Ok(Some(Edit { state, past, reconciled, folder: self.0.clone(), _lock: lock }))
+    }
+
+    pub(super) fn past(&self) -> Result<Past, FileError> {
+        let DroppedFile(dropped) = disk::load(&self.0.join(DroppedFile::KIND))?.unwrap_or_default();
+        let FinishedFile(finished) =
+            disk::load(&self.0.join(FinishedFile::KIND))?.unwrap_or_default();
+        Ok(Past { dropped, finished })
+    }
+
+    pub(super) fn unreported(&self, table: &TableName) -> Unreported {
+        Unreported::of(&self.0, table)
     }
 
     pub(super) fn folder(&self) -> &Path {
@@ -299,8 +342,15 @@ impl Edit {
         }
     }
 
-    pub(super) async fn save_dropped(&mut self) -> Result<(), FileError> {
-        self.write("dropped", &DroppedFile(self.dropped.clone())).await
+    pub(super) async fn save_past(&mut self) -> Result<(), FileError> {
+        let Past { dropped, finished } = &self.past;
+        if !dropped.is_empty() {
+            self.write(DroppedFile::KIND, &DroppedFile(dropped.clone())).await?;
+        }
+        if !finished.is_empty() {
+            self.write(FinishedFile::KIND, &FinishedFile(finished.clone())).await?;
+        }
+        Ok(())
     }
 
     async fn write(&self, name: &str, value: &(impl Stored + Sync)) -> Result<(), FileError> {

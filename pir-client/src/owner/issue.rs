@@ -4,20 +4,46 @@ use std::path::Path;
 
 use msvc_core::{Field, Matrix, VerificationKey};
 use pir_protocol::signature::Signer;
-use pir_protocol::{FileError, Id, Identity, Secret, TableName, Version, disk};
+use pir_protocol::{FileError, Id, Identity, Secret, TableName, Version, disk, with_field};
+use pir_reader::Call;
 use pir_reader::envelope::Envelope;
 use pir_reader::outline::Outline;
 use rayon::prelude::*;
 
+use super::home::Edit;
+use super::{Owner, read_back};
 use crate::Error;
+use crate::host::blocking;
 
 pub(super) struct Issue {
-    pub(super) owner: Identity,
+    owner: Identity,
     pub(super) table: TableName,
     pub(super) version: Version,
     pub(super) outline: Outline,
-    /// The owner, and the granted readers.
-    pub(super) readers: Vec<Secret>,
+    /// The owner, and then the granted readers.
+    readers: Vec<Secret>,
+}
+
+impl Owner {
+    /// For the readers that the home knows of now.
+    pub(super) fn issue(&self, edit: &Edit, envelope: Envelope<'_>, outline: Outline) -> Issue {
+        let Envelope { table, version } = envelope;
+        let granted = edit.state.readers_of(table).map(|reader| &reader.secret);
+        let readers = [self.identity.secret()].into_iter().chain(granted).cloned().collect();
+        Issue { owner: self.identity.clone(), table: table.clone(), version, outline, readers }
+    }
+
+    /// Writes the journal of the call's newest segment, with keys made from its shares.
+    pub(super) async fn reissue(&self, edit: &Edit, call: &Call<'_>) -> Result<(), Error> {
+        let (table, segment) = (&call.table, &call.manifest);
+        let envelope = Envelope { table, version: segment.version };
+        let issue = self.issue(edit, envelope, segment.outline.clone());
+        let journal = self.home.journal(table);
+        with_field!(segment.outline.geometry.field(), F => {
+            let keys = read_back::keys::<F>(call, segment, issue.keys(), &self.options).await?;
+            Ok(blocking(move || issue.write(keys, &journal)).await?)
+        })
+    }
 }
 
 impl Issue {
@@ -43,6 +69,12 @@ impl Issue {
             first += shape.columns;
             Ok(Matrix::from_payload(shape, payload).expect("it has kept its shape"))
         })
+    }
+
+    /// The owner's manifest, sealed under `secret`.
+    pub(super) fn pledge<F: Field>(&self, keys: &[VerificationKey<F>], secret: &Secret) -> Vec<u8> {
+        let envelope = Envelope { table: &self.table, version: self.version };
+        envelope.seal(&self.outline, keys[0].as_bytes(), secret)
     }
 
     /// Replaces the folder `journal` with a file for each manifest.

@@ -2,6 +2,7 @@
 
 mod clear;
 mod deal;
+mod disagreement;
 mod export;
 mod grant;
 mod home;
@@ -10,13 +11,19 @@ mod issue;
 mod ledger;
 mod load;
 mod merge;
+mod pledge;
 mod read_back;
+mod reconcile;
+mod register;
 mod reload;
+mod replace;
 mod report;
 mod revoke;
 mod servers;
 mod settle;
 mod status;
+mod survey;
+mod unreported;
 mod update;
 mod upload;
 
@@ -24,20 +31,24 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use disagreement::Disagreement;
 use futures_util::future::join_all;
 #[cfg(fuzzing)]
-pub(crate) use home::{DroppedFile, ExtendedState, KeyFile, State};
+pub(crate) use home::{DroppedFile, ExtendedState, FinishedFile, KeyFile, State};
 use home::{Edit, Home, Pending};
 #[cfg(fuzzing)]
 pub(crate) use ledger::{line as ledger_line, parse as parse_ledger_line};
-pub use load::Loaded;
-use pir_protocol::quic::Carrier;
-use pir_protocol::{Id, Identity, Request, ServerAddress};
+use pir_protocol::quic::{self, Carrier};
+use pir_protocol::{Ability, Id, Identity, LinkError, Request, ServerAddress};
 use pir_reader::link::Link;
 use pir_reader::quic::Quic;
 use pir_reader::{Floor, Role, Session};
+pub use replace::Loaded;
 pub use revoke::Revocation;
-pub use status::{Disagreement, ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};
+pub use status::{ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};
+#[cfg(fuzzing)]
+pub(crate) use unreported::Note;
+pub use update::Receipt;
 
 use crate::{Error, Options, Reader, ServerFault, host};
 
@@ -45,7 +56,8 @@ use crate::{Error, Options, Reader, ServerFault, host};
 ///
 /// Its home folder is all the state that it has. Several processes may share a home: their
 /// changes take turns, and each first finishes or clears whatever one that was killed left
-/// half done. Its async methods need a Tokio runtime.
+/// half done. Copies of a home may be in use too: they learn of each other's grants from the
+/// servers, which let at most one of two changes follow a version. Its async methods need a Tokio runtime.
 ///
 /// # Errors
 /// Each method gives [`Error::File`] if the home cannot be used. One that needs servers gives
@@ -128,6 +140,10 @@ impl Owner {
     async fn dial_all(&self, state: &home::State) {
         let links = self.links(state.roster().iter().chain(&state.retired));
         join_all(links.iter().map(|link| link.connect())).await;
+    }
+
+    async fn can(&self, link: &Link, ability: Ability) -> Result<bool, LinkError> {
+        Ok(quic::can(&self.quic.line(&link.address).await?.connection, ability))
     }
 
     fn links<'a>(&self, servers: impl IntoIterator<Item = &'a ServerAddress>) -> Vec<Arc<Link>> {

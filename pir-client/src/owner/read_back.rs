@@ -5,11 +5,11 @@ use std::ops::Range;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream};
-use msvc_core::{Field, Matrix, MatrixRef, SecretBytes, Shape};
+use msvc_core::{Field, KeyBuilder, Matrix, MatrixRef, SecretBytes, Shape, VerificationKey};
 use pir_protocol::{LinkError, Request, Response, ServerAddress, limits};
-use pir_reader::Call;
 use pir_reader::link::Link;
 use pir_reader::manifest::Manifest;
+use pir_reader::{Call, fresh_rng};
 use tokio::sync::mpsc;
 
 use super::upload::{block_columns, block_ranges};
@@ -26,7 +26,7 @@ pub(super) struct Block<F> {
 }
 
 impl<F: Field> Block<F> {
-    pub(super) fn shares(&self) -> impl Iterator<Item = MatrixRef<'_, F>> {
+    fn shares(&self) -> impl Iterator<Item = MatrixRef<'_, F>> {
         self.shares.iter().map(|share| MatrixRef::stored(self.shape, share).expect(CHECKED))
     }
 
@@ -70,6 +70,28 @@ pub(super) async fn consume<F: Field, T: Send + 'static>(
     // If this fails the blocks run out, and the work is for nothing.
     feed(call, segment, Some(options), sender).await?;
     outcome.await
+}
+
+/// `count` keys for a segment, each with a fresh r and the s_u that belong to it.
+pub(super) async fn keys<F: Field>(
+    call: &Call<'_>,
+    segment: &Manifest,
+    count: usize,
+    options: &Options,
+) -> Result<Vec<VerificationKey<F>>, Error> {
+    let geometry = segment.outline.geometry;
+    let keys = consume::<F, _>(call, segment, options, move |blocks| {
+        let (covering, mut rng) = (geometry.scheme().covering(), fresh_rng());
+        let new = |_| KeyBuilder::<F>::new(covering, geometry.shape(), &mut rng).expect(CHECKED);
+        let mut keys = Vec::from_iter((0..count).map(new));
+        for block in blocks {
+            for (u, share) in block.shares().enumerate() {
+                keys.iter_mut().for_each(|key| key.absorb(u, share).expect(CHECKED));
+            }
+        }
+        Ok(keys)
+    });
+    Ok(keys.await?.into_iter().map(|key| key.finish().expect(CHECKED)).collect())
 }
 
 /// Every block in order; `None` for one of which some share has no honest holder left.

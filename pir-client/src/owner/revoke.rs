@@ -7,10 +7,10 @@ use futures_util::future::join_all;
 use pir_protocol::{Audience, FileError, Id, Report, TableName, limits};
 use pir_reader::link::Link;
 
-use super::clear::Wait;
-use super::home::{Edit, Live, ReaderEntry, State};
+use super::home::{Edit, State};
 use super::ledger::Ledger;
 use super::report::report;
+use super::survey::Wait;
 use super::{Owner, require_none};
 use crate::host::blocking;
 use crate::{Error, ServerFault, Usage};
@@ -50,8 +50,14 @@ impl Owner {
         let name = reader.parse::<TableName>().ok();
         let (mut ids, searched) = self.invited(name.clone()).await;
         let invitations = ids.len();
+        // It may be the second run of a revocation that some server missed.
+        let is_unfinished = name.as_ref().is_some_and(|name| edit.state.revoking.contains(name));
+        self.dial_all(&edit.state).await;
+        // Another copy of the home may have granted the name.
+        self.reconcile(&mut edit).await?;
         let state = &mut edit.state;
-        ids.extend(name.as_ref().and_then(|name| state.readers.get(name)).map(ReaderEntry::id));
+        let granted = name.iter().flat_map(|name| state.keys_of(name));
+        ids.extend(granted.map(|key| state.readers[&key].id()));
         let by_id = reader.parse::<Id>().ok().filter(|_| ids.is_empty());
         ids.extend(by_id);
         if !ids.is_empty() {
@@ -66,15 +72,15 @@ impl Owner {
             }
             state.access_unsent = true;
             edit.save().await?;
-        } else if !name.is_some_and(|name| state.revoking.contains(&name)) {
-            // It is not the second run of a revocation that some server missed, either.
+        } else if !is_unfinished {
             searched?;
             return Err(Usage::NoSuchReader(reader.into()).into());
         }
-        self.dial_all(&edit.state).await;
-        let mut missed = self.send_access(&mut edit).await?;
+        let reconciled = self.reconcile(&mut edit).await?;
+        let mut missed = reconciled.faults.clone();
+        missed.retain(|_| edit.state.access_unsent);
         if missed.is_empty() {
-            self.settle(&mut edit).await?;
+            self.settle_after(&mut edit, reconciled).await?;
         }
         let mut told = self.links(&edit.state.roster());
         told.retain(|link| missed.iter().all(|blamed| blamed.server != link.address));
@@ -146,17 +152,5 @@ impl State {
         let is_unknown = is_changing || servers.iter().any(|id| is_removed(id) || is_outside(id));
         let mut private = self.live().filter(|(_, live)| live.audience != Audience::Public);
         is_unknown || private.any(|(_, live)| live.is_within(servers))
-    }
-}
-
-impl Live {
-    fn is_within(&self, servers: &[Id]) -> bool {
-        let covering = self.scheme.covering();
-        (0..covering.matrix_shares()).all(|share| {
-            (0..covering.seats()).zip(&self.seats).any(|(seat, holders)| {
-                covering.seat(seat).matrix_shares().contains(&share)
-                    && holders.iter().any(|holder| servers.contains(&holder.id))
-            })
-        })
     }
 }

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use pir_protocol::{Ability, Report, Request, ServerAddress, quic};
+use pir_protocol::{Ability, Report, ServerAddress};
 use pir_reader::limits::{REPLICAS, SEATS};
 use pir_reader::link::Link;
 
-use super::clear::Wait;
 use super::home::State;
-use super::{Owner, broadcast, require_none};
+use super::survey::Wait;
+use super::{Owner, require_none};
 use crate::{Error, Fault, Scheme, Usage};
 
 impl Owner {
@@ -29,8 +29,8 @@ impl Owner {
         seat: Option<usize>,
     ) -> Result<Vec<usize>, Error> {
         let mut edit = self.edit().await?;
-        let before = edit.state.roster();
-        let taken = servers.iter().map(|server| edit.state.seat_server(server, seat));
+        let (before, mut seated) = (edit.state.roster(), edit.state.clone());
+        let taken = servers.iter().map(|server| seated.seat_server(server, seat));
         let taken = taken.collect::<Result<Vec<_>, _>>()?;
 
         let links = self.links(servers);
@@ -41,8 +41,10 @@ impl Owner {
         if let Some(old) = before.into_iter().find(is_in_the_way) {
             return Err(Usage::AddressTaken(old).into());
         }
-        let admit = Request::Admit(edit.state.access_list());
-        require_none(broadcast(&links, &admit, &[]).await, Error::from_faults)?;
+        let mut faults = self.reconcile_with(&mut edit, &links).await?.faults;
+        faults.retain(|blamed| servers.iter().any(|new| new.id == blamed.server.id));
+        require_none(faults, Error::from_faults)?;
+        edit.state.seats = seated.seats;
         edit.state.retired.retain(|old| servers.iter().all(|new| new.id != old.id));
         edit.save().await?;
         self.heed(&edit.state);
@@ -66,6 +68,7 @@ impl Owner {
         edit.state.retired.push(removed.clone());
         edit.save().await?;
         self.heed(&edit.state);
+        self.reconcile(&mut edit).await?;
         // One that does not answer stays noted, which is all that is promised here.
         self.clear_removed(&mut edit, Wait::Briefly).await?;
         Ok((seat, removed))
@@ -101,9 +104,8 @@ impl Owner {
     /// Names the servers that are out of reach, or too old for segments and audiences.
     pub(super) async fn require_segments(&self, links: &[Arc<Link>]) -> Result<(), Error> {
         let checks = links.iter().map(|link| async move {
-            match self.quic.line(&link.address).await {
-                Ok(line) if quic::can(&line.connection, Ability::Segments) => None,
-                Ok(_) => Some(link.blame(Fault::TooOld)),
+            match self.can(link, Ability::Segments).await {
+                Ok(can) => (!can).then(|| link.blame(Fault::TooOld)),
                 Err(error) => Some(link.blame(error)),
             }
         });

@@ -4,31 +4,45 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use pir_protocol::stored::{FileError, Problem};
-use pir_protocol::{Id, Refusal, Request, TableName, Version, disk, limits};
+use pir_protocol::{Ability, Id, Refusal, Request, TableName, Version, disk, limits};
+use pir_reader::Role;
+use pir_reader::envelope::Envelope;
 use pir_reader::link::Link;
+use pir_reader::manifest::Manifest;
 
-use super::home::{Edit, Pending};
+use super::home::{Edit, Live, Pending};
+use super::pledge::is_gone;
+use super::reconcile::Reconciled;
 use super::{Owner, broadcast, require_none};
 use crate::host::blocking;
 use crate::{Error, Event, Fault, ServerFault, Usage};
 
 impl Owner {
-    /// Before a change that needs all of `links`: reaches them, tells them who may read, and
-    /// settles what an earlier command left.
+    /// Before a change that needs all of `links`: unless that is done, reaches them, gives them the
+    /// register, and settles what an earlier command left.
     pub(super) async fn prepare(&self, edit: &mut Edit, links: &[Arc<Link>]) -> Result<(), Error> {
+        if links.iter().all(|link| edit.reconciled.contains(&link.address.id)) {
+            return Ok(());
+        }
         self.reach(links).await?;
-        let admit = Request::Admit(edit.state.access_list());
-        require_none(broadcast(links, &admit, &[]).await, Error::from_faults)?;
-        self.settle(edit).await
+        let mut reconciled = self.reconcile(edit).await?;
+        let is_needed = |b: &mut ServerFault| links.iter().any(|link| link.address == b.server);
+        require_none(reconciled.faults.extract_if(.., is_needed).collect(), Error::from_faults)?;
+        self.settle_after(edit, reconciled).await
     }
 
-    /// For commands that only read: settles unless another process is at work.
+    /// For commands that only read: settles, unless there is no need or another process is at work.
     pub(super) async fn settle_if_idle(&self) -> Result<(), Error> {
         let state = self.home.state()?;
         self.heed(&state);
-        if !state.is_settled()
-            && let Some(mut edit) = self.home.try_edit()?
-        {
+        if state.is_settled() {
+            // A home that cannot be written to can still be read from.
+            if !self.is_reconciled().await?
+                && let Ok(Some(mut edit)) = self.home.try_edit()
+            {
+                let _ = self.reconcile(&mut edit).await;
+            }
+        } else if let Some(mut edit) = self.home.try_edit()? {
             self.settle(&mut edit).await?;
         }
         Ok(())
@@ -36,32 +50,63 @@ impl Owner {
 
     /// Settles all that it can. What a server is not there for stays noted.
     pub(super) async fn settle(&self, edit: &mut Edit) -> Result<(), Error> {
-        let mut faults = self.send_access(edit).await?;
-        for table in edit.state.tables.keys().cloned().collect::<Vec<_>>() {
-            faults.extend(self.settle_table(edit, &table).await?);
+        let reconciled = self.reconcile(edit).await?;
+        self.settle_after(edit, reconciled).await
+    }
+
+    pub(super) async fn settle_after(
+        &self,
+        edit: &mut Edit,
+        Reconciled { mut faults, surveyed }: Reconciled,
+    ) -> Result<(), Error> {
+        faults.retain(|_| edit.state.access_unsent);
+        let tables = Vec::from_iter(edit.state.tables.keys().cloned());
+        let (mut lost, mut has_published) = (Vec::new(), false);
+        for table in &tables {
+            lost.extend(self.forget_if_lost(edit, table).await?.then_some(table));
+            if edit.state.table(table).pending == Some(Pending::Publishing) {
+                faults.extend(self.settle_table(edit, table).await?);
+                has_published = true;
+            }
+        }
+        let surveyed = if has_published { self.survey_again(edit).await } else { surveyed };
+        faults.extend(self.resolve(edit, surveyed).await?);
+        for table in &tables {
+            if edit.state.table(table).pending != Some(Pending::Publishing) {
+                faults.extend(self.settle_table(edit, table).await?);
+            }
         }
         self.heed(&edit.state);
         faults.sort_by_key(|blamed| blamed.server.id);
         faults.dedup_by_key(|blamed| blamed.server.id);
         faults.into_iter().for_each(|fault| self.options.tell(Event::Bypassed(fault)));
+        for table in lost {
+            // Where servers pledge, it has been finished without the journal by now.
+            let entry = edit.state.table(table).clone();
+            let (links, before) =
+                (self.links(&edit.state.roster()), entry.last.0.saturating_sub(1));
+            if entry.live.is_none() {
+                let made = self.newer_than(Version(before), table, &links).await;
+                let made = made.ok_or_else(|| Usage::LoadLost(table.clone()))?;
+                edit.state.table(table).live = Some(Live::new(made.version, &made.outline));
+                edit.save().await?;
+            }
+        }
         Ok(())
     }
 
-    /// Returns the seated servers that still lack the access list.
-    pub(super) async fn send_access(&self, edit: &mut Edit) -> Result<Vec<ServerFault>, Error> {
-        if !edit.state.access_unsent {
-            return Ok(Vec::new());
-        }
-        let admit = Request::Admit(edit.state.access_list());
-        let faults = broadcast(&self.links(&edit.state.roster()), &admit, &[]).await;
-        if faults.is_empty() {
-            edit.state.access_unsent = false;
-            if edit.state.retired.is_empty() {
-                edit.state.revoking.clear();
-            }
-            edit.save().await?;
-        }
-        Ok(faults)
+    /// Makes the version in the journal the live one. Returns the servers that lack its manifests.
+    pub(super) async fn publish_journal(
+        &self,
+        edit: &mut Edit,
+        table: &TableName,
+        live: Live,
+    ) -> Result<Vec<ServerFault>, Error> {
+        let entry = edit.state.table(table);
+        entry.last = entry.last.max(live.version);
+        (entry.live, entry.pending) = (Some(live), Some(Pending::Publishing));
+        edit.save().await?;
+        self.settle_table(edit, table).await
     }
 
     /// Returns the servers that still lack the table's pending change.
@@ -75,40 +120,53 @@ impl Owner {
         let faults = match (entry.pending, &entry.live) {
             (None, _) => return Ok(Vec::new()),
             (Some(Pending::Staging), _) => {
-                broadcast(
-                    &links,
-                    &Request::Discard { table: table.clone(), version: entry.last },
-                    &[],
-                )
-                .await
+                let discard = Request::Discard { table: table.clone(), version: entry.last };
+                let mut faults = broadcast(&links, &discard, &[]).await;
+                // These have pledged it, and every later command hears of that from them.
+                faults.retain(|blamed| blamed.fault != Refusal::Contested.into());
+                faults
             }
-            (Some(Pending::Publishing), Some(live)) => {
-                let Some(manifests) = self.read_journal(table, live.version).await? else {
-                    return Err(self.give_up(edit, table).await?.into());
-                };
-                let mut holders = links;
-                holders.retain(|link| live.is_on(link.address.id));
-                publish(&holders, table, live.version, manifests).await
-            }
+            (Some(Pending::Publishing), Some(live)) => self.send_journal(edit, table, live).await?,
             (Some(Pending::Publishing | Pending::Dropping), _) => {
                 let drop = Request::Drop { table: table.clone(), up_to: entry.last };
                 broadcast(&links, &drop, &[]).await
             }
         };
         // A server that has lost the version cannot get it from here, only from a reshare.
-        let is_final = |blamed: &ServerFault| {
-            matches!(
-                blamed.fault,
-                Fault::Refused(
-                    Refusal::NoSuchTable | Refusal::OtherVersion { .. } | Refusal::Damaged
-                )
-            )
-        };
-        if faults.iter().all(is_final) {
+        if faults.iter().all(|blamed| is_gone(blamed.fault)) {
             edit.state.table(table).pending = None;
             edit.save().await?;
             disk::remove_folder(&self.home.journal(table))?;
         }
+        Ok(faults)
+    }
+
+    async fn send_journal(
+        &self,
+        edit: &mut Edit,
+        table: &TableName,
+        live: &Live,
+    ) -> Result<Vec<ServerFault>, Error> {
+        let version = live.version;
+        let manifests = self.read_journal(table, version).await?;
+        let manifests = manifests.ok_or_else(|| Usage::LoadLost(table.clone()))?;
+        let own = manifests.iter().find(|(reader, _)| *reader == self.id()).cloned();
+        let holders = self.links(edit.state.roster().iter().filter(|one| live.is_on(one.id)));
+        let mut faults = publish(&holders, table, version, manifests).await;
+
+        // A server that pledged it goes on to a later version only by way of this one.
+        let is_overtaken = |blamed: &ServerFault| matches!(blamed.fault, Fault::Refused(Refusal::OtherVersion { current }) if current > version);
+        if faults.len() < holders.len() || faults.iter().any(is_overtaken) {
+            self.home.unreported(table).mark_made(version)?;
+            if let Some((_, own)) = own {
+                // It has been opened once, and the cache reports its own failures.
+                let _ = self.session.accept(table, version, own).await;
+            }
+        } else if !faults.is_empty() && faults.iter().all(|blamed| is_gone(blamed.fault)) {
+            edit.state.table(table).live = None;
+        }
+        let transport = &self.session.host.transport;
+        faults.retain(|b| !(is_overtaken(b) && transport.can(&b.server, Ability::Pledges)));
         Ok(faults)
     }
 
@@ -133,8 +191,9 @@ impl Owner {
 
         let own = manifests.iter().find(|(reader, _)| *reader == self.id());
         let Some((_, own)) = own else { return Ok(None) };
-        match self.session.accept(table, version, own.clone()).await {
-            Ok(()) => Ok(Some(manifests)),
+        let role = Role::Granted(self.identity.secret().clone());
+        match Manifest::open(own, Envelope { table, version }, self.id(), &role) {
+            Ok(_) => Ok(Some(manifests)),
             Err(Fault::NewerManifest) => {
                 Err(FileError::at(&self.home.journal(table))(Problem::Extended))
             }
@@ -142,14 +201,19 @@ impl Owner {
         }
     }
 
-    /// The home cannot tell whether servers are at the lost version or the one before it. So it
-    /// forgets both, and a reshare takes the newest that they can prove.
-    async fn give_up(&self, edit: &mut Edit, table: &TableName) -> Result<Usage, FileError> {
+    /// Without its journal, the home cannot tell whether servers are at a version or at the one
+    /// before it. So it forgets both, and tells whether it had to.
+    async fn forget_if_lost(&self, edit: &mut Edit, table: &TableName) -> Result<bool, FileError> {
         let entry = edit.state.table(table);
+        let (Some(Pending::Publishing), Some(live)) = (entry.pending, &entry.live) else {
+            return Ok(false);
+        };
+        if self.read_journal(table, live.version).await?.is_some() {
+            return Ok(false);
+        }
         (entry.live, entry.pending) = (None, None);
         edit.save().await?;
-        disk::remove_folder(&self.home.journal(table))?;
-        Ok(Usage::LoadLost(table.clone()))
+        disk::remove_folder(&self.home.journal(table)).map(|()| true)
     }
 }
 

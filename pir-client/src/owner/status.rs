@@ -1,17 +1,17 @@
 //! What each server says that it holds, set against what the home says that it should.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use pir_protocol::{Audience, Id, Report, Scope, ServerAddress, TableName, Version};
+use pir_protocol::{Audience, Id, Scope, ServerAddress, TableName, Version};
 use pir_reader::{Seen, parse_name};
 
 use super::Owner;
-use super::clear::Wait;
+use super::disagreement::{Disagreement, compare, note_losses};
 use super::home::{Live, State};
 use super::report::report;
+use super::survey::Wait;
 use crate::{Error, Kind, Match, Scheme, ServerFault};
 
 /// The state of a deployment. What servers say of themselves here is not verified.
@@ -95,81 +95,6 @@ pub struct ServerStatus {
     pub versions: BTreeMap<TableName, Vec<Version>>,
 }
 
-/// A way in which a server differs from the others or from the home. Its text has the remedy.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Disagreement {
-    /// The server should have this version of a table, and has another or none.
-    Lacks(ServerAddress, TableName, Version),
-    /// The server's copy of the table is missing a file, or has one cut short.
-    Damaged(ServerAddress, TableName),
-    /// The server holds a table that it should not.
-    Stray(ServerAddress, TableName),
-    /// The server has a later version than the home knows of.
-    Ahead(ServerAddress, TableName, Version),
-    /// The table is not on exactly the servers that its seats now have.
-    Moved(TableName),
-    /// The server lacks a grant or a revocation, or has a later grant than the home.
-    AccessBehind(ServerAddress),
-    /// The server admits a reader that the home does not know.
-    UnknownReader(ServerAddress, Id),
-    /// The table has left the server, which still holds an older version.
-    Outdated(ServerAddress, TableName),
-}
-
-impl fmt::Display for Disagreement {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Lacks(server, table, version) => {
-                write!(
-                    f,
-                    "server {} lacks version {version} of `{table}`; run `pir reshare {table}`",
-                    server.at
-                )
-            }
-            Self::Damaged(server, table) => {
-                write!(
-                    f,
-                    "server {} has a damaged copy of `{table}`; run `pir reshare {table}`",
-                    server.at
-                )
-            }
-            Self::Stray(server, table) => write!(
-                f,
-                "server {} holds `{table}`, which this home did not put there; reshare or drop it",
-                server.at
-            ),
-            Self::Ahead(server, table, version) => write!(
-                f,
-                "server {} has version {version} of `{table}`, which this home has not seen; \
-                 if the home is from a back-up, run `pir reshare {table}`",
-                server.at
-            ),
-            Self::Moved(table) => {
-                write!(
-                    f,
-                    "the servers have changed since `{table}` was loaded; run `pir reshare {table}`"
-                )
-            }
-            Self::AccessBehind(server) => write!(
-                f,
-                "server {} has another list of readers; if the home is from a back-up, repeat the grants and revocations made since, and if not, run `pir reshare`",
-                server.at
-            ),
-            Self::Outdated(server, table) => write!(
-                f,
-                "server {} still holds an old version of `{table}`, which no lookup needs; `pir status` removes it when no other command is at work",
-                server.at
-            ),
-            Self::UnknownReader(server, reader) => write!(
-                f,
-                "server {} admits a reader that this home does not know; `pir revoke {reader}` ends that",
-                server.at
-            ),
-        }
-    }
-}
-
 impl Owner {
     /// Finishes what servers have missed, and asks each what it holds. One that is out of reach
     /// is no error here.
@@ -192,6 +117,7 @@ impl Owner {
 
         let mut disagreements = differences.concat();
         disagreements.extend(self.tables_to_reshare()?.into_iter().map(Disagreement::Moved));
+        note_losses(&mut disagreements, &state);
         let mut tables = BTreeMap::new();
         for (table, live) in state.live() {
             tables.insert(table.clone(), self.table_status(table, live).await);
@@ -299,51 +225,4 @@ impl Owner {
         };
         RemovedServer { address: server.clone(), fault, tables }
     }
-}
-
-fn compare(server: &ServerAddress, report: &Report, state: &State) -> Vec<Disagreement> {
-    let mut found = Vec::new();
-    for table in state.tables.keys().chain(report.tables.keys()).collect::<BTreeSet<_>>() {
-        let (entry, held) = (state.tables.get(table), report.tables.get(table));
-        let live = entry.and_then(|entry| entry.live.as_ref());
-        let due = live.filter(|live| live.is_on(server.id));
-        let is_changing = entry.is_some_and(|entry| entry.pending.is_some());
-        let (server, table) = (server.clone(), table.clone());
-        found.extend(match (due.map(|live| live.version), held.and_then(|held| held.current)) {
-            (Some(due), Some(current)) if current > due => {
-                Some(Disagreement::Ahead(server, table, current))
-            }
-            (Some(due), current) if current != Some(due) => {
-                Some(Disagreement::Lacks(server, table, due))
-            }
-            (Some(_), _) if held.is_some_and(|held| held.damaged) => {
-                Some(Disagreement::Damaged(server, table))
-            }
-            (None, current) if held.is_some() && !is_changing => Some(match (live, current) {
-                (Some(live), Some(current)) if current > live.version => {
-                    Disagreement::Ahead(server, table, current)
-                }
-                (Some(_), _) => Disagreement::Outdated(server, table),
-                (None, _) => Disagreement::Stray(server, table),
-            }),
-            _ => None,
-        });
-    }
-
-    let list = state.access_list();
-    let lacks_grant =
-        list.grants.iter().any(|(id, grant)| report.readers.get(id) != Some(&grant.revision));
-    if lacks_grant || report.readers.keys().any(|id| list.revoked.contains(id)) {
-        found.push(Disagreement::AccessBehind(server.clone()));
-    }
-    let unknown = report
-        .readers
-        .keys()
-        .filter(|id| !list.grants.contains_key(id) && !list.revoked.contains(id));
-    found.extend(
-        unknown
-            .take(pir_protocol::limits::READERS)
-            .map(|&id| Disagreement::UnknownReader(server.clone(), id)),
-    );
-    found
 }

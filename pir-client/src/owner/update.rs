@@ -3,21 +3,39 @@
 use std::sync::Arc;
 
 use msvc_core::Field;
-use pir_protocol::with_field;
+use pir_protocol::{limits, with_field};
 use pir_reader::layout::Content;
 use pir_reader::layout::table::Layout;
+use pir_reader::limits::TABLE_BYTES;
 use pir_reader::manifest::Manifest;
-use pir_reader::outline::{History, Layer};
+use pir_reader::outline::{History, Layer, Outline};
 use pir_reader::{Call, Usage, parse_name};
 
 use super::Owner;
+use super::home::Edit;
 use super::merge::lay_out;
-use crate::dataset::Entries;
+use super::replace::Replacement;
+use super::report::held_tables;
+use super::unreported::{Note, Place};
+use crate::dataset::{Census, Entries};
 use crate::host::blocking;
 use crate::update::change::{self, Table};
 use crate::update::overlay::Order;
 use crate::update::tiers::Tiers;
 use crate::{Caution, Error, Update, Updated};
+
+/// Until it is acknowledged, the same update is taken for one that is run again. It holds the home.
+pub struct Receipt {
+    note: Option<Place>,
+    _edit: Edit,
+}
+
+impl Receipt {
+    /// Says that the user has been told.
+    pub fn acknowledge(self) -> Result<(), Error> {
+        Ok(self.note.iter().try_for_each(Place::remove)?)
+    }
+}
 
 impl Owner {
     /// Applies `update` to the table `name`, as one new version. Its cost follows the size of the
@@ -25,7 +43,21 @@ impl Owner {
     ///
     /// Lookups go on meanwhile, and each gets the old version or the new one, whole. A deleted
     /// record stays in its old segment until a merge or a [`reshare`](Self::reshare).
+    ///
+    /// After a failure or a kill, the same update can be given to this home again. If it was made
+    /// after all, its records are not appended twice.
     pub async fn update(&self, name: &str, update: Update) -> Result<Updated, Error> {
+        let (updated, receipt) = self.update_with_receipt(name, update).await?;
+        receipt.acknowledge().map(|()| updated)
+    }
+
+    /// As [`update`](Self::update), for a program that has yet to tell its own user.
+    #[doc(hidden)]
+    pub async fn update_with_receipt(
+        &self,
+        name: &str,
+        update: Update,
+    ) -> Result<(Updated, Receipt), Error> {
         let (name, traffic) = (parse_name(name)?, self.quic.traffic());
         let mut edit = self.edit().await?;
         if self.tables_to_reshare()?.contains(&name) {
@@ -42,28 +74,39 @@ impl Owner {
         }
         let links = self.links(outline.servers());
         self.require_segments(&links).await?;
-        if !self.reach(&links).await?.iter().any(|report| report.tables.contains_key(&name)) {
-            return Err(Usage::NoSuchTable(name).into());
-        }
+        self.prepare(&mut edit, &links).await?;
 
         let table = self.describe(&call, layout, update.has_old_file()).await?;
         let tiers = tiers(&segments[segments.len() - 1]);
         let height = segments[segments.len() - 1].outline.geometry.column_bytes() as u64;
-        let (change, counts, heavy, tiers) = blocking(move || {
+        let (change, census, mut counts, mut heavy, tiers) = blocking(move || {
             let change = table.change(update)?;
-            let (counts, heavy) = (change.count(&tiers)?, change.heavy_key(height, &tiers)?);
-            Ok::<_, Error>((change, counts, heavy, tiers))
+            let census = Census::of(&change.records)?;
+            let (counts, heavy) =
+                (change.count(&tiers)?, change.heavy_key(&census, height, &tiers)?);
+            Ok::<_, Error>((change, census, counts, heavy, tiers))
         })
         .await?;
 
+        let note = change.fingerprint.map(|print| self.home.unreported(&name).place(print));
+        let earlier = note.as_ref().map(Place::read).transpose()?.flatten().filter(|earlier| {
+            earlier.is_made
+                || edit.past.finished.contains(&earlier.version)
+                || segments.iter().any(|segment| segment.version == earlier.version)
+        });
         let (mut version, mut kept) = (call.manifest.version, segments.len() - 1);
-        if !change.records.is_empty() {
+        if let Some(Note { version, .. }) = earlier {
+            self.options.caution(Caution::AlreadyApplied(name.clone(), version));
+            (counts, heavy) = Default::default();
+        } else if !change.records.is_empty() {
             let weight = |segment: &Arc<Manifest>| {
                 segment.outline.history.update.map_or(0, |layer| layer.weight)
             };
             let weights = Vec::from_iter(segments[..segments.len() - 1].iter().map(weight));
-            let (merged, weight) =
-                tiers.merge(counts.weight, &weights).unwrap_or((segments.len(), 0));
+            let small = tiers.merge(counts.weight, &weights);
+            let (merged, weight) = small
+                .filter(|_| stays_mergeable(&segments, &census))
+                .unwrap_or((segments.len(), 0));
             let below = segments.get(merged).map(|segment| segment.version);
             let records =
                 self.merge(&call, Some(change.records), &segments[..merged], Order::Place).await?;
@@ -71,16 +114,22 @@ impl Owner {
             let history = History { digest: change.digest, update: Some(layer), keys: 0 };
             let small = segments.get(merged).map(|below| (tiers.padding(weight), &below.outline));
             let (outline, columns) = lay_out(outline, layout, records, small, history).await?;
-            version = self
-                .replace_with(&mut edit, &name, Some(version), outline, Entries::Table(columns))
-                .await?
-                .version;
+            let replacement = Replacement {
+                table: &name,
+                base: Some(&call.manifest),
+                outline,
+                note: note.clone(),
+            };
+            version =
+                self.replace_with(&mut edit, replacement, Entries::Table(columns)).await?.version;
             kept = segments.len() - merged;
+        } else if !held_tables(&links).await.contains_key(&name) {
+            return Err(Usage::NoSuchTable(name).into());
         }
         call.finish();
         heavy.into_iter().for_each(|heavy| self.options.caution(Caution::Heavy(heavy)));
         let (sent, received) = self.quic.traffic();
-        Ok(Updated {
+        let updated = Updated {
             version,
             segments: kept + 1,
             keys: counts.keys,
@@ -89,7 +138,8 @@ impl Owner {
             sent_bytes: sent.saturating_sub(traffic.0),
             received_bytes: received.saturating_sub(traffic.1),
             warnings: change.warnings,
-        })
+        };
+        Ok((updated, Receipt { note, _edit: edit }))
     }
 
     /// If the digest is needed and the manifest has none, that takes a reading of the whole table.
@@ -115,10 +165,25 @@ impl Owner {
     }
 }
 
+/// Whether a merge of all segments with this change is sure to be within the limits. If it is not,
+/// the update makes that merge itself, and so is refused while nothing has changed.
+fn stays_mergeable(segments: &[Arc<Manifest>], change: &Census) -> bool {
+    let sum =
+        |size: fn(&Outline) -> u64| segments.iter().map(|one| size(&one.outline)).sum::<u64>();
+    // Entries of different segments may cover each other, and must then share half a column.
+    let height = sum(|one| one.geometry.column_bytes() as u64) + change.least_capacity as u64;
+    let has_covers = segments[0].outline.table().is_some_and(|table| table.matching.is_some());
+    sum(payload_bytes) + change.bytes <= TABLE_BYTES
+        && (!has_covers || 2 * height < limits::VECTOR_BYTES as u64 / 32 * 31)
+}
+
+fn payload_bytes(outline: &Outline) -> u64 {
+    let (field, shape) = (outline.geometry.field(), outline.geometry.shape());
+    shape.rows as u64 * shape.columns as u64 * with_field!(field, F => F::PAYLOAD_BYTES) as u64
+}
+
 fn tiers(oldest: &Manifest) -> Tiers {
-    let (geometry, content) = (oldest.outline.geometry, &oldest.outline.content);
-    let elements = geometry.shape().rows as u64 * geometry.shape().columns as u64;
-    let records = if let Content::Table(layout) = content { layout.records } else { 0 };
+    let records = oldest.outline.table().map_or(0, |layout| layout.records);
     let keys = Some(oldest.outline.history.keys).filter(|&told| told > 0).unwrap_or(records);
-    Tiers::new(elements * with_field!(geometry.field(), F => F::PAYLOAD_BYTES) as u64, keys)
+    Tiers::new(payload_bytes(&oldest.outline), keys)
 }

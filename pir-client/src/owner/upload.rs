@@ -92,21 +92,25 @@ impl<'a> Upload<'a> {
 
     /// Returns once the server has synced all of its shares.
     pub(super) async fn send(&self, blocks: mpsc::Receiver<Vec<Bytes>>) -> Result<(), ServerFault> {
+        self.send_all(blocks).await.map_err(|fault| match fault {
+            // A later version has been staged since this one got its number.
+            Fault::Refused(Refusal::OtherVersion { .. }) => self.link.blame(Refusal::Contested),
+            fault => self.link.blame(fault),
+        })
+    }
+
+    async fn send_all(&self, blocks: mpsc::Receiver<Vec<Bytes>>) -> Result<(), Fault> {
         let (geometry, mut source) = (self.outline.geometry, Source { blocks, kept: None });
         let (columns, part) =
             (geometry.shape().columns, part_blocks(geometry) * block_columns(geometry));
-        let line = self.line().await.map_err(|error| self.link.blame(error))?;
+        let line = self.line().await?;
         // A server of the first release takes a segment only in one piece.
         if columns <= part || !quic::can(&line.connection, Ability::Parts) {
-            return self
-                .send_part(line, 0..columns, &mut source)
-                .await
-                .map_err(|fault| self.link.blame(fault));
+            return self.send_part(line, 0..columns, &mut source).await;
         }
         for first in (0..columns).step_by(part) {
             source.kept = Some(Vec::new());
-            let sent = self.persist(first..columns.min(first + part), &mut source).await;
-            sent.map_err(|fault| self.link.blame(fault))?;
+            self.persist(first..columns.min(first + part), &mut source).await?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, Warning};
-use pir_protocol::TableName;
+use pir_protocol::{TableName, codec};
 use pir_reader::Usage;
 use pir_reader::layout::encoding::{Encoded, Encoder};
 use pir_reader::layout::place::Place;
@@ -34,6 +34,8 @@ pub(crate) struct Change {
     /// These two are the table's once it is changed.
     pub(crate) next_row: u64,
     pub(crate) digest: Option<[u8; 16]>,
+    /// If it appends records, what tells it from other changes, whichever rows they would get.
+    pub(crate) fingerprint: Option<u128>,
     pub(crate) warnings: Vec<Warning>,
 }
 
@@ -54,7 +56,7 @@ impl Table {
             let (new, options) = file.ok_or(Usage::SinceNeedsFile)?;
             return self.difference(old, new, &options, max_shrink.unwrap_or(USUAL_LIMIT));
         }
-        let (mut intake, rule) = (self.intake(self.next_row), self.layout.rule());
+        let (mut intake, rule) = (self.intake(self.next_row).for_a_change(), self.layout.rule());
         let read =
             file.map(|(input, options)| self.read(&mut intake, input, &options)).transpose()?;
         for (line, fields) in (1..).zip(&records) {
@@ -86,7 +88,16 @@ impl Table {
         let (next_row, warnings) =
             (intake.next_row, read.map(|read| read.warnings).unwrap_or_default());
         let (records, tally) = intake.finish()?;
-        Ok(Change { records, tally, next_row, digest: None, warnings })
+        let appends = tally.keyless > 0 || (self.layout.key.is_empty() && tally.records > 0);
+        let fingerprint = appends.then(|| self.fingerprint(&tally, &seen));
+        Ok(Change { records, tally, next_row, digest: None, fingerprint, warnings })
+    }
+
+    /// It is keyed, since it is stored in the home, which has nothing else of the records.
+    fn fingerprint(&self, tally: &Tally, deleted: &BTreeSet<String>) -> u128 {
+        let change = codec::encode(&(tally.bodies.to_bytes(), deleted));
+        let keyed = self.layout.hash_secret.derive_for("pir 3 update", &change);
+        u128::from_le_bytes(keyed.derive("pir 3 tag").as_chunks().0[0])
     }
 
     /// A normalised key as it is stored.
@@ -160,7 +171,14 @@ impl Table {
         if Some(tally.digest()) == digest {
             // An earlier run has made this change, though it may not have lived to say so.
             let records = Sorter::new(&self.scratch, false).finish()?;
-            return Ok(Change { records, tally, next_row: self.next_row, digest, warnings });
+            return Ok(Change {
+                records,
+                tally,
+                next_row: self.next_row,
+                digest,
+                fingerprint: None,
+                warnings,
+            });
         }
         let (name, mut intake) = (old.name().to_owned(), self.intake(0));
         self.read(&mut intake, old, options)?;
@@ -171,7 +189,14 @@ impl Table {
         let (records, keeps_a_key) = self.compare((&old, before), (&new, tally))?;
         let after = if keeps_a_key || before.keyless == before.records { tally.records } else { 0 };
         Shrink { before: before.records, after }.check(&self.name, max_shrink)?;
-        Ok(Change { records, tally, next_row, digest: Some(tally.digest()), warnings })
+        Ok(Change {
+            records,
+            tally,
+            next_row,
+            digest: Some(tally.digest()),
+            fingerprint: None,
+            warnings,
+        })
     }
 
     /// The records and tombstones that make `new` of `old`, and whether some key is in both.
@@ -214,10 +239,14 @@ impl Table {
 
 impl Change {
     /// A key of the change that would make lookups much larger than columns of `height` bytes do.
-    pub(crate) fn heavy_key(&self, height: u64, tiers: &Tiers) -> Result<Option<HeavyKey>, Error> {
-        let census = Census::of(&self.records)?;
+    pub(crate) fn heavy_key(
+        &self,
+        census: &Census,
+        height: u64,
+        tiers: &Tiers,
+    ) -> Result<Option<HeavyKey>, Error> {
         let height = height.max(tiers.least_height() as u64);
-        HeavyKey::find(&self.records, &census, &self.tally, height, tiers.weigh(0))
+        HeavyKey::find(&self.records, census, &self.tally, height, tiers.weigh(0))
     }
 
     pub(crate) fn count(&self, tiers: &Tiers) -> Result<Counts, Error> {

@@ -5,7 +5,7 @@ use std::fs;
 use pir_protocol::Request;
 use serde_json::json;
 
-use crate::rig::{Edition, Outcome, Rig, Step, copy_folder};
+use crate::rig::{Edition, Node, Outcome, Rig, Step, copy_folder};
 
 #[track_caller]
 fn assert_reads(rig: &Rig, reader: &str, edition: Edition) {
@@ -67,7 +67,7 @@ fn a_load_that_another_copy_of_the_home_discards_hands_out_no_manifest() {
 }
 
 #[test]
-fn servers_that_were_told_to_discard_a_half_published_version_are_not_liars() {
+fn a_copy_of_the_home_finishes_a_half_published_version_that_it_took_for_a_killed_load() {
     let mut rig = Rig::new(4);
     rig.load(Edition(1));
     rig.grant("alice");
@@ -82,15 +82,12 @@ fn servers_that_were_told_to_discard_a_half_published_version_are_not_liars() {
     rig.run("load t.csv --name t").fails(4);
     assert_reads(&rig, "alice", Edition(2));
 
-    rig.run("--home copy status").ok();
-    for _ in 0..2 {
-        assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(4)), [1, 2, 3]);
-        rig.run("export t").fails(4);
-        rig.nodes.iter_mut().for_each(|node| node.restart());
+    rig.nodes.iter().for_each(Node::allow_publication);
+    for home in ["copy", "home"] {
+        let status = rig.run(&format!("--home {home} status --json"));
+        assert_eq!((&status.json()[0]["disagreements"], &status.stderr[..]), (&json!([]), ""));
+        assert_reads(&rig, "alice", Edition(2));
     }
-    rig.load(Edition(3));
-    assert_reads(&rig, "alice", Edition(3));
-    assert_eq!(rig.nodes[1].dir.join("tables/t").read_dir().unwrap().count(), 3);
 }
 
 #[test]

@@ -35,18 +35,18 @@ const FULL_DISK: &str = "trap '' XFSZ; ulimit -f 1";
 
 #[test]
 fn load_survives() {
-    let stages = ["Status", "Admit", "Current", "Stage", "Publish"];
+    let stages = ["Status", "Register", "Current", "Stage", "Pledge", "Register again", "Publish"];
     survive(Job::Load, &stages);
 }
 
 #[test]
 fn grant_survives() {
-    survive(Job::Grant, &["Admit", "ReadShare", "Publish", "Admit again"]);
+    survive(Job::Grant, &["Register", "ReadShare", "Publish", "KeepRegister"]);
 }
 
 #[test]
 fn reshare_survives() {
-    survive(Job::Reshare, &["Admit", "ReadShare", "Stage", "Publish"]);
+    survive(Job::Reshare, &["Register", "ReadShare", "Stage", "Pledge", "Publish"]);
 }
 
 fn survive(job: Job, requests: &[&'static str]) {
@@ -116,11 +116,12 @@ impl Trial {
         let victim = rng.random_range(1..4);
         match fault {
             Fault::KillOwner(stage) => {
-                self.rig.kill_at(&self.tripwire, stage, None, words, rng).unwrap()
+                self.rig.kill_at(&self.tripwire, stage, None, self.rig.command(words), rng).unwrap()
             }
-            Fault::KillServer(stage) => {
-                self.rig.kill_at(&self.tripwire, stage, Some(victim), words, rng).unwrap()
-            }
+            Fault::KillServer(stage) => self
+                .rig
+                .kill_at(&self.tripwire, stage, Some(victim), self.rig.command(words), rng)
+                .unwrap(),
             Fault::OwnerCannotWrite => {
                 // A grant's own files are small, so it gets no room at all.
                 let limit = if self.job == Job::Grant { "; ulimit -f 0" } else { "" };

@@ -105,11 +105,12 @@ fn no_outsider_gets_anything_of_a_private_version_while_the_audience_changes() {
     versions.push((rig.version(), Granted));
     for audience in [Members, Public, Members, Granted, Public, Granted] {
         let ((staged, is_staged), (release, released)) = (channel(), channel::<()>());
-        script.hold_publication(staged, released);
+        script.hold("Publish", staged, released);
         let load =
             rig.command(&format!("load t.csv --name t --audience {audience}")).spawn().unwrap();
         let published = versions[versions.len() - 1].1;
-        versions.push((is_staged.recv().unwrap(), audience));
+        let Ok(Request::Publish { version, .. }) = is_staged.recv() else { panic!() };
+        versions.push((version, audience));
         probe(&versions, published);
         drop(release);
         assert!(load.wait_with_output().unwrap().status.success());

@@ -42,9 +42,9 @@ fn a_revocation_reaches_a_server_that_was_down() {
     rig.nodes[2].kill();
     assert_eq!(rig.named_in(rig.run("revoke alice --timeout 2").fails(4)), [2]);
     rig.nodes[2].restart();
-    assert!(rig.run("revoke alcie").fails(2).contains("no reader is named"));
     assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(4)), [0, 1, 3]);
     rig.run("revoke alice").ok();
+    assert!(rig.run("revoke alcie").fails(2).contains("no reader is named"));
     assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(4)), [0, 1, 2, 3]);
 }
 
@@ -76,7 +76,6 @@ fn a_home_from_a_backup_can_narrow_a_grant_and_renew_a_revoked_one() {
     rig.grant("alice");
     copy_folder(&rig.path("home"), &rig.path("backup"));
     (0..2).for_each(|_| rig.grant("alice"));
-    assert!(rig.run("--home backup status").ok().contains("another list of readers"));
     let narrowed = rig.run("--home backup grant alice --out alice.pir --table other");
     assert!(narrowed.stderr.contains("alice had every table"), "{narrowed:?}");
     rig.run_as("alice", "get t key-1").fails(4);

@@ -156,13 +156,7 @@ fn a_server_that_moves_reaches_readers_by_a_reshare() {
 }
 
 #[test]
-fn a_journal_that_cannot_be_used_blames_no_server() {
-    // A home that has cached the new manifest can still reach that version.
-    lose_the_journal(true, Edition(2));
-    lose_the_journal(false, Edition(1));
-}
-
-fn lose_the_journal(keeps_cache: bool, kept: Edition) {
+fn a_version_whose_journal_cannot_be_used_is_finished_from_its_pledges() {
     let mut rig = Rig::new(4);
     rig.load(Edition(1));
     let owner = rig.run("init").ok().trim().to_owned();
@@ -176,11 +170,8 @@ fn lose_the_journal(keeps_cache: bool, kept: Edition) {
     assert!(journal.exists());
 
     fs::write(&journal, "damaged").unwrap();
-    if !keeps_cache {
-        fs::remove_dir_all(rig.path("home/cache")).unwrap();
-    }
-    assert!(rig.run("get t key-1").fails(2).contains("`pir reshare t`"));
-    rig.run("reshare t").ok();
-    assert_eq!(rig.run(&Edition::get_all()).json(), kept.answers());
+    fs::remove_dir_all(rig.path("home/cache")).unwrap();
+    rig.nodes.iter().for_each(Node::allow_publication);
+    assert_eq!(rig.run(&Edition::get_all()).json(), Edition(2).answers());
     assert_eq!(rig.run("status --json").json()[0]["disagreements"], json!([]));
 }

@@ -40,7 +40,7 @@ impl Exchange {
             head: Some(frame::head(request, len)),
             receive: Some((receive, line.pace(patience))),
             response_limit: match request {
-                Request::Status => limits::OWNER_MESSAGE_BYTES,
+                Request::Status | Request::Register { .. } => limits::OWNER_MESSAGE_BYTES,
                 _ => limits::READER_MESSAGE_BYTES,
             },
             is_answered: false,

@@ -8,7 +8,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use pir_protocol::stored::Stored;
 use pir_protocol::{AccessList, Refusal, TableName, Version, codec, limits};
+use serde::de::DeserializeOwned;
 
 use super::catalog::Catalog;
 use super::fleet::Fleet;
@@ -17,7 +19,9 @@ use super::objects::Objects;
 use super::placement::{ObjectId, Parted, random};
 use super::remote::Reach;
 use crate::StoreProblem;
-use crate::store::{ABANDONED, Install, Medium, Opened, Part, Pieces, Slot, Standing, Table};
+use crate::store::{
+    ABANDONED, Install, Medium, Opened, Part, Pieces, Recovered, Register, Slot, Standing, Table,
+};
 
 /// How long a change waits for the workers, so that a version is warm when it is published.
 const WARMING: Duration = Duration::from_secs(10);
@@ -38,11 +42,12 @@ pub(super) async fn open(
     fleet: Arc<Fleet>,
 ) -> Result<Opened, StoreProblem> {
     let (catalog, reach) = (journal.catalog(), Reach::new(objects.clone(), fleet));
-    let mut access = AccessList::default();
-    if let Some(name) = catalog.access.map(|id| id.within(Catalog::ACCESS_FOLDER)) {
-        let bytes = objects.get(&name, limits::OWNER_MESSAGE_BYTES).await?;
-        access = codec::decode(&bytes).ok_or(StoreProblem::Newer(name))?;
-    }
+    let list = match catalog.access {
+        Some(id) => record(&objects, id.within(Catalog::ACCESS_FOLDER), None).await?,
+        None => Some(AccessList::default()),
+    };
+    let register = record(&objects, Register::KIND.into(), Some(Register::default())).await?;
+    let access = Recovered::of(list, register);
     remove_strays(&objects, &journal).await?;
 
     let mut tables = BTreeMap::new();
@@ -59,6 +64,20 @@ pub(super) async fn open(
         Bucket { journal, reach, progress: Mutex::new(progress), strays: Mutex::default() };
     bucket.tell_workers();
     Ok(Opened { medium: Arc::new(bucket), access, tables })
+}
+
+/// One of the two records of who may read, unless it is damaged.
+async fn record<T: DeserializeOwned>(
+    objects: &Objects,
+    name: String,
+    if_missing: Option<T>,
+) -> Result<Option<T>, StoreProblem> {
+    match objects.get(&name, limits::OWNER_MESSAGE_BYTES + limits::REGISTER_BYTES).await {
+        Ok(bytes) => codec::decode(&bytes).map(Some).ok_or(StoreProblem::Newer(name)),
+        Err(StoreProblem::Missing(_)) => Ok(if_missing),
+        Err(StoreProblem::Damaged(_)) => Ok(None),
+        Err(problem) => Err(problem),
+    }
 }
 
 /// Deletes what a gateway wrote as it was killed or replaced, and that nothing refers to.
@@ -95,6 +114,11 @@ impl Medium for Bucket {
         // If it stays, the next start removes it.
         let _ = old.map(|old| objects.wait(objects.delete(&name(old))));
         Ok(())
+    }
+
+    fn save_register(&self, register: &Register) -> Result<(), Refusal> {
+        let objects = &self.reach.objects;
+        objects.wait(objects.put(Register::KIND, &[&codec::encode(register)]))
     }
 
     fn write<'a>(

@@ -25,10 +25,12 @@ use files::write_failed;
 pub(crate) use files::{AccessFile, CurrentFile};
 use incoming::Incoming;
 use parking_lot::Mutex;
-use pir_protocol::stored::{FileError, Stored};
+use pir_protocol::stored::{FileError, Problem, Stored};
 use pir_protocol::{AccessList, Refusal, TableName, Version, disk};
 
-use crate::store::{Install, Medium, Opened, Part, Pieces, Slot, Standing, Table};
+use crate::store::{
+    Install, Medium, Opened, Part, Pieces, Recovered, Register, Slot, Standing, Table,
+};
 
 #[derive(Debug)]
 struct Folder {
@@ -37,7 +39,6 @@ struct Folder {
 }
 
 pub(crate) fn open(dir: &Path) -> Result<Opened, FileError> {
-    let access = disk::load(&dir.join(AccessFile::KIND))?.map(|AccessFile(list)| list);
     let (incoming, mut tables) = (Mutex::new(Incoming::open(dir)?), BTreeMap::new());
     for (name, folder) in disk::list(&dir.join("tables"), TableName::from_file_name)? {
         let current = unless_damaged(disk::load(&folder.join(CurrentFile::KIND)))?.flatten();
@@ -49,7 +50,7 @@ pub(crate) fn open(dir: &Path) -> Result<Opened, FileError> {
         tables.insert(name, table);
     }
     let medium = Arc::new(Folder { dir: dir.to_owned(), incoming });
-    Ok(Opened { medium, access: access.unwrap_or_default(), tables })
+    Ok(Opened { access: medium.recover_access(&tables)?, medium, tables })
 }
 
 fn slot(folder: &Path) -> Result<Slot, FileError> {
@@ -65,7 +66,14 @@ fn slot(folder: &Path) -> Result<Slot, FileError> {
 fn unless_damaged<T>(result: Result<T, FileError>) -> Result<Option<T>, FileError> {
     match result {
         Err(error) if !error.problem.is_newer() => {
-            tracing::error!("{error}, or have the owner run `pir reshare`");
+            let problem = match error.problem {
+                Problem::Io(error) => error.to_string(),
+                _ => "it is damaged".to_owned(),
+            };
+            tracing::error!(
+                "cannot read {:?}: {problem}; see the owner's `pir status`",
+                error.path
+            );
             Ok(None)
         }
         result => result.map(Some),
@@ -80,6 +88,10 @@ impl Medium for Folder {
     fn save_access(&self, list: &AccessList) -> Result<(), Refusal> {
         disk::save(&self.dir.join(AccessFile::KIND), &AccessFile(list.clone()))
             .map_err(write_failed)
+    }
+
+    fn save_register(&self, register: &Register) -> Result<(), Refusal> {
+        disk::save(&self.dir.join(Register::KIND), register).map_err(write_failed)
     }
 
     fn write<'a>(
@@ -145,6 +157,28 @@ impl Medium for Folder {
 }
 
 impl Folder {
+    fn recover_access(&self, tables: &BTreeMap<TableName, Table>) -> Result<Recovered, FileError> {
+        let list = unless_damaged(disk::load(&self.dir.join(AccessFile::KIND)))?;
+        let list = list.map(|file| file.map(|AccessFile(list)| list).unwrap_or_default());
+        let register = match unless_damaged(disk::load(&self.dir.join(Register::KIND)))? {
+            // The owner sends a register before its first pledge.
+            Some(None)
+                if tables.values().flat_map(|t| t.versions.values()).any(Slot::was_pledged) =>
+            {
+                None
+            }
+            // The folder is new, or of a release that kept none. A failure is in the log.
+            Some(None) => {
+                list.clone().map(|list| Register { list, ..Register::default() }).inspect(|first| {
+                    let _ =
+                        (first.list != AccessList::default()).then(|| self.save_register(first));
+                })
+            }
+            found => found.flatten(),
+        };
+        Ok(Recovered::of(list, register))
+    }
+
     /// A folder for a new segment. The owner learns now, not an hour later, that it cannot fit.
     fn begin(&self, part: &Part) -> Result<tempfile::TempDir, Refusal> {
         let needed = part.bytes(part.seat.geometry.shape().columns);

@@ -9,6 +9,7 @@ use std::ops::Range;
 use msvc_core::Backend;
 use pir_protocol::{AccessList, FileError, Id, Refusal, TableName, Version};
 
+use super::register::Register;
 use super::seat::SeatFile;
 use super::upload::{Part, Pieces};
 use crate::scan::{Answers, Queries};
@@ -36,6 +37,8 @@ pub(crate) trait Medium: Debug + Send + Sync {
     fn standing(&self) -> Standing;
 
     fn save_access(&self, list: &AccessList) -> Result<(), Refusal>;
+
+    fn save_register(&self, register: &Register) -> Result<(), Refusal>;
 
     /// Keeps one part, after those before it. The last one gives the way to install them all.
     fn write<'a>(

@@ -2,6 +2,8 @@
 
 mod holding;
 mod medium;
+mod pledge;
+mod register;
 mod seat;
 mod table;
 mod upload;
@@ -15,7 +17,8 @@ pub(crate) use holding::Holding;
 pub(crate) use medium::{Install, Medium, Segment, Shares, Standing};
 use parking_lot::{Mutex, RwLock};
 use pir_protocol::frame::Body;
-use pir_protocol::{AccessList, Audience, Id, Refusal, TableName, TableReport, Version, limits};
+use pir_protocol::{Audience, Id, Refusal, TableName, TableReport, Version, limits};
+pub(crate) use register::{Recovered, Register};
 pub(crate) use seat::SeatFile;
 pub(crate) use table::{Slot, Table};
 pub(crate) use upload::{ABANDONED, Part, Pieces};
@@ -23,7 +26,7 @@ pub(crate) use upload::{ABANDONED, Part, Pieces};
 /// A medium, and what was found in it.
 pub(crate) struct Opened {
     pub(crate) medium: Arc<dyn Medium>,
-    pub(crate) access: AccessList,
+    pub(crate) access: Recovered,
     pub(crate) tables: BTreeMap<TableName, Table>,
 }
 
@@ -174,8 +177,10 @@ impl Store {
         self.medium.remove_uploads(name, &|old| old < version)?;
         // The owner finishes a load before it starts another, so these were given up. With no
         // `current` to tell by, one of them may be the published one.
+        let pledged = self.open_pledge(name)?;
         self.remove(name, |table, old| {
-            old < version && table.current.is_some_and(|at| old > at) && !table.needs(version, old)
+            let is_given_up = table.current.is_some_and(|at| old > at) && Some(old) != pledged;
+            old < version && is_given_up && !table.needs(version, old)
         })
     }
 
@@ -188,6 +193,17 @@ impl Store {
         sealed: &[u8],
     ) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
+        self.keep_beside(name, version, reader, sealed)
+    }
+
+    /// The caller holds `changing`.
+    fn keep_beside(
+        &self,
+        name: &TableName,
+        version: Version,
+        reader: Id,
+        sealed: &[u8],
+    ) -> Result<(), Refusal> {
         let replaced = self.holding(name, version)?.shares.put_manifest(reader, sealed)?;
         let mut tables = self.tables.write();
         if let Some(slot) = tables.get_mut(name).and_then(|table| table.versions.get_mut(&version))
@@ -218,18 +234,15 @@ impl Store {
         Ok(())
     }
 
-    pub(crate) fn discard(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
-        let _changing = self.changing.lock();
-        self.medium.remove_uploads(name, &|begun| begun == version)?;
-        self.remove(name, |table, staged| staged == version && Some(staged) > table.current)
-    }
-
     pub(crate) fn drop_table(&self, name: &TableName, up_to: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
         self.medium.remove_uploads(name, &|begun| begun <= up_to)?;
         if !self.tables.read().contains_key(name) {
             // A crash or a failed write may have left a folder that is not listed.
             return self.medium.erase_table(name);
+        }
+        if self.open_pledge(name)? > Some(up_to) {
+            return Ok(());
         }
         self.remove(name, |table, _| table.current <= Some(up_to))
     }

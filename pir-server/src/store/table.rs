@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pir_protocol::{Audience, Refusal, TableReport, Version, limits};
+use pir_protocol::{Audience, Id, Refusal, TableReport, Version, limits};
 
 use super::{Holding, Segment};
 
@@ -53,6 +53,11 @@ impl Table {
             Some(State::Damaged(audience)) => *audience,
             _ => Audience::Granted,
         }
+    }
+
+    /// The versions after the current one.
+    pub(super) fn unpublished(&self) -> Vec<Version> {
+        self.stored().filter(|&version| Some(version) > self.current).collect()
     }
 
     /// The versions of which something may be on disk.
@@ -166,6 +171,11 @@ impl Table {
 
 impl Slot {
     pub(crate) const DISCARDED: Self = Self { state: State::Discarded, bytes: 0, replaced: None };
+
+    /// Whether an owner who keeps a register has made it. It blocks on the disk.
+    pub(crate) fn was_pledged(&self) -> bool {
+        matches!(&self.state, State::Held(held) if held.shares.manifest_len(Id::PLEDGE).is_ok())
+    }
 
     pub(crate) fn damaged(audience: Audience, bytes: u64) -> Self {
         Self { state: State::Damaged(audience), bytes, replaced: None }

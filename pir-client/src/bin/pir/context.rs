@@ -1,6 +1,6 @@
 //! What the global options make of a command: its home, its role, and its temporary folder.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -53,14 +53,15 @@ pub(crate) struct Context {
     /// Whoever has been connected, to say goodbye at the end.
     owner: OnceCell<Owner>,
     reader: OnceCell<Reader>,
+    is_closed: Cell<bool>,
     /// Outlives the runtime, so that nothing can write to it after it is removed.
     scratch: Arc<OnceLock<TempDir>>,
 }
 
 impl Context {
     pub(crate) fn new(global: Global) -> Self {
-        let (owner, reader, scratch) = Default::default();
-        Self { global, progress: Progress::new(), owner, reader, scratch }
+        let (owner, reader, is_closed, scratch) = Default::default();
+        Self { global, progress: Progress::new(), owner, reader, is_closed, scratch }
     }
 
     pub(crate) fn owner(&self) -> Result<&Owner, Failure> {
@@ -160,6 +161,9 @@ impl Context {
 
     pub(crate) async fn close(&self) {
         self.progress.clear();
+        if self.is_closed.replace(true) {
+            return;
+        }
         match (self.reader.get(), self.owner.get()) {
             (Some(reader), _) => reader.clone().close().await,
             (None, Some(owner)) => owner.clone().close().await,

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use pir_client::Error;
 
+use crate::remedy::Need;
 use crate::terminal;
 
 #[derive(Debug, thiserror::Error)]
@@ -44,7 +45,7 @@ impl Failure {
         move |error| Self::System(doing, error)
     }
 
-    pub(crate) fn report(self) -> ExitCode {
+    pub(crate) fn report(self, need: Need) -> ExitCode {
         let status = match &self {
             Self::Absent => return ExitCode::from(1),
             Self::Interrupted => return ExitCode::from(Self::INTERRUPTED),
@@ -55,7 +56,9 @@ impl Failure {
             Self::Client(Error::Unavailable(_) | Error::Unfinished(_)) => 4,
             _ => 2,
         };
+        let remedy = if let Self::Client(error) = &self { need.remedy(error) } else { None };
         terminal::error(self);
+        remedy.into_iter().for_each(terminal::note);
         ExitCode::from(status)
     }
 }

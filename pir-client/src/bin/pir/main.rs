@@ -9,6 +9,7 @@ mod failure;
 mod invite;
 mod load;
 mod query;
+mod remedy;
 mod signals;
 mod status;
 mod terminal;
@@ -21,11 +22,12 @@ use arguments::{Arguments, Command, MatrixCommand, PolyCommand, input};
 use context::Context;
 use failure::Failure;
 use pir_client::{Dataset, MatrixOptions, PolynomialOptions, Vector};
+use remedy::Need;
 use tokio::runtime::{Builder, Runtime};
 
 fn main() -> ExitCode {
     let Arguments { command, global } = Arguments::from_command_line();
-    let context = Context::new(global);
+    let (context, need) = (Context::new(global), need(&command));
     let outcome = runtime(&command).map_err(Failure::system("start threads")).and_then(|runtime| {
         let interrupted = signals::watch(context.last_resort())?;
         let outcome = runtime.block_on(async {
@@ -42,7 +44,7 @@ fn main() -> ExitCode {
         outcome
     });
     drop(context);
-    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    outcome.map_or_else(|failure| failure.report(need), |()| ExitCode::SUCCESS)
 }
 
 /// A reader's few packets cost less to handle than to hand from one thread to another, so it has
@@ -56,6 +58,13 @@ fn runtime(command: &Command) -> std::io::Result<Runtime> {
         _ => Builder::new_multi_thread(),
     };
     builder.enable_all().build()
+}
+
+fn need(command: &Command) -> Need {
+    match command {
+        Command::Reshare { .. } | Command::Export { .. } | Command::Grant { .. } => Need::OneCopy,
+        _ => Need::Every,
+    }
 }
 
 async fn run(command: Command, context: &Context) -> Result<(), Failure> {

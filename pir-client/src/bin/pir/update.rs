@@ -46,8 +46,15 @@ pub(crate) async fn run(arguments: arguments::Update, context: &Context) -> Resu
     }
 
     context.progress.spin("Updating");
-    let updated = owner.update(&name, deleted.into_iter().fold(update, Update::delete)).await?;
-    context.progress.clear();
+    let update = deleted.into_iter().fold(update, Update::delete);
+    let (updated, receipt) = owner.update_with_receipt(&name, update).await?;
+    context.close().await;
+    summarise(&name, updated, json)?;
+    // The very last step, since until the command has ended well its user may run it again.
+    Ok(receipt.acknowledge()?)
+}
+
+fn summarise(name: &str, updated: Updated, json: bool) -> Result<(), Failure> {
     let Updated { version, segments, keys, records, deleted, sent_bytes, received_bytes, .. } =
         updated;
     updated.warnings.iter().for_each(warn);

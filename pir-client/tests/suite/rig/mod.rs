@@ -96,6 +96,12 @@ impl Rig {
         self.run(&format!("--home home-{reader} --credential {reader}.pir {words}"))
     }
 
+    /// Replaces the home `to` with a copy of the home `from`.
+    pub(crate) fn copy_home(&self, from: &str, to: &str) {
+        let _ = fs::remove_dir_all(self.path(to));
+        copy_folder(&self.path(from), &self.path(to));
+    }
+
     pub(crate) fn grant(&self, reader: &str) {
         self.run(&format!("grant {reader} --out {reader}.pir")).ok();
     }

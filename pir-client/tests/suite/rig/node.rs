@@ -102,6 +102,17 @@ impl Node {
         });
     }
 
+    /// Takes that folder away again.
+    pub(crate) fn allow_publication(&self) {
+        let versions = fs::read_dir(self.dir.join("tables/t")).unwrap();
+        for version in versions.map(|entry| entry.unwrap().path()) {
+            let manifest = version.join(format!("manifest-{}", self.owner));
+            if manifest.is_dir() {
+                fs::remove_dir_all(manifest).unwrap();
+            }
+        }
+    }
+
     pub(crate) fn back_up(&self) {
         copy_folder(&self.dir, &self.dir.with_extension("old"));
     }

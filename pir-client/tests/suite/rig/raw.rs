@@ -47,6 +47,13 @@ pub(crate) struct Guest {
 }
 
 impl Guest {
+    /// Whether the server tells it the version of a table.
+    pub(crate) fn is_admitted(&self, server: &pir_client::ServerAddress, table: &str) -> bool {
+        let request = Request::Current { table: table.parse().unwrap() };
+        let asked = RUNTIME.block_on(async { ask(&self.dial(server).await?, &request).await });
+        matches!(asked, Ok(Response::Current(_)))
+    }
+
     pub(crate) async fn dial(
         &self,
         server: &pir_client::ServerAddress,

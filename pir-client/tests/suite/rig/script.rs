@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::{Request, Version};
+use pir_protocol::{Refusal, Request};
 use pir_server::{Call, Honest, Reply, Service};
 
 /// A point in the handling of a request.
@@ -20,7 +20,7 @@ pub(crate) enum Step<'a> {
 
 /// A counter, and how far it must rise.
 type Hold = (Arc<AtomicUsize>, usize);
-type Gate = (Sender<Version>, Receiver<()>);
+type Gate = (&'static str, Sender<Request>, Receiver<()>);
 type Hook = Box<dyn FnMut(Step<'_>) + Send>;
 
 /// What a wrapped server does besides its honest work. Clones direct the same server.
@@ -29,7 +29,7 @@ pub(crate) struct Script {
     hook: Arc<Mutex<Option<Hook>>>,
     stalls: Arc<Mutex<bool>>,
     hold: Arc<Mutex<Option<Hold>>>,
-    publication: Arc<Mutex<Option<Gate>>>,
+    gate: Arc<Mutex<Option<Gate>>>,
 }
 
 impl Script {
@@ -66,10 +66,15 @@ impl Script {
         *self.hold.lock() = Some((counter, steps));
     }
 
-    /// The next version to be published is told to `staged`, and waits until `released` ends. Other
-    /// requests go on.
-    pub(crate) fn hold_publication(&self, staged: Sender<Version>, released: Receiver<()>) {
-        *self.publication.lock() = Some((staged, released));
+    /// The next request whose name starts so is told to `reached`, and waits until `released` ends.
+    /// A message there refuses it. Other requests go on.
+    pub(crate) fn hold(
+        &self,
+        name: &'static str,
+        reached: Sender<Request>,
+        released: Receiver<()>,
+    ) {
+        *self.gate.lock() = Some((name, reached, released));
     }
 
     pub(super) fn around(self, honest: Honest) -> impl Service {
@@ -90,11 +95,12 @@ impl Service for Scripted {
     async fn call(&self, mut call: Call) -> Reply {
         let (request, mut query) = (call.request.clone(), Bytes::new());
         self.script.reach(Step::Before(&request));
-        if let Request::Publish { version, .. } = request {
-            let gate = self.script.publication.lock().take();
-            if let Some((staged, released)) = gate {
-                staged.send(version).unwrap();
-                let _ = tokio::task::block_in_place(|| released.recv());
+        let gate =
+            self.script.gate.lock().take_if(|(name, ..)| format!("{request:?}").starts_with(*name));
+        if let Some((_, reached, released)) = gate {
+            reached.send(request.clone()).unwrap();
+            if tokio::task::block_in_place(|| released.recv()).is_ok() {
+                return Refusal::Busy.into();
             }
         }
         if matches!(request, Request::Query { .. } | Request::QuerySegments { .. }) {

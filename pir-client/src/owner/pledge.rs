@@ -1,0 +1,222 @@
+//! Pledges: how the servers choose between two changes, and how any home ends one that was left open.
+//!
+//! A version is made exactly when all its servers have pledged it. So it is aborted only after one
+//! of them has discarded it, and its manifests leave only after all have pledged.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::join_all;
+use pir_protocol::{Refusal, Request, Response, Secret, TableName, Version, limits};
+use pir_reader::envelope::Envelope;
+use pir_reader::link::Link;
+use pir_reader::manifest::Manifest;
+use pir_reader::{Call, Role};
+use tokio::time::{Instant, sleep};
+
+use super::home::{Edit, Live, Pending};
+use super::survey::{Surveyed, kept};
+use super::{Owner, broadcast};
+use crate::{Error, Fault, ServerFault};
+
+const POLL: Duration = Duration::from_millis(40);
+
+impl Owner {
+    /// What the owner's manifest is sealed under in a pledge. So a server cannot pass a pledge off
+    /// as the manifest of a version that was made.
+    pub(super) fn pledge_secret(&self) -> Secret {
+        self.identity.secret().derive_for("pir 3 pledge", &[])
+    }
+
+    pub(super) fn open_pledge(
+        &self,
+        envelope: Envelope<'_>,
+        sealed: &[u8],
+    ) -> Option<Arc<Manifest>> {
+        let role = Role::Granted(self.pledge_secret());
+        Manifest::open(sealed, envelope, self.id(), &role).ok().map(Arc::new)
+    }
+
+    /// Has each server pledge to follow the version that it was at. Returns those that did not.
+    pub(super) async fn pledge(
+        &self,
+        Envelope { table, version }: Envelope<'_>,
+        holders: &[(Arc<Link>, Option<Version>)],
+        sealed: Bytes,
+    ) -> Vec<ServerFault> {
+        let body = &[sealed];
+        let pledges = holders.iter().map(|(link, after)| async move {
+            let request = Request::Pledge { table: table.clone(), version, after: *after };
+            Some(link.blame(match link.change(&request, body).await.err()? {
+                fault if is_gone(fault) => Fault::Discarded,
+                fault => fault,
+            }))
+        });
+        join_all(pledges).await.into_iter().flatten().collect()
+    }
+
+    /// Has `witnesses` discard a version. If one does, the version can never be made, and it is
+    /// aborted on `holders`. Tells whether that is so.
+    pub(super) async fn withdraw(
+        &self,
+        Envelope { table, version }: Envelope<'_>,
+        witnesses: &[Arc<Link>],
+        holders: &[Arc<Link>],
+    ) -> bool {
+        let discard = Request::Discard { table: table.clone(), version };
+        let is_witnessed = broadcast(witnesses, &discard, &[]).await.len() < witnesses.len();
+        if is_witnessed {
+            abort(holders, table, version).await;
+        }
+        is_witnessed
+    }
+
+    /// Finishes or aborts each version that `surveyed` shows to be pledged and not published.
+    /// Returns the servers for want of which one stays open.
+    pub(super) async fn resolve(
+        &self,
+        edit: &mut Edit,
+        mut surveyed: Vec<Surveyed>,
+    ) -> Result<Vec<ServerFault>, Error> {
+        let mut open = open_pledges(&surveyed);
+        open.retain(|(table, _)| {
+            edit.state.tables.get(table).is_none_or(|t| t.pending != Some(Pending::Publishing))
+        });
+        // The home that made one is most likely at work, and needs only a moment more.
+        let is_own = |(table, version): &(TableName, Version)| {
+            edit.state.tables.get(table).is_some_and(|entry| entry.last == *version)
+        };
+        let deadline = Instant::now() + self.session.host.grace();
+        while !open.iter().all(is_own) && Instant::now() < deadline {
+            sleep(POLL).await;
+            surveyed = self.survey_again(edit).await;
+            open = &open & &open_pledges(&surveyed);
+        }
+        let mut faults = Vec::new();
+        for (table, version) in &open {
+            let envelope = Envelope { table, version: *version };
+            faults.extend(self.resolve_one(edit, envelope, &surveyed).await?);
+        }
+        Ok(faults)
+    }
+
+    async fn resolve_one(
+        &self,
+        edit: &mut Edit,
+        envelope @ Envelope { table, version }: Envelope<'_>,
+        surveyed: &[Surveyed],
+    ) -> Result<Vec<ServerFault>, Error> {
+        let (mut pledged, mut others) = (Vec::new(), Vec::new());
+        for (link, kept) in kept(surveyed) {
+            let has_pledged = kept.pledges.get(table) == Some(&version);
+            (if has_pledged { &mut pledged } else { &mut others }).push(link.clone());
+        }
+        let earlier = Version(version.0.saturating_sub(1));
+        let published = self.newer_than(earlier, table, &others).await;
+        let live =
+            edit.state.tables.get(table).and_then(|entry| Some(entry.live.as_ref()?.version));
+        let newest = published.as_ref().map(|manifest| manifest.version).max(live);
+        if newest > Some(version) || edit.past.dropped.get(table) >= Some(&version) {
+            return Ok(abort(&pledged, table, version).await);
+        }
+        if let Some(manifest) = published {
+            return self.take_over(edit, table, manifest, &pledged).await;
+        }
+        let manifest = match self.fetch_pledge(envelope, &pledged).await {
+            Ok(manifest) => manifest,
+            Err(faults) if is_for_good(&faults) => return Ok(abort(&pledged, table, version).await),
+            Err(faults) => return Ok(faults),
+        };
+
+        let holds = |link: &Link| manifest.outline.servers().any(|own| own.id == link.address.id);
+        others.retain(|link| holds(link));
+        let discard = Request::Discard { table: table.clone(), version };
+        let mut unheard = broadcast(&others, &discard, &[]).await;
+        if unheard.len() < others.len() {
+            return Ok(abort(&pledged, table, version).await);
+        }
+        // These have pledged since the survey.
+        unheard.retain(|blamed| blamed.fault != Refusal::Contested.into());
+        for (link, kept) in surveyed.iter().filter(|(link, _)| holds(link)) {
+            unheard.extend(kept.as_ref().err().map(|fault| link.blame(*fault)));
+        }
+        match unheard.is_empty() {
+            true => self.take_over(edit, table, manifest, &[pledged, others].concat()).await,
+            false => Ok(unheard),
+        }
+    }
+
+    async fn fetch_pledge(
+        &self,
+        envelope: Envelope<'_>,
+        pledged: &[Arc<Link>],
+    ) -> Result<Arc<Manifest>, Vec<ServerFault>> {
+        let request =
+            Request::PledgeOf { table: envelope.table.clone(), version: envelope.version };
+        let mut faults = Vec::new();
+        for link in pledged {
+            let fetch = async {
+                let (response, mut body) = link.ask(&request, &[], Duration::ZERO).await?;
+                let len = body.remaining().min(limits::MANIFEST_BYTES as u64);
+                let sealed = body.read(len as usize).await?;
+                let manifest = self.open_pledge(envelope, &sealed);
+                manifest
+                    .filter(|_| response == Response::Manifest(envelope.version))
+                    .ok_or(Fault::WrongManifest)
+            };
+            match fetch.await {
+                Ok(manifest) => return Ok(manifest),
+                Err(fault) => faults.push(link.blame(fault)),
+            }
+        }
+        Err(faults)
+    }
+
+    /// Publishes a version that was made, with manifests of this home's own making.
+    async fn take_over(
+        &self,
+        edit: &mut Edit,
+        table: &TableName,
+        manifest: Arc<Manifest>,
+        pledged: &[Arc<Link>],
+    ) -> Result<Vec<ServerFault>, Error> {
+        let version = manifest.version;
+        // A reader who was granted before the last server pledged must get a manifest.
+        self.reconcile(edit).await?;
+        let call = Call::on(&self.session, table.clone(), manifest.clone());
+        match self.reissue(edit, &call).await {
+            Err(error) if is_for_good(error.faults()) => {
+                return Ok(abort(pledged, table, version).await);
+            }
+            Err(Error::Lied(faults) | Error::Unavailable(faults)) => return Ok(faults),
+            outcome => outcome?,
+        }
+        // The home that began it learns from this that it must not make the change again.
+        edit.past.finished.insert(version);
+        edit.save_past().await?;
+        self.reconcile(edit).await?;
+        edit.state.adopt(&manifest.outline);
+        self.publish_journal(edit, table, Live::new(version, &manifest.outline)).await
+    }
+}
+
+fn open_pledges(surveyed: &[Surveyed]) -> BTreeSet<(TableName, Version)> {
+    kept(surveyed).flat_map(|(_, kept)| kept.pledges.clone()).collect()
+}
+
+async fn abort(links: &[Arc<Link>], table: &TableName, version: Version) -> Vec<ServerFault> {
+    broadcast(links, &Request::Abort { table: table.clone(), version }, &[]).await
+}
+
+/// Whether the server lacks the version, or has it damaged.
+pub(super) fn is_gone(fault: Fault) -> bool {
+    use Refusal::{Damaged, NoManifest, NoSuchTable, OtherVersion};
+    matches!(fault, Fault::Refused(NoSuchTable | OtherVersion { .. } | Damaged | NoManifest))
+}
+
+/// Whether these servers have failed, and waiting would mend none of them.
+fn is_for_good(faults: &[ServerFault]) -> bool {
+    !faults.is_empty() && faults.iter().all(|blamed| blamed.fault.is_lie() || is_gone(blamed.fault))
+}

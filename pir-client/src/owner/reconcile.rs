@@ -1,0 +1,160 @@
+//! Brings the home and its servers to one register: each learns what the other has missed.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::future::join_all;
+use pir_protocol::{AccessList, Grant, Id, Request, Tag};
+use pir_reader::link::Link;
+
+use super::Owner;
+use super::home::Edit;
+use super::register::Register;
+use super::survey::{Kept, Surveyed, Wait, kept};
+use crate::{Caution, Error, Fault, ServerFault};
+
+/// How a reconciliation went.
+pub(super) struct Reconciled {
+    /// The servers that may lack something of the register.
+    pub(super) faults: Vec<ServerFault>,
+    /// What each kept before.
+    pub(super) surveyed: Vec<Surveyed>,
+}
+
+/// The register as it is to be on every server.
+struct Goal {
+    register: Register,
+    list: AccessList,
+    tag: Tag,
+}
+
+impl Owner {
+    /// With the seated servers. It waits in full while one may lack a grant or a revocation.
+    pub(super) async fn reconcile(&self, edit: &mut Edit) -> Result<Reconciled, Error> {
+        self.reconcile_with(edit, &[]).await
+    }
+
+    /// The same, and with servers that are about to be seated.
+    pub(super) async fn reconcile_with(
+        &self,
+        edit: &mut Edit,
+        new: &[Arc<Link>],
+    ) -> Result<Reconciled, Error> {
+        let (seated, was_unsent) = (self.links(&edit.state.roster()), edit.state.access_unsent);
+        let own = Register::of(&edit.state, &edit.past);
+        let wait = if was_unsent { Wait::Fully } else { Wait::Briefly };
+        let surveyed = self.survey(&[&seated[..], new].concat(), &own, wait).await;
+        let goal = self.learn(edit, &own, &surveyed).await?;
+
+        let tellings = surveyed.iter().map(|(link, kept)| async {
+            let told = match kept {
+                Ok(kept) => self.tell(link, kept.as_ref(), &goal).await,
+                Err(fault) => Err(*fault),
+            };
+            told.map_err(|fault| link.blame(fault)).err()
+        });
+        let faults = Vec::from_iter(join_all(tellings).await.into_iter().flatten());
+        let is_told = |link: &Link| faults.iter().all(|blamed| blamed.server != link.address);
+        let told = surveyed.iter().filter(|(link, _)| is_told(link));
+        edit.reconciled.extend(told.map(|(link, _)| link.address.id));
+
+        let own_list = own.access_list();
+        for (link, kept) in kept(&surveyed[..seated.len()]).filter(|(link, _)| is_told(link)) {
+            if kept.is_shut || !(was_unsent || kept.list.includes(&own_list)) {
+                self.options.caution(Caution::OldAccessList(link.address.clone()));
+            }
+        }
+        if edit.state.access_unsent && seated.iter().all(|link| is_told(link)) {
+            edit.state.access_unsent = false;
+            if edit.state.retired.is_empty() {
+                edit.state.revoking.clear();
+            }
+            edit.save().await?;
+        }
+        Ok(Reconciled { faults, surveyed })
+    }
+
+    /// Whether a reconciliation would change anything. It needs no lock.
+    pub(super) async fn is_reconciled(&self) -> Result<bool, Error> {
+        let state = self.home.state()?;
+        let own = Register::of(&state, &self.home.past()?);
+        let surveyed = self.survey(&self.links(&state.roster()), &own, Wait::Briefly).await;
+        let goal = self.goal(own);
+        Ok(kept(&surveyed).all(|(_, kept)| goal.is_met_by(kept)))
+    }
+
+    /// Takes into the home what other copies of it have left with the servers.
+    async fn learn(
+        &self,
+        edit: &mut Edit,
+        own: &Register,
+        surveyed: &[Surveyed],
+    ) -> Result<Goal, Error> {
+        let mut merged = own.clone();
+        kept(surveyed).for_each(|(_, kept)| merged.merge(kept.register.clone()));
+        merged.merge_list(agreed(surveyed));
+        let secret = self.identity.secret();
+        if merged.tag(secret) != own.tag(secret) {
+            let learned = merged.apply(&mut edit.state, &mut edit.past);
+            edit.state.access_unsent |= merged.access_list() != own.access_list();
+            // In this order, since a drop that the home knows of is not learned again.
+            edit.save().await?;
+            edit.save_past().await?;
+            self.heed(&edit.state);
+            for (name, id) in learned {
+                self.options.caution(Caution::LearnedReader(name.to_string(), id));
+            }
+        }
+        Ok(self.goal(merged))
+    }
+
+    fn goal(&self, register: Register) -> Goal {
+        Goal { list: register.access_list(), tag: register.tag(self.identity.secret()), register }
+    }
+
+    async fn tell(&self, link: &Link, kept: Option<&Kept>, goal: &Goal) -> Result<(), Fault> {
+        let list = goal.list.clone();
+        let Some(kept) = kept else { return link.change(&Request::Admit(list), &[]).await };
+        if goal.is_met_by(kept) {
+            return Ok(());
+        }
+        // Drops come first, since they make room on a full disk. One that fails holds nothing up.
+        for (table, &up_to) in &goal.register.dropped {
+            if kept.register.dropped.get(table) != Some(&up_to) {
+                let _ = link.change(&Request::Drop { table: table.clone(), up_to }, &[]).await;
+            }
+        }
+        let request = Request::KeepRegister { list, tag: goal.tag, replaces: kept.tags.clone() };
+        link.change(&request, &[Bytes::from(goal.register.seal(self.identity.secret()))]).await
+    }
+}
+
+impl Goal {
+    fn is_met_by(&self, kept: &Kept) -> bool {
+        !kept.is_shut && kept.tags == [self.tag] && kept.list.includes(&self.list)
+    }
+}
+
+/// What most servers have in their lists. A home of an earlier release leaves only that, and no
+/// servers that the owner trusts not to collude can make it up.
+fn agreed(surveyed: &[Surveyed]) -> AccessList {
+    let (mut revoked, mut grants) = (BTreeMap::<Id, usize>::new(), BTreeMap::<Id, Vec<_>>::new());
+    for (_, Kept { list, .. }) in kept(surveyed) {
+        list.revoked.iter().for_each(|&id| *revoked.entry(id).or_default() += 1);
+        list.grants.iter().for_each(|(&id, grant)| grants.entry(id).or_default().push(grant));
+    }
+    let is_most = |count: usize| count >= 2 && 2 * count > surveyed.len();
+    let commonest = |(id, all): (Id, Vec<&Grant>)| {
+        let count = |grant: &Grant| all.iter().filter(|&&other| other == grant).count();
+        Some((id, (*all.iter().find(|grant| is_most(count(grant)))?).clone()))
+    };
+    AccessList {
+        grants: grants.into_iter().filter_map(commonest).collect(),
+        revoked: revoked
+            .into_iter()
+            .filter(|&(_, count)| is_most(count))
+            .map(|(id, _)| id)
+            .collect(),
+    }
+}

@@ -1,0 +1,53 @@
+//! An update that is killed, and run again as the manual says.
+
+use crate::rig::{Rig, Script};
+
+fn wrapped(file: &str, options: &str) -> (Rig, Vec<Script>) {
+    let mut rig = Rig::new(4);
+    rig.write("old.csv", file);
+    rig.run(&format!("load old.csv --name t --header {options}")).ok();
+    rig.copy_home("home", "copy");
+    let scripts = Vec::from_iter(rig.nodes.iter_mut().map(|node| node.wrap()));
+    (rig, scripts)
+}
+
+fn values(rig: &Rig) -> String {
+    rig.run("export t").json().iter().map(|one| one["value"].as_str().unwrap().to_owned()).collect()
+}
+
+#[test]
+fn rows_are_appended_once_for_each_update_that_was_reported() {
+    for (options, row) in [("--by-row", "k,b"), ("", ",b\nother,")] {
+        let (rig, scripts) = wrapped("key,value\nk,a\n", options);
+        rig.write("new.csv", format!("key,value\n{row}\n"));
+        let (update, mut expected) = ("update t new.csv --header", "a".to_owned());
+        for (request, held, between) in [
+            ("Publish", 4, "server list"),
+            ("Publish", 1, "reshare t"),
+            ("Publish", 4, "--home copy reshare t"),
+            ("Stage", 1, "server list"),
+        ] {
+            rig.hold_all(&scripts[..held], request, rig.command(update)).kill();
+            rig.run(between).ok();
+            let again = rig.run(update);
+            again.ok();
+            assert_eq!(again.stderr.contains("not appended again"), request == "Publish");
+            expected.push('b');
+            assert_eq!(values(&rig), expected, "{options}, {request}, {between}");
+        }
+        rig.run(update).ok();
+        assert_eq!(values(&rig), expected + "b");
+    }
+}
+
+#[test]
+fn an_update_since_an_old_file_goes_on_from_where_it_was_killed() {
+    let (rig, scripts) = wrapped("key,value\n1,a\n2,b\n", "");
+    rig.write("new.csv", "key,value\n1,a\n2,c\n");
+    let update = "update t new.csv --since old.csv --header";
+    rig.hold_all(&scripts, "Publish", rig.command(update)).kill();
+    rig.run(update).ok();
+    assert_eq!(values(&rig), "ac");
+    rig.run("update t old.csv --since new.csv --header").ok();
+    assert_eq!(values(&rig), "ab");
+}
