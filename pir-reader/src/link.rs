@@ -18,12 +18,14 @@ const QUEUED_TIMEOUTS: u32 = 24;
 pub struct Link {
     pub address: ServerAddress,
     host: Host,
+    /// Whether its reader is a stranger, the only kind of caller that a server may queue.
+    may_be_queued: bool,
     doubted_until: Mutex<Duration>,
 }
 
 impl Link {
-    pub(crate) fn new(address: ServerAddress, host: Host) -> Self {
-        Self { address, host, doubted_until: Mutex::default() }
+    pub(crate) fn new(address: ServerAddress, host: Host, may_be_queued: bool) -> Self {
+        Self { address, host, may_be_queued, doubted_until: Mutex::default() }
     }
 
     pub async fn connect(&self) -> Result<(), LinkError> {
@@ -59,7 +61,8 @@ impl Link {
         let mut pause = Duration::from_millis(16);
         loop {
             match self.host.transport.ask(&self.address, request, body, work).await {
-                Err(Fault::Refused(Refusal::Queued)) if self.host.runtime.now() < deadline => {}
+                Err(Fault::Refused(Refusal::Queued))
+                    if self.may_be_queued && self.host.runtime.now() < deadline => {}
                 outcome => return outcome,
             }
             // At random, so that those who wait together do not all come back together.

@@ -86,10 +86,12 @@ impl Session {
                 servers.iter().find(is_fuller).cloned()
             }
         };
+        let is_stranger = matches!(self.memory.role, Role::Public);
         let mut links = self.links.lock();
-        let link = links
-            .entry(listed.unwrap_or_else(|| server.clone()))
-            .or_insert_with_key(|server| Arc::new(Link::new(server.clone(), self.host.clone())));
+        let link =
+            links.entry(listed.unwrap_or_else(|| server.clone())).or_insert_with_key(|server| {
+                Arc::new(Link::new(server.clone(), self.host.clone(), is_stranger))
+            });
         link.clone()
     }
 

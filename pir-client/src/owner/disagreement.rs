@@ -147,13 +147,22 @@ pub(super) fn compare(server: &ServerAddress, report: &Report, state: &State) ->
 }
 
 /// Replaces all that advises a reshare of a table which can no longer be read back.
-pub(super) fn note_losses(found: &mut Vec<Disagreement>, state: &State) {
+pub(super) fn note_losses(
+    found: &mut Vec<Disagreement>,
+    state: &State,
+    is_held: impl Fn(Id, &TableName, Version) -> bool,
+) {
     use Disagreement::{Ahead, Damaged, Lacks, Lost, Moved};
     for (table, live) in state.live().filter(|(table, _)| state.tables[*table].pending.is_none()) {
         let mut sound =
             Vec::from_iter(state.roster().iter().chain(&state.retired).map(|one| one.id));
         sound.retain(|&id| {
-            !found.iter().any(|one| matches!(one, Lacks(at, of, _) | Damaged(at, of) if at.id == id && of == table))
+            !found.iter().any(|one| match one {
+                // A version that is not published can be read back all the same.
+                Lacks(at, of, due) => at.id == id && of == table && !is_held(id, table, *due),
+                Damaged(at, of) => at.id == id && of == table,
+                _ => false,
+            })
         });
         let is_replaced = found.iter().any(|one| matches!(one, Ahead(_, of, _) if of == table));
         if !is_replaced && !live.is_within(&sound) {

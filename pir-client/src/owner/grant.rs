@@ -92,10 +92,10 @@ impl Owner {
         }
         edit.state.access_unsent = true;
         edit.save().await?;
-        let reconciled = self.reconcile(&mut edit).await?;
-        require_none(reconciled.faults.clone(), Error::Unfinished)?;
+        require_none(self.reconcile(&mut edit).await?.faults, Error::Unfinished)?;
         // Another copy of the home may have made a version before it could hear of this reader.
-        require_none(self.resolve(&mut edit, reconciled.surveyed).await?, Error::Unfinished)?;
+        let surveyed = self.survey_again(&edit).await;
+        require_none(self.resolve(&mut edit, surveyed).await?, Error::Unfinished)?;
         self.add_manifests(&edit, &mut granting, &links).await.map_err(Error::into_unfinished)?;
         if ends_access {
             require_none(self.clear_removed(&mut edit, Wait::Fully).await?, Error::Unfinished)?;

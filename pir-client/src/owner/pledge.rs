@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::join_all;
-use pir_protocol::{Refusal, Request, Response, Secret, TableName, Version, limits};
+use pir_protocol::{Ability, Refusal, Request, Response, Secret, TableName, Version, limits};
 use pir_reader::envelope::Envelope;
 use pir_reader::link::Link;
 use pir_reader::manifest::Manifest;
@@ -94,10 +94,16 @@ impl Owner {
             surveyed = self.survey_again(edit).await;
             open = &open & &open_pledges(&surveyed);
         }
-        let mut faults = Vec::new();
+        let mut faults: Vec<ServerFault> = Vec::new();
         for (table, version) in &open {
-            let envelope = Envelope { table, version: *version };
-            faults.extend(self.resolve_one(edit, envelope, &surveyed).await?);
+            // One that has failed to show a pledge may have made up thousands.
+            let is_failed = |link: &Link| faults.iter().any(|blamed| blamed.server == link.address);
+            let mut backers =
+                kept(&surveyed).filter(|(_, one)| one.pledges.get(table) == Some(version));
+            if backers.any(|(link, _)| !is_failed(link)) {
+                let envelope = Envelope { table, version: *version };
+                faults.extend(self.resolve_one(edit, envelope, &surveyed).await?);
+            }
         }
         Ok(faults)
     }
@@ -126,12 +132,23 @@ impl Owner {
         }
         let manifest = match self.fetch_pledge(envelope, &pledged).await {
             Ok(manifest) => manifest,
-            Err(faults) if is_for_good(&faults) => return Ok(abort(&pledged, table, version).await),
-            Err(faults) => return Ok(faults),
+            Err(faults) => {
+                if is_for_good(&faults) {
+                    abort(&pledged, table, version).await;
+                }
+                return Ok(faults);
+            }
         };
 
         let holds = |link: &Link| manifest.outline.servers().any(|own| own.id == link.address.id);
         others.retain(|link| holds(link));
+        // A server that this home has not seated is a witness too, if it is there.
+        for link in self.links(manifest.outline.servers()) {
+            let is_unseated = surveyed.iter().all(|(one, _)| one.address.id != link.address.id);
+            if is_unseated && self.can(&link, Ability::Pledges).await == Ok(true) {
+                others.push(link);
+            }
+        }
         let discard = Request::Discard { table: table.clone(), version };
         let mut unheard = broadcast(&others, &discard, &[]).await;
         if unheard.len() < others.len() {

@@ -1,17 +1,17 @@
 //! Brings the home and its servers to one register: each learns what the other has missed.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::future::join_all;
-use pir_protocol::{AccessList, Grant, Id, Request, Tag};
+use pir_protocol::{AccessList, Request, Tag};
 use pir_reader::link::Link;
 
 use super::Owner;
-use super::home::Edit;
+use super::home::{Edit, State};
 use super::register::Register;
-use super::survey::{Kept, Surveyed, Wait, kept};
+use super::survey::{Kept, Surveyed, kept};
 use crate::{Caution, Error, Fault, ServerFault};
 
 /// How a reconciliation went.
@@ -35,16 +35,17 @@ impl Owner {
         self.reconcile_with(edit, &[]).await
     }
 
-    /// The same, and with servers that are about to be seated.
+    /// The same, and in full for servers that are `needed`, which may be about to be seated.
     pub(super) async fn reconcile_with(
         &self,
         edit: &mut Edit,
-        new: &[Arc<Link>],
+        needed: &[Arc<Link>],
     ) -> Result<Reconciled, Error> {
         let (seated, was_unsent) = (self.links(&edit.state.roster()), edit.state.access_unsent);
         let own = Register::of(&edit.state, &edit.past);
-        let wait = if was_unsent { Wait::Fully } else { Wait::Briefly };
-        let surveyed = self.survey(&[&seated[..], new].concat(), &own, wait).await;
+        let new = needed.iter().filter(|link| !seated.iter().any(|one| Arc::ptr_eq(one, link)));
+        let links = Vec::from_iter(seated.iter().chain(new).cloned());
+        let surveyed = self.survey(&links, &own, if was_unsent { &links } else { needed }).await;
         let goal = self.learn(edit, &own, &surveyed).await?;
 
         let tellings = surveyed.iter().map(|(link, kept)| async {
@@ -75,11 +76,27 @@ impl Owner {
         Ok(Reconciled { faults, surveyed })
     }
 
+    /// Sends each server the revocations at once, whatever keeps the others. A server that has lost
+    /// its list gets none, since any list would open it.
+    pub(super) async fn send_revocations(&self, edit: &Edit) {
+        let own = &Register::of(&edit.state, &edit.past);
+        let list = AccessList { revoked: edit.state.revoked.clone(), ..AccessList::default() };
+        let admit = &Request::Admit(list);
+        let sends = self.links(&edit.state.roster()).into_iter().map(|link| async move {
+            let (link, kept) = self.survey(&[link], own, &[]).await.remove(0);
+            if kept.is_ok_and(|kept| kept.is_none_or(|kept| !kept.is_shut)) {
+                // The reconciliation that follows names any server that fails.
+                let _ = link.change(admit, &[]).await;
+            }
+        });
+        join_all(sends).await;
+    }
+
     /// Whether a reconciliation would change anything. It needs no lock.
     pub(super) async fn is_reconciled(&self) -> Result<bool, Error> {
         let state = self.home.state()?;
         let own = Register::of(&state, &self.home.past()?);
-        let surveyed = self.survey(&self.links(&state.roster()), &own, Wait::Briefly).await;
+        let surveyed = self.survey(&self.links(&state.roster()), &own, &[]).await;
         let goal = self.goal(own);
         Ok(kept(&surveyed).all(|(_, kept)| goal.is_met_by(kept)))
     }
@@ -93,7 +110,7 @@ impl Owner {
     ) -> Result<Goal, Error> {
         let mut merged = own.clone();
         kept(surveyed).for_each(|(_, kept)| merged.merge(kept.register.clone()));
-        merged.merge_list(agreed(surveyed));
+        merged.merge_list(agreed(&edit.state, surveyed));
         let secret = self.identity.secret();
         if merged.tag(secret) != own.tag(secret) {
             let learned = merged.apply(&mut edit.state, &mut edit.past);
@@ -136,25 +153,25 @@ impl Goal {
     }
 }
 
-/// What most servers have in their lists. A home of an earlier release leaves only that, and no
-/// servers that the owner trusts not to collude can make it up.
-fn agreed(surveyed: &[Surveyed]) -> AccessList {
-    let (mut revoked, mut grants) = (BTreeMap::<Id, usize>::new(), BTreeMap::<Id, Vec<_>>::new());
-    for (_, Kept { list, .. }) in kept(surveyed) {
-        list.revoked.iter().for_each(|&id| *revoked.entry(id).or_default() += 1);
-        list.grants.iter().for_each(|(&id, grant)| grants.entry(id).or_default().push(grant));
-    }
-    let is_most = |count: usize| count >= 2 && 2 * count > surveyed.len();
-    let commonest = |(id, all): (Id, Vec<&Grant>)| {
-        let count = |grant: &Grant| all.iter().filter(|&&other| other == grant).count();
-        Some((id, (*all.iter().find(|grant| is_most(count(grant)))?).clone()))
+/// What servers of most seats have in their lists. A home of an earlier release leaves only that,
+/// and no servers that the owner trusts not to collude can make it up.
+fn agreed(state: &State, surveyed: &[Surveyed]) -> AccessList {
+    let seat_of = |link: &Link| state.seated().find(|(_, one)| one.id == link.address.id);
+    let lists = kept(surveyed).filter_map(|(link, kept)| Some((seat_of(link)?.0, &kept.list)));
+    let lists = Vec::from_iter(lists);
+    let is_agreed = |has: &dyn Fn(&AccessList) -> bool| {
+        let seats = lists.iter().filter(|(_, list)| has(list)).map(|(seat, _)| seat);
+        let count = BTreeSet::from_iter(seats).len();
+        count >= 2 && 2 * count > state.seats.len()
     };
-    AccessList {
-        grants: grants.into_iter().filter_map(commonest).collect(),
-        revoked: revoked
-            .into_iter()
-            .filter(|&(_, count)| is_most(count))
-            .map(|(id, _)| id)
-            .collect(),
+    let mut agreed = AccessList::default();
+    for (_, list) in &lists {
+        let revoked = list.revoked.difference(&state.revoked);
+        agreed.revoked.extend(revoked.filter(|id| is_agreed(&|list| list.revoked.contains(id))));
+        let grants = list.grants.clone().into_iter();
+        agreed.grants.extend(
+            grants.filter(|(id, grant)| is_agreed(&|list| list.grants.get(id) == Some(grant))),
+        );
     }
+    agreed
 }

@@ -74,7 +74,7 @@ impl Owner {
     ) -> Result<Loaded, Error> {
         let links = self.links(outline.servers());
         let (version, holders) = self.begin(edit, table, base, &links).await?;
-        note.iter().try_for_each(|note| note.write(version))?;
+        note.iter().try_for_each(|note| note.add_attempt(version))?;
         let (envelope, geometry) = (Envelope { table, version }, outline.geometry);
         let (live, issue) = (Live::new(version, &outline), self.issue(edit, envelope, outline));
         let issued = BTreeSet::from_iter(edit.state.readers_of(table).map(|reader| reader.id()));
@@ -97,7 +97,7 @@ impl Owner {
             });
         }
         // A grant that another home makes from now on finds the pledge, and one before is found here.
-        self.reconcile(edit).await?;
+        self.reconcile_with(edit, &links).await?;
         if !edit.state.readers_of(table).all(|reader| issued.contains(&reader.id())) {
             let manifest = self.open_pledge(envelope, &sealed).expect("it was sealed just now");
             let reissued =

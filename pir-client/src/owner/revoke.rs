@@ -52,31 +52,21 @@ impl Owner {
         let invitations = ids.len();
         // It may be the second run of a revocation that some server missed.
         let is_unfinished = name.as_ref().is_some_and(|name| edit.state.revoking.contains(name));
-        self.dial_all(&edit.state).await;
-        // Another copy of the home may have granted the name.
-        self.reconcile(&mut edit).await?;
-        let state = &mut edit.state;
-        let granted = name.iter().flat_map(|name| state.keys_of(name));
-        ids.extend(granted.map(|key| state.readers[&key].id()));
         let by_id = reader.parse::<Id>().ok().filter(|_| ids.is_empty());
+        let by_id = by_id.filter(|_| name.iter().all(|name| edit.state.keys_of(name).is_empty()));
         ids.extend(by_id);
-        if !ids.is_empty() {
-            let granted = state.readers.len();
-            let ended = state.readers.extract_if(.., |_, entry| ids.contains(&entry.id()));
-            state.revoking.extend(ended.map(|(name, _)| name));
-            state.revoked.extend(ids);
-            // The last places in the list are kept for granted readers.
-            let kept = if state.readers.len() < granted { 0 } else { limits::READERS };
-            if state.revoked.len() + kept > limits::REVOKED {
-                return Err(Usage::TooManyGrants.into());
-            }
-            state.access_unsent = true;
-            edit.save().await?;
-        } else if !is_unfinished {
+        let mut is_known = note_revocation(&mut edit, name.as_ref(), ids).await?;
+        tokio::join!(self.dial_all(&edit.state), self.send_revocations(&edit));
+        let mut reconciled = self.reconcile(&mut edit).await?;
+        // Another copy of the home may have granted the name too.
+        if note_revocation(&mut edit, name.as_ref(), Vec::new()).await? {
+            is_known = true;
+            reconciled = self.reconcile(&mut edit).await?;
+        }
+        if !is_known && !is_unfinished {
             searched?;
             return Err(Usage::NoSuchReader(reader.into()).into());
         }
-        let reconciled = self.reconcile(&mut edit).await?;
         let mut missed = reconciled.faults.clone();
         missed.retain(|_| edit.state.access_unsent);
         if missed.is_empty() {
@@ -140,6 +130,32 @@ impl Owner {
         }
         Ok(!later.is_empty())
     }
+}
+
+/// Notes in the home that `ids` and every grant of `name` have ended. Tells whether there were any.
+async fn note_revocation(
+    edit: &mut Edit,
+    name: Option<&TableName>,
+    mut ids: Vec<Id>,
+) -> Result<bool, Error> {
+    let state = &mut edit.state;
+    let keys = name.iter().flat_map(|name| state.keys_of(name));
+    ids.extend(keys.map(|key| state.readers[&key].id()));
+    if ids.is_empty() {
+        return Ok(false);
+    }
+    let granted = state.readers.len();
+    let ended = state.readers.extract_if(.., |_, entry| ids.contains(&entry.id()));
+    state.revoking.extend(ended.map(|(name, _)| name));
+    state.revoked.extend(ids);
+    // The last places in the list are kept for granted readers.
+    let kept = if state.readers.len() < granted { 0 } else { limits::READERS };
+    if state.revoked.len() + kept > limits::REVOKED {
+        return Err(Usage::TooManyGrants.into());
+    }
+    state.access_unsent = true;
+    edit.save().await?;
+    Ok(true)
 }
 
 impl State {

@@ -25,7 +25,7 @@ impl Owner {
             return Ok(());
         }
         self.reach(links).await?;
-        let mut reconciled = self.reconcile(edit).await?;
+        let mut reconciled = self.reconcile_with(edit, links).await?;
         let is_needed = |b: &mut ServerFault| links.iter().any(|link| link.address == b.server);
         require_none(reconciled.faults.extract_if(.., is_needed).collect(), Error::from_faults)?;
         self.settle_after(edit, reconciled).await
@@ -88,6 +88,7 @@ impl Owner {
             if entry.live.is_none() {
                 let made = self.newer_than(Version(before), table, &links).await;
                 let made = made.ok_or_else(|| Usage::LoadLost(table.clone()))?;
+                self.home.unreported(table).mark_made(made.version)?;
                 edit.state.table(table).live = Some(Live::new(made.version, &made.outline));
                 edit.save().await?;
             }
@@ -156,7 +157,10 @@ impl Owner {
 
         // A server that pledged it goes on to a later version only by way of this one.
         let is_overtaken = |blamed: &ServerFault| matches!(blamed.fault, Fault::Refused(Refusal::OtherVersion { current }) if current > version);
-        if faults.len() < holders.len() || faults.iter().any(is_overtaken) {
+        let has_it = |id: &Id| faults.iter().all(|b| b.server.id != *id || is_overtaken(b));
+        let backers = Vec::from_iter(holders.iter().map(|link| link.address.id).filter(has_it));
+        // Fewer could be liars who have had the others abort it.
+        if backers.len() > 1 && live.is_within(&backers) {
             self.home.unreported(table).mark_made(version)?;
             if let Some((_, own)) = own {
                 // It has been opened once, and the cache reports its own failures.

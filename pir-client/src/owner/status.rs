@@ -117,7 +117,10 @@ impl Owner {
 
         let mut disagreements = differences.concat();
         disagreements.extend(self.tables_to_reshare()?.into_iter().map(Disagreement::Moved));
-        note_losses(&mut disagreements, &state);
+        note_losses(&mut disagreements, &state, |id, table, version| {
+            let held = servers.iter().find(|one| one.address.id == id).map(|one| &one.versions);
+            held.and_then(|held| held.get(table)).is_some_and(|all| all.contains(&version))
+        });
         let mut tables = BTreeMap::new();
         for (table, live) in state.live() {
             tables.insert(table.clone(), self.table_status(table, live).await);

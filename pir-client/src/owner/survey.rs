@@ -10,6 +10,7 @@ use pir_protocol::{
     Ability, AccessList, LinkError, Request, Response, TableName, Tag, Version, limits,
 };
 use pir_reader::link::Link;
+use tokio::time::timeout;
 
 use super::Owner;
 use super::home::Edit;
@@ -37,12 +38,12 @@ pub(super) struct Kept {
 }
 
 impl Owner {
-    /// What is in `own` is not sent again.
+    /// What is in `own` is not sent again. Only servers that are `needed` are waited for in full.
     pub(super) async fn survey(
         &self,
         links: &[Arc<Link>],
         own: &Register,
-        wait: Wait,
+        needed: &[Arc<Link>],
     ) -> Vec<Surveyed> {
         let (tag, list) = (own.tag(self.identity.secret()), &own.access_list());
         let request = &Request::Register { known: tag, known_list: list.tag() };
@@ -51,18 +52,23 @@ impl Owner {
             let _ = select_ok(links.iter().map(|link| link.connect().boxed())).await;
         }
         let asks = links.iter().map(|link| async move {
+            let (wait, patience) = match needed.iter().any(|one| one.address == link.address) {
+                true => (Wait::Fully, Duration::MAX),
+                false => (Wait::Briefly, self.options.timeout),
+            };
             self.connect(link, wait).await?;
             if !self.can(link, Ability::Pledges).await? {
                 return Ok(None);
             }
-            self.ask_kept(link, request, (tag, own), list).await.map(Some)
+            let kept = timeout(patience, self.ask_kept(link, request, (tag, own), list)).await;
+            kept.unwrap_or(Err(LinkError::Stalled.into())).map(Some)
         });
         links.iter().cloned().zip(join_all(asks).await).collect()
     }
 
     pub(super) async fn survey_again(&self, edit: &Edit) -> Vec<Surveyed> {
         let own = Register::of(&edit.state, &edit.past);
-        self.survey(&self.links(&edit.state.roster()), &own, Wait::Briefly).await
+        self.survey(&self.links(&edit.state.roster()), &own, &[]).await
     }
 
     pub(super) async fn connect(&self, link: &Link, wait: Wait) -> Result<(), LinkError> {
@@ -70,7 +76,7 @@ impl Owner {
             Wait::Briefly => self.session.host.grace(),
             Wait::Fully => Duration::MAX,
         };
-        tokio::time::timeout(patience, link.connect()).await.unwrap_or(Err(LinkError::Silent))
+        timeout(patience, link.connect()).await.unwrap_or(Err(LinkError::Silent))
     }
 
     async fn ask_kept(

@@ -2,6 +2,7 @@
 //!
 //! Any other change can be made twice with no harm. One of these is recognised when it is run again.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use pir_protocol::stored::{FileError, Stored};
@@ -9,11 +10,12 @@ use pir_protocol::{TableName, Version, disk};
 use serde::{Deserialize, Serialize};
 
 /// The file `unreported/TABLE/FINGERPRINT`.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Note {
-    pub(super) version: Version,
-    /// Whether this home has seen it published.
-    pub(super) is_made: bool,
+    /// The version of each attempt. A later attempt may fail because an earlier one is still open.
+    attempts: Vec<Version>,
+    /// The one that this home has seen published.
+    made: Option<Version>,
 }
 
 impl Stored for Note {
@@ -39,8 +41,10 @@ impl Unreported {
 
     pub(super) fn mark_made(&self, version: Version) -> Result<(), FileError> {
         for (_, path) in disk::list(&self.0, |name| u128::from_str_radix(name, 16).ok())? {
-            if matches!(disk::load(&path), Ok(Some(Note { version: own, .. })) if own == version) {
-                disk::save(&path, &Note { version, is_made: true })?;
+            if let Ok(Some(Note { attempts, .. })) = disk::load(&path)
+                && attempts.contains(&version)
+            {
+                disk::save(&path, &Note { attempts, made: Some(version) })?;
             }
         }
         Ok(())
@@ -53,13 +57,17 @@ impl Unreported {
 }
 
 impl Place {
-    pub(super) fn read(&self) -> Result<Option<Note>, FileError> {
-        disk::load(&self.0)
+    /// The attempt that was made, given the versions that other commands have `finished`.
+    pub(super) fn made(&self, finished: &BTreeSet<Version>) -> Result<Option<Version>, FileError> {
+        let Note { attempts, made } = disk::load(&self.0)?.unwrap_or_default();
+        Ok(made.or(attempts.into_iter().find(|version| finished.contains(version))))
     }
 
-    pub(super) fn write(&self, version: Version) -> Result<(), FileError> {
+    pub(super) fn add_attempt(&self, version: Version) -> Result<(), FileError> {
+        let mut note: Note = disk::load(&self.0)?.unwrap_or_default();
+        note.attempts.push(version);
         self.0.parent().into_iter().try_for_each(disk::create_folder)?;
-        disk::save(&self.0, &Note { version, is_made: false })
+        disk::save(&self.0, &note)
     }
 
     /// It waits for no disk, so that a process can end straight after it.

@@ -16,7 +16,7 @@ use super::home::Edit;
 use super::merge::lay_out;
 use super::replace::Replacement;
 use super::report::held_tables;
-use super::unreported::{Note, Place};
+use super::unreported::Place;
 use crate::dataset::{Census, Entries};
 use crate::host::blocking;
 use crate::update::change::{self, Table};
@@ -89,13 +89,9 @@ impl Owner {
         .await?;
 
         let note = change.fingerprint.map(|print| self.home.unreported(&name).place(print));
-        let earlier = note.as_ref().map(Place::read).transpose()?.flatten().filter(|earlier| {
-            earlier.is_made
-                || edit.past.finished.contains(&earlier.version)
-                || segments.iter().any(|segment| segment.version == earlier.version)
-        });
+        let earlier = note.as_ref().map(|note| note.made(&edit.past.finished)).transpose()?;
         let (mut version, mut kept) = (call.manifest.version, segments.len() - 1);
-        if let Some(Note { version, .. }) = earlier {
+        if let Some(version) = earlier.flatten() {
             self.options.caution(Caution::AlreadyApplied(name.clone(), version));
             (counts, heavy) = Default::default();
         } else if !change.records.is_empty() {

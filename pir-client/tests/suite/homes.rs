@@ -2,9 +2,19 @@
 
 use std::fs;
 
+use pir_protocol::stored::Stored;
+use pir_protocol::{AccessList, Identity, Request, Response, Secret, disk};
 use serde_json::json;
 
 use crate::rig::{Clock, Edition, Outcome, Rig};
+
+#[derive(serde::Serialize, serde::Deserialize)]
+struct OwnerFile(Secret);
+
+impl Stored for OwnerFile {
+    const KIND: &str = "owner";
+    const FORMAT: u32 = 1;
+}
 
 /// A table, its reader `alice`, and the second home `copy`.
 fn two_homes() -> Rig {
@@ -152,4 +162,25 @@ fn a_table_that_one_home_has_dropped_is_dropped_for_the_other() {
     assert_eq!((&status["tables"], &status["disagreements"]), (&json!([]), &json!([])));
     rig.run("--home copy load t.csv --name t").ok();
     assert!(has(&rig, "alice", "key-1"));
+}
+
+#[test]
+fn the_replicas_of_one_seat_cannot_have_a_reader_revoked() {
+    let mut rig = two_homes();
+    for _ in 0..3 {
+        let replica = rig.start_node(&[]);
+        rig.run(&format!("server add {replica} --seat 1")).ok();
+    }
+    let owner = Identity::new(disk::load::<OwnerFile>(&rig.path("home/owner")).unwrap().unwrap().0);
+    let list = AccessList { revoked: [rig.identity("alice").id()].into(), ..Default::default() };
+    let readers = |nodes: &[usize]| {
+        let admit = Request::Admit(list.clone());
+        nodes
+            .iter()
+            .for_each(|&node| assert_eq!(rig.nodes[node].ask(&owner, &admit), Ok(Response::Done)));
+        rig.run("status --json").json()[0]["readers"].as_array().unwrap().len()
+    };
+    assert_eq!(readers(&[0, 4, 5, 6]), 1);
+    // Most seats have it only from a home, as of a release that keeps no register.
+    assert_eq!(readers(&[1, 2]), 0);
 }

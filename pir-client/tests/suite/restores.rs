@@ -33,7 +33,8 @@ fn a_server_that_has_lost_its_list_admits_no_reader_until_the_owners_next_comman
     rig.run("load t.csv --name open --audience public").ok();
     rig.invite("public", "");
     let remove = |dir: &Path, name: &str| drop(fs::remove_file(dir.join(name)));
-    let harms: [(&dyn Fn(&Path), &str); 4] = [
+    type Harm<'a> = &'a dyn Fn(&Path);
+    let harms: [(Harm<'_>, &str); 4] = [
         (&|dir| remove(dir, "access"), "status"),
         (
             &|dir| {
@@ -107,4 +108,34 @@ fn a_cluster_that_has_lost_its_list_admits_no_reader_either() {
     rig.nodes[3].restart();
     assert_eq!(rig.named_in(rig.run_as("carol", "get t key-1").fails(4)), [3]);
     assert_mended(&rig, "status", &[3]);
+}
+
+#[test]
+fn servers_that_have_lost_which_version_is_current_keep_its_shares() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    rig.run("update t --delete other").ok();
+    for node in &mut rig.nodes[..2] {
+        fs::remove_file(node.dir.join("tables/t/current")).unwrap();
+        node.restart();
+    }
+    for _ in 0..2 {
+        assert!(rig.run("status").ok().contains("run `pir reshare t`"));
+    }
+    rig.run("reshare t").ok();
+    assert_eq!(rig.run(&Edition::get_all()).json(), Edition(1).answers());
+}
+
+#[test]
+fn a_pledge_on_a_damaged_segment_does_not_hold_up_the_reshare_that_mends_it() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(1));
+    let base = rig.nodes[0].newest_file("t", "share-");
+    let script = rig.nodes[0].wrap();
+    rig.hold_all(&[script], "Publish", rig.command("update t --delete other")).kill();
+    rig.nodes[0].kill();
+    fs::write(base, "cut").unwrap();
+    rig.nodes[0].restart();
+    rig.run("reshare t").ok();
+    assert_eq!(rig.run(&Edition::get_all()).json(), Edition(1).answers());
 }

@@ -229,6 +229,7 @@ impl Store {
         });
         tracing::info!(table = %name, %version, "published");
         // The version is live whatever happens here, and the sweep tries again.
+        let _ = self.close_pledge(name, version);
         let surplus = self.tables.read()[name].surplus(previous);
         let _ = self.remove(name, |_, old| surplus.contains(&old));
         Ok(())

@@ -2,10 +2,11 @@
 //!
 //! A pledge is open until its version is published or aborted. Meanwhile nothing else removes that
 //! version, since an owner may already have been told that every server has pledged.
+//! Publication empties the pledge, so that a server which loses `current` does not open it again.
 
 use std::collections::BTreeMap;
 
-use pir_protocol::{Id, Refusal, TableName, Version};
+use pir_protocol::{Id, Refusal, TableName, Version, limits};
 
 use super::Store;
 
@@ -19,7 +20,7 @@ impl Store {
         sealed: &[u8],
     ) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
-        if self.is_pledged(name, version)? {
+        if self.pledge_len(name, version)?.is_some() {
             return Ok(());
         }
         let current = self.current(name);
@@ -32,7 +33,7 @@ impl Store {
     /// Once this has succeeded, the version can never be pledged here.
     pub(crate) fn discard(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
         let _changing = self.changing.lock();
-        if self.is_pledged(name, version)? {
+        if self.pledge_len(name, version)?.is_some() {
             return Err(Refusal::Contested);
         }
         self.remove_unpublished(name, version)
@@ -49,21 +50,30 @@ impl Store {
         names.into_iter().filter_map(open).collect()
     }
 
+    /// One whose version can never be published, for want of a segment below it, holds nothing up.
     pub(super) fn open_pledge(&self, name: &TableName) -> Result<Option<Version>, Refusal> {
         let staged = self.tables.read().get(name).map(super::Table::unpublished);
-        for version in staged.unwrap_or_default() {
-            if self.is_pledged(name, version)? {
+        for version in staged.unwrap_or_default().into_iter().rev() {
+            let is_whole = self.segments(name, version, limits::SEGMENTS).is_ok();
+            if is_whole && self.pledge_len(name, version)? > Some(0) {
                 return Ok(Some(version));
             }
         }
         Ok(None)
     }
 
-    fn is_pledged(&self, name: &TableName, version: Version) -> Result<bool, Refusal> {
+    /// The caller holds `changing`.
+    pub(super) fn close_pledge(&self, name: &TableName, version: Version) -> Result<(), Refusal> {
+        match self.pledge_len(name, version)? {
+            Some(1..) => self.keep_beside(name, version, Id::PLEDGE, &[]),
+            _ => Ok(()),
+        }
+    }
+
+    fn pledge_len(&self, name: &TableName, version: Version) -> Result<Option<u64>, Refusal> {
         match self.holding(name, version).map(|holding| holding.shares.manifest_len(Id::PLEDGE)) {
-            Ok(Ok(_)) => Ok(true),
-            Ok(Err(Refusal::NoManifest)) | Err(_) => Ok(false),
-            Ok(Err(refusal)) => Err(refusal),
+            Ok(Err(Refusal::NoManifest)) | Err(_) => Ok(None),
+            Ok(len) => len.map(Some),
         }
     }
 
