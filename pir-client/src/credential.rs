@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
-use pir_protocol::stored::Stored;
-use pir_protocol::{FileError, Id, Problem, TableName, disk};
-use pir_reader::{CredentialFile, Usage};
+use pir_protocol::internal::disk;
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::{FileError, Id, Problem, TableName};
+use pir_reader::Usage;
+use pir_reader::internal::CredentialFile;
 use zeroize::Zeroizing;
 
 use crate::Error;
@@ -100,7 +102,8 @@ pub(crate) fn check_destination(path: &Path, owner: Id, name: &TableName) -> Res
 
 #[cfg(test)]
 mod tests {
-    use pir_protocol::{Identity, Secret, ServerAddress};
+    use pir_protocol::ServerAddress;
+    use pir_protocol::internal::{Identity, Secret};
 
     use super::*;
 
@@ -112,7 +115,7 @@ mod tests {
         let credential = Credential(pir_reader::Credential::new(
             name,
             id,
-            pir_reader::Role::Granted(Secret::generate()),
+            pir_reader::internal::Role::Granted(Secret::generate()),
             vec![server; 72],
         ));
         let text = credential.to_text();

@@ -1,14 +1,12 @@
 //! Lets the fuzz targets reach the client's private decoders, with no server and no disk.
 
 use msvc_core::{Field, Input, Matrix, Prime, Residue, Verified};
-use pir_protocol::Identity;
-use pir_protocol::stored::{self, Stored};
-use pir_reader::envelope::Envelope;
-use pir_reader::layout::Content;
-use pir_reader::layout::encoding::Encoded;
-use pir_reader::layout::place::Place;
-use pir_reader::manifest::Manifest;
-use pir_reader::{CredentialFile, GrantedContents, Operand, Role};
+use pir_protocol::internal::Identity;
+use pir_protocol::internal::stored::{self, Stored};
+use pir_reader::Operand;
+use pir_reader::internal::encoding::Encoded;
+use pir_reader::internal::place::Place;
+use pir_reader::internal::{Content, CredentialFile, Envelope, GrantedContents, Manifest, Role};
 
 use crate::host::{ServersFile, ServersWithUrls};
 use crate::owner::{

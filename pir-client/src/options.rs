@@ -7,7 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pir_datasets::Warning;
-use pir_protocol::{FileError, InvalidValue, limits};
+use pir_protocol::internal::limits;
+use pir_protocol::{FileError, InvalidValue};
 use pir_reader::ServerFault;
 
 use crate::Caution;

@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use pir_protocol::Id;
-use pir_protocol::quic::Carrier;
+use pir_protocol::internal::quic::Carrier;
+use pir_reader::internal::Fetched;
 use pir_reader::quic::Quic;
-use pir_reader::{Fetched, Product, Record};
+use pir_reader::{Product, Record};
 
 use crate::host::{self, blocking};
 use crate::{Credential, Error, Event, Options, Vector};

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use msvc_core::SecretBytes;
 use pir_reader::Record;
-use pir_reader::layout::encoding::Encoded;
-use pir_reader::layout::table::Layout;
+use pir_reader::internal::encoding::Encoded;
+use pir_reader::internal::table::Layout;
 
 use crate::Error;
 use crate::sort::{Cursor, Sorted};

@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Display};
 
-use pir_datasets::{Format, Input, Number, OwnedNumber, Place, ReadOptions, Warning};
+use pir_datasets::internal::{Number, OwnedNumber};
+use pir_datasets::{Format, Input, Place, ReadOptions, Warning};
 use pir_reader::Operand;
 
 use crate::Error;
@@ -36,7 +37,7 @@ impl Vector {
     pub(crate) fn read(self, len: usize, labels: Option<Vec<String>>) -> Result<ReadVector, Error> {
         let file = self.input.name().to_owned();
         let Self { input, options, missing_as_zero } = self;
-        let read = pir_datasets::read_vector_with(
+        let read = pir_datasets::internal::read_vector_with(
             input,
             &options,
             len,

@@ -1,86 +1,34 @@
 #![doc = include_str!("../README.md")]
 
-mod ability;
-mod access;
-mod address;
-mod audience;
-#[doc(hidden)]
-pub mod batch;
-#[doc(hidden)]
-pub mod buckets;
-#[doc(hidden)]
-pub mod codec;
+mod files;
 #[cfg(feature = "quic")]
-mod congestion;
-#[cfg(feature = "native")]
-#[doc(hidden)]
-pub mod disk;
-mod error;
-#[cfg(feature = "quic")]
-#[doc(hidden)]
-pub mod frame;
-mod geometry;
-#[cfg(all(feature = "quic", target_family = "wasm"))]
-mod hybrid;
-mod identity;
-#[doc(hidden)]
-pub mod limits;
-mod message;
-mod name;
-#[cfg(feature = "quic")]
-#[doc(hidden)]
-pub mod pace;
-#[cfg(feature = "quic")]
-#[doc(hidden)]
-pub mod quic;
-#[cfg(feature = "quic")]
-#[doc(hidden)]
-pub mod runtime;
-#[doc(hidden)]
-pub mod signature;
-mod size;
-#[doc(hidden)]
-pub mod stored;
-#[cfg(feature = "quic")]
-mod tls;
-#[cfg(feature = "quic")]
-#[doc(hidden)]
-pub mod tunnel;
-#[cfg(feature = "native")]
-#[doc(hidden)]
-pub mod udp;
-mod web_url;
-#[cfg(feature = "native")]
-#[doc(hidden)]
-pub mod websocket;
+mod transport;
+mod values;
+mod wire;
 
-#[doc(hidden)]
-pub use ability::Ability;
-#[doc(hidden)]
-pub use access::{AccessList, Grant, Scope, Tag};
-#[doc(hidden)]
-pub use address::WebUrls;
-pub use address::{HostPort, ServerAddress};
-pub use audience::Audience;
-#[doc(hidden)]
-pub use audience::Invitation;
-pub use error::{InvalidValue, LinkError};
-pub use geometry::{FieldKind, Geometry, Scheme};
-pub use identity::Id;
-#[doc(hidden)]
-pub use identity::{Identity, Secret};
-pub use message::{Refusal, Version};
-#[doc(hidden)]
-pub use message::{RegisterReport, Report, Request, Response, TableReport};
-pub use name::TableName;
-#[doc(hidden)]
-pub use size::ByteSize;
-pub use stored::{FileError, Problem};
-pub use web_url::WebUrl;
+pub use files::stored::{FileError, Problem};
+pub use values::address::{HostPort, ServerAddress};
+pub use values::audience::Audience;
+pub use values::error::{InvalidValue, LinkError};
+pub use values::geometry::{FieldKind, Geometry, Scheme};
+pub use values::identity::Id;
+pub use values::name::TableName;
+pub use values::web_url::WebUrl;
+pub use wire::message::{Refusal, Version};
 
-#[cfg(not(target_family = "wasm"))]
+/// What the sibling crates need. It may change in any release.
 #[doc(hidden)]
-pub use aws_lc_rs as crypto;
-#[cfg(target_family = "wasm")]
-#[doc(hidden)]
-pub use ring as crypto;
+pub mod internal {
+    pub use crate::files::*;
+    #[cfg(feature = "quic")]
+    pub use crate::transport::*;
+    pub use crate::values::address::WebUrls;
+    pub use crate::values::audience::Invitation;
+    pub use crate::values::identity::{Identity, Secret};
+    pub use crate::values::size::ByteSize;
+    pub use crate::values::{codec, crypto, limits, signature};
+    pub use crate::wire::ability::Ability;
+    pub use crate::wire::access::{AccessList, Grant, Scope, Tag};
+    pub use crate::wire::message::{RegisterReport, Report, Request, Response, TableReport};
+    pub use crate::wire::{batch, buckets};
+}

@@ -1,78 +1,51 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
-// What a stored table is. Each module imports only from those above it.
+mod errors;
+#[allow(missing_docs, reason = "most of it is internal")]
+mod formats;
 mod kind;
-#[doc(hidden)]
-pub mod limits;
-mod random;
-
-mod fault;
-mod usage;
-
-mod error;
-#[doc(hidden)]
-pub mod layout;
-
-mod credential;
-#[doc(hidden)]
-pub mod outline;
-
-#[doc(hidden)]
-pub mod envelope;
-
-#[doc(hidden)]
-pub mod manifest;
-
-// How one is read.
-mod host;
-
-#[cfg(feature = "quic")]
-pub mod quic;
-
-#[doc(hidden)]
-pub mod link;
-mod memory;
-
-mod session;
-
-mod proof;
-
-mod discover;
-mod witness;
-
-mod call;
-
-mod question;
-
-mod judge;
-
-mod query;
-
+#[allow(missing_docs, reason = "most of it is internal")]
+mod layout;
+mod limits;
+#[allow(missing_docs, reason = "most of it is internal")]
 mod lookup;
-
-mod snapshot;
-
+mod random;
 mod reader;
+#[allow(missing_docs, reason = "most of it is internal")]
+mod session;
+mod transport;
 
-pub use credential::Credential;
-pub use error::Error;
-pub use fault::{Fault, ServerFault, Tried};
-pub use host::{Body, Cache, Host, Kept, Notice, Reply, Runtime, Transport};
+pub use errors::Error;
+pub use errors::fault::{Fault, ServerFault, Tried};
+pub use errors::usage::Usage;
+pub use formats::credential::Credential;
 pub use kind::Kind;
 pub use layout::matrix::Product;
 pub use layout::record::Record;
+pub use lookup::snapshot::Snapshot;
 pub use reader::{Operand, Reader};
-pub use snapshot::Snapshot;
-pub use usage::Usage;
+pub use transport::host::{Body, Cache, Host, Kept, Notice, Reply, Runtime, Transport};
+#[cfg(feature = "quic")]
+pub use transport::quic;
+
+/// What the owner in `pir-client` needs. It may change in any release.
 #[doc(hidden)]
-pub use {
-    call::Call,
-    credential::{Contents, CredentialFile, GrantedContents, Role, members_secret},
-    host::aside,
-    memory::Seen,
-    random::fresh_rng,
-    session::{Floor, Session},
-    snapshot::Fetched,
-    usage::parse_name,
-};
+pub mod internal {
+    pub use crate::errors::usage::parse_name;
+    pub use crate::formats::credential::{
+        Contents, CredentialFile, GrantedContents, Role, members_secret,
+    };
+    pub use crate::formats::envelope::Envelope;
+    pub use crate::formats::manifest::Manifest;
+    pub use crate::formats::outline::{History, Layer, Outline};
+    pub use crate::layout::*;
+    pub use crate::limits::*;
+    pub use crate::lookup::call::Call;
+    pub use crate::lookup::snapshot::Fetched;
+    pub use crate::random::fresh_rng;
+    pub use crate::session::memory::Seen;
+    pub use crate::session::{Floor, Session};
+    pub use crate::transport::host::aside;
+    pub use crate::transport::link::Link;
+}

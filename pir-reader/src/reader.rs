@@ -6,10 +6,12 @@ use std::time::Duration;
 
 use pir_text::{Number, Place};
 
+use crate::errors::usage::parse_name;
+use crate::formats::credential::Contents;
 use crate::layout::Content;
-use crate::{
-    Call, Contents, Credential, Error, Host, Product, Record, Session, Snapshot, Usage, parse_name,
-};
+use crate::lookup::call::Call;
+use crate::session::Session;
+use crate::{Credential, Error, Host, Product, Record, Snapshot, Usage};
 
 /// More than it takes to turn one entry of a product into text.
 const ROW_TIME: Duration = Duration::from_micros(2);

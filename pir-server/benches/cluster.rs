@@ -10,13 +10,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use msvc_core::{Binary, Shape, index::balanced_rows};
-use pir_protocol::batch::{Batch, Form};
-use pir_protocol::pace::Line;
-use pir_protocol::{
-    Audience, FieldKind, Geometry, Identity, Refusal, Request, Response, Scheme, Secret, Version,
-    frame, udp,
-};
+use msvc_core::index::balanced_rows;
+use msvc_core::{Binary, Shape};
+use pir_protocol::internal::batch::{Batch, Form};
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::{Identity, Request, Response, Secret, frame, udp};
+use pir_protocol::{Audience, FieldKind, Geometry, Refusal, Scheme, Version};
 
 const PATIENCE: Duration = Duration::from_secs(120);
 const VERSION: Version = Version(1);

@@ -6,10 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use pir_protocol::quic::Close;
-use pir_protocol::{
-    AccessList, Id, Invitation, Refusal, RegisterReport, Request, Tag, codec, limits,
-};
+use pir_protocol::internal::quic::Close;
+use pir_protocol::internal::{AccessList, Invitation, RegisterReport, Request, Tag, codec, limits};
+use pir_protocol::{Id, Refusal};
 use tokio::sync::watch;
 use tokio::time::timeout;
 

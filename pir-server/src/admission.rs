@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::Mutex;
-use pir_protocol::{Refusal, limits};
+use pir_protocol::Refusal;
+use pir_protocol::internal::limits;
 
 use crate::caller::Party;
 

@@ -3,7 +3,8 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::{Duration, UNIX_EPOCH};
 
-use pir_protocol::{Audience, Id, Invitation, Refusal, TableName};
+use pir_protocol::internal::Invitation;
+use pir_protocol::{Audience, Id, Refusal, TableName};
 
 /// Whom a limit is for. Members and strangers are guests: no grant names them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -3,20 +3,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use pir_protocol::pace::Line;
-use pir_protocol::quic::{self, Close};
-use pir_protocol::{Id, Response, frame, limits};
+use pir_protocol::Id;
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::quic::{self, Close};
+use pir_protocol::internal::{Response, frame, limits};
 use quinn::{Incoming, RecvStream, SendStream};
 use tokio::sync::watch;
 use tokio::time::timeout;
 
+use crate::Limits;
 use crate::admission::Pools;
 use crate::caller::{Caller, Party};
-use crate::door::Door;
-use crate::honest::unread;
-use crate::lobby::Place;
+use crate::handler::{Handler, unread};
+use crate::handshake::Handshakes;
+use crate::handshake_room::Place;
+use crate::service::{Call, Reply, Service};
 use crate::tunnels::{Tunnel, Unopened};
-use crate::{Call, Honest, Limits, Reply, Service};
 
 /// Guests are many more than there are places, so one who asks nothing for this long loses its own.
 const GUEST_IDLE: Duration = Duration::from_secs(20);
@@ -28,18 +30,19 @@ const OWNER_CONNECTIONS: usize = 256;
 /// What the connections of one server share.
 pub(crate) struct Front<S> {
     service: S,
-    honest: Honest,
-    door: Door,
+    handler: Handler,
+    handshakes: Handshakes,
     connections: Pools,
     /// Each tunnel has a receiver until it has closed.
     is_stopping: watch::Sender<bool>,
 }
 
 impl<S: Service> Front<S> {
-    pub(crate) fn new(service: S, honest: Honest, limits: Limits) -> Arc<Self> {
+    pub(crate) fn new(service: S, handler: Handler, limits: Limits) -> Arc<Self> {
         let connections = Pools::new(4 * OWNER_CONNECTIONS, limits.connections, limits.strangers);
-        let (door, is_stopping) = (Door::new(honest.clone()), watch::Sender::new(false));
-        Arc::new(Self { service, door, honest, connections, is_stopping })
+        let (handshakes, is_stopping) =
+            (Handshakes::new(handler.clone()), watch::Sender::new(false));
+        Arc::new(Self { service, handshakes, handler, connections, is_stopping })
     }
 
     pub(crate) fn open_connections(&self) -> usize {
@@ -47,7 +50,7 @@ impl<S: Service> Front<S> {
     }
 
     pub(crate) fn accept(self: &Arc<Self>, incoming: Incoming) {
-        if let Some((incoming, place)) = self.door.knock(incoming) {
+        if let Some((incoming, place)) = self.handshakes.knock(incoming) {
             tokio::spawn(self.clone().admit(incoming, place, None));
         }
     }
@@ -55,7 +58,7 @@ impl<S: Service> Front<S> {
     pub(crate) fn accept_tunnel(self: &Arc<Self>, unopened: Unopened) {
         let front = self.clone();
         tokio::spawn(async move {
-            if let Some((tunnel, incoming, place)) = front.door.open(unopened).await {
+            if let Some((tunnel, incoming, place)) = front.handshakes.open(unopened).await {
                 let _open = front.is_stopping.subscribe();
                 front.admit(incoming, place, Some(tunnel)).await;
             }
@@ -70,7 +73,7 @@ impl<S: Service> Front<S> {
 
     /// A tunnel has a place in the lobby or among the connections for as long as it is open.
     async fn admit(self: Arc<Self>, incoming: Incoming, mut place: Place, tunnel: Option<Tunnel>) {
-        let entered = self.door.enter(incoming, &mut place).await;
+        let entered = self.handshakes.enter(incoming, &mut place).await;
         let goodbye = async {
             if let Some(tunnel) = tunnel {
                 tunnel.close().await;
@@ -82,7 +85,7 @@ impl<S: Service> Front<S> {
                 self.serve(line, peer, Arc::new(caller)).await;
                 return goodbye.await;
             }
-            self.door.turn_away(&line, Close::TooManyConnections);
+            self.handshakes.turn_away(&line, Close::TooManyConnections);
         }
         if place.try_recv() == Err(tokio::sync::oneshot::error::TryRecvError::Empty) {
             tokio::select! {
@@ -120,7 +123,7 @@ impl<S: Service> Front<S> {
         let close = tokio::select! {
             _ = is_stopping.wait_for(|&is| is) => Close::ShuttingDown,
             close = requests => close,
-            close = self.honest.access.ended(&caller) => close,
+            close = self.handler.access.ended(&caller) => close,
         };
         close.apply(connection);
     }
@@ -144,7 +147,7 @@ impl<S: Service> Front<S> {
         };
         if let Response::Refused(refusal) = reply.response {
             tracing::debug!(%peer, ?refusal, "refused");
-            self.honest.metrics.count_refusal(format!("{refusal:?}"));
+            self.handler.metrics.count_refusal(format!("{refusal:?}"));
         }
         // The reply's lease lasts until the peer has acknowledged it, since until then QUIC
         // keeps its bytes. A peer that never reads loses the stream, and the bytes go.

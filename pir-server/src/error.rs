@@ -4,7 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use pir_protocol::stored::FileError;
+use pir_protocol::internal::stored::FileError;
 use pir_protocol::{HostPort, Id};
 
 /// Why a server did not start, or lost its store. Other failures are refusals and log lines.

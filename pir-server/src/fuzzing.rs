@@ -2,8 +2,8 @@
 
 use msvc_core::Backend;
 use pir_protocol::Refusal;
-use pir_protocol::batch::Batch;
-use pir_protocol::stored::{self, Stored};
+use pir_protocol::internal::batch::Batch;
+use pir_protocol::internal::stored::{self, Stored};
 
 #[cfg(feature = "cluster")]
 pub use crate::cluster::fuzzing::cluster;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use pir_protocol::{Secret, codec, disk};
+use pir_protocol::internal::{Secret, codec, disk};
 use zeroize::Zeroizing;
 
 use crate::Error;

@@ -7,15 +7,15 @@ mod caller;
 mod cluster;
 mod config;
 mod connection;
-mod door;
 mod error;
 mod folder;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
-mod honest;
+mod handler;
+mod handshake;
+mod handshake_room;
 mod key_file;
-mod lobby;
 mod metrics;
 mod scan;
 mod scheduler;
@@ -27,14 +27,16 @@ mod store;
 mod tunnels;
 
 #[cfg(feature = "cluster")]
-#[doc(hidden)]
-pub use cluster::{Worker, WorkerConfig};
-#[cfg(feature = "cluster")]
 pub use config::Cluster;
 pub use config::{Config, Limits};
 pub use error::{Error, StoreProblem};
-#[doc(hidden)]
-pub use honest::Honest;
 pub use server::Server;
+
+/// What the binary, the demo and the tests need. It may change in any release.
 #[doc(hidden)]
-pub use service::{Call, Reply, Service};
+pub mod internal {
+    #[cfg(feature = "cluster")]
+    pub use crate::cluster::{Worker, WorkerConfig};
+    pub use crate::handler::Handler;
+    pub use crate::service::{Call, Reply, Service};
+}

@@ -10,8 +10,10 @@ use std::time::Duration;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use msvc_core::Backend;
-use pir_protocol::{ByteSize, HostPort, Id, WebUrl};
-use pir_server::{Cluster, Config, Limits, Server, StoreProblem, Worker, WorkerConfig};
+use pir_protocol::internal::ByteSize;
+use pir_protocol::{HostPort, Id, WebUrl};
+use pir_server::internal::{Worker, WorkerConfig};
+use pir_server::{Cluster, Config, Limits, Server, StoreProblem};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;

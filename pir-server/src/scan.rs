@@ -4,7 +4,7 @@ use std::io;
 use std::num::NonZeroUsize;
 
 use msvc_core::{Backend, Field, Input, MatrixRef, Shape, compute_batch, point};
-use pir_protocol::batch::{Batch, Form};
+use pir_protocol::internal::batch::{Batch, Form};
 use pir_protocol::{Refusal, with_field};
 
 /// For each query of a request, its answer.

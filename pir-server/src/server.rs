@@ -4,9 +4,10 @@ use std::fs::File;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use pir_protocol::quic::{self, Carrier, Close};
-use pir_protocol::stored::Stored;
-use pir_protocol::{Id, Identity, Secret, ServerAddress, disk};
+use pir_protocol::internal::quic::{self, Carrier, Close};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{Identity, Secret, disk};
+use pir_protocol::{Id, ServerAddress};
 use quinn::Endpoint;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
@@ -14,9 +15,11 @@ use tokio::net::TcpListener;
 #[cfg(feature = "cluster")]
 use crate::cluster::Gateway;
 use crate::connection::Front;
+use crate::handler::Handler;
 use crate::scrape::Page;
+use crate::service::Service;
 use crate::tunnels::Tunnels;
-use crate::{Config, Error, Honest, Service, folder, key_file, scrape, sockets};
+use crate::{Config, Error, folder, key_file, scrape, sockets};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// How long work in progress, and then the goodbyes, may hold up a stop.
@@ -37,7 +40,7 @@ impl Stored for IdentityFile {
 #[derive(Debug)]
 pub struct Server {
     config: Config,
-    honest: Honest,
+    handler: Handler,
     endpoint: Endpoint,
     tunnels: Option<Tunnels>,
     address: ServerAddress,
@@ -61,14 +64,14 @@ impl Server {
         let (gateway, opened) = gateway(&config, identity.id()).await?.unzip();
         #[cfg(not(feature = "cluster"))]
         let opened = None;
-        let honest = Honest::new(&config, opened.map_or_else(|| folder::open(&config.dir), Ok)?)?;
+        let handler = Handler::new(&config, opened.map_or_else(|| folder::open(&config.dir), Ok)?)?;
 
-        let (endpoint, tunnels, local) = listen(&config, &identity, &honest).await?;
+        let (endpoint, tunnels, local) = listen(&config, &identity, &handler).await?;
         let address =
             ServerAddress { id: identity.id(), at: config.listen.with_port(local.port()) };
         Ok(Self {
             config,
-            honest,
+            handler,
             endpoint,
             tunnels,
             address,
@@ -91,17 +94,17 @@ impl Server {
 
     /// Serves until `stop` completes, or until another gateway has taken over its store.
     pub async fn run(self, stop: impl Future<Output = ()>) {
-        self.run_wrapped(|honest| honest, stop).await;
+        self.run_wrapped(|handler| handler, stop).await;
     }
 
     /// As [`run`](Self::run), with a service of your own around the honest one.
     #[doc(hidden)]
     pub async fn run_wrapped<S: Service>(
         self,
-        wrap: impl FnOnce(Honest) -> S,
+        wrap: impl FnOnce(Handler) -> S,
         stop: impl Future<Output = ()>,
     ) {
-        let Self { config, honest, endpoint, .. } = &self;
+        let Self { config, handler, endpoint, .. } = &self;
         tracing::info!(
             address = %self.address,
             tunnels = self.tunnels.as_ref().map(Tunnels::room),
@@ -116,7 +119,7 @@ impl Server {
         if self.tunnels.as_ref().is_some_and(|tunnels| tunnels.room() < needed) {
             tracing::warn!(needed, "TCP has too few descriptors; raise `ulimit -Hn`");
         }
-        let front = Front::new(wrap(honest.clone()), honest.clone(), config.limits);
+        let front = Front::new(wrap(handler.clone()), handler.clone(), config.limits);
         let accept = async {
             while let Some(incoming) = endpoint.accept().await {
                 front.accept(incoming);
@@ -146,7 +149,7 @@ impl Server {
         }
 
         let drained = async {
-            while honest.queued_bytes() > 0 {
+            while handler.queued_bytes() > 0 {
                 tokio::time::sleep(Duration::from_millis(5)).await;
             }
         };
@@ -162,7 +165,7 @@ impl Server {
         let workers = self.gateway.as_ref().map(|gateway| gateway.fleet.census());
         #[cfg(not(feature = "cluster"))]
         let workers = None::<(usize, bool)>;
-        let (server, counts) = (&self.honest, self.honest.metrics.counts());
+        let (server, counts) = (&self.handler, self.handler.metrics.counts());
         let mut page = Page::new(workers.is_none_or(|(_, is_warm)| is_warm), &counts);
         page.single("connections", "Open, authenticated connections.", connections);
         page.single("queued_bytes", "Queries and answers in progress.", server.queued_bytes());
@@ -181,7 +184,7 @@ impl Server {
     async fn sweep(&self) {
         loop {
             tokio::time::sleep(SWEEP_INTERVAL).await;
-            let (store, keep) = (self.honest.store.clone(), self.config.keep_old);
+            let (store, keep) = (self.handler.store.clone(), self.config.keep_old);
             let _ = tokio::task::spawn_blocking(move || store.sweep(keep)).await;
         }
     }
@@ -231,13 +234,13 @@ fn identity(config: &Config) -> Result<Identity, Error> {
 async fn listen(
     config: &Config,
     identity: &Identity,
-    honest: &Honest,
+    handler: &Handler,
 ) -> Result<(Endpoint, Option<Tunnels>, SocketAddr), Error> {
     // A free UDP port may be a busy TCP one.
     let mut tries_left = if config.listen.port() == 0 { 20 } else { 0 };
     loop {
-        let honest = honest.clone();
-        let admits = move |peer| honest.may_connect(peer);
+        let handler = handler.clone();
+        let admits = move |peer| handler.may_connect(peer);
         let (endpoint, local) = sockets::udp(&config.listen, identity, admits.clone()).await?;
         let tunnels = config.tcp.then(|| {
             Tunnels::bind(

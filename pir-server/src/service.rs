@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use pir_protocol::frame::Body;
-use pir_protocol::{Id, Refusal, Request, Response};
+use pir_protocol::internal::frame::Body;
+use pir_protocol::internal::{Request, Response};
+use pir_protocol::{Id, Refusal};
 
 use crate::admission::Lease;
 use crate::caller::Caller;
 
-/// Turns requests into replies. [`Honest`](crate::Honest) is the only one in this crate.
+/// Turns requests into replies. [`Handler`](crate::handler::Handler) is the only one in this crate.
 pub trait Service: Send + Sync + 'static {
     /// Handles one request from an authenticated peer.
     fn call(&self, call: Call) -> impl Future<Output = Reply> + Send;

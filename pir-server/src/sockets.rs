@@ -3,8 +3,9 @@
 use std::io;
 use std::net::SocketAddr;
 
-use pir_protocol::quic::Welcome;
-use pir_protocol::{HostPort, Id, Identity};
+use pir_protocol::internal::Identity;
+use pir_protocol::internal::quic::Welcome;
+use pir_protocol::{HostPort, Id};
 use quinn::Endpoint;
 use tokio::net::TcpListener;
 
@@ -19,7 +20,7 @@ pub(crate) async fn udp<W: Into<Welcome>>(
     let attempt = async {
         let mut failure = io::ErrorKind::AddrNotAvailable.into();
         for address in tokio::net::lookup_host(at.place()).await? {
-            match pir_protocol::udp::listen(address, identity, admits.clone()) {
+            match pir_protocol::internal::udp::listen(address, identity, admits.clone()) {
                 Ok(endpoint) => return endpoint.local_addr().map(|local| (endpoint, local)),
                 Err(error) if error.kind() == io::ErrorKind::AddrInUse => return Err(error),
                 Err(error) => failure = error,

@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use pir_protocol::{tunnel, websocket};
+use pir_protocol::internal::{tunnel, websocket};
 use quinn::{Endpoint, Incoming, ServerConfig};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};

@@ -6,7 +6,8 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use pir_protocol::{Identity, LinkError, Secret, ServerAddress, codec, quic};
+use pir_protocol::internal::{Identity, Secret, codec, quic};
+use pir_protocol::{LinkError, ServerAddress};
 use quinn::Connection;
 
 #[tokio::test]
@@ -143,7 +144,9 @@ impl Running {
     }
 
     async fn connect_as(&self, party: &Identity) -> Connection {
-        pir_protocol::udp::connect(&self.address, party, Duration::from_secs(30)).await.unwrap()
+        pir_protocol::internal::udp::connect(&self.address, party, Duration::from_secs(30))
+            .await
+            .unwrap()
     }
 
     /// The metrics page, at the address that the log gives.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use pir_protocol::runtime::{Instant, sleep};
+use pir_protocol::internal::runtime::{Instant, sleep};
 use pir_reader::Runtime;
 
 /// Far more than checking a signature or searching a column takes.

@@ -1,4 +1,5 @@
-use pir_datasets::{Error, ReadOptions, read_vector_with};
+use pir_datasets::internal::read_vector_with;
+use pir_datasets::{Error, ReadOptions};
 
 use crate::matrices::matrix;
 use crate::{archive, assert_has, file};

@@ -1,4 +1,5 @@
-use pir_datasets::{KeyOptions, KeyRule};
+use pir_datasets::KeyOptions;
+use pir_datasets::internal::KeyRule;
 
 use crate::{assert_has, file, keyed_by, options, read_with};
 

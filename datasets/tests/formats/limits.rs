@@ -1,9 +1,9 @@
 use std::io::{Cursor, Read, repeat};
 
-use pir_datasets::{
-    Error, ErrorKind, Input, KeyOptions, MAX_RECORD_BYTES, ReadOptions, read_keys, read_matrix,
-    read_polynomial, read_table, read_vector,
+use pir_datasets::internal::{
+    MAX_RECORD_BYTES, read_keys, read_matrix, read_polynomial, read_vector,
 };
+use pir_datasets::{Error, ErrorKind, Input, KeyOptions, ReadOptions, read_table};
 
 use crate::{Dice, assert_has, file, gzip, read, refusal, try_read};
 

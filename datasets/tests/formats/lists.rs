@@ -1,4 +1,4 @@
-use pir_datasets::read_keys;
+use pir_datasets::internal::read_keys;
 
 use crate::{assert_has, file, gzip, read};
 

@@ -1,6 +1,5 @@
-use pir_datasets::{
-    Error, MatrixDescription, Number, OwnedNumber, ReadOptions, read_matrix, read_vector,
-};
+use pir_datasets::internal::{Number, OwnedNumber, read_matrix, read_vector};
+use pir_datasets::{Error, MatrixDescription, ReadOptions};
 
 use crate::{assert_has, file, options};
 

@@ -1,4 +1,5 @@
-use pir_datasets::{Error, Place, read_polynomial};
+use pir_datasets::internal::read_polynomial;
+use pir_datasets::{Error, Place};
 
 use crate::{Dice, assert_has, file};
 

@@ -1,6 +1,6 @@
 //! Goes through sorted records a key at a time, to learn what their columns must hold.
 
-use pir_reader::layout::place::Place;
+use pir_reader::internal::place::Place;
 
 use crate::Error;
 use crate::sort::Sorted;

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use msvc_core::index::balanced_rows;
 use msvc_core::{Field, SecretBytes, Shape};
-use pir_protocol::{Audience, limits};
-use pir_reader::layout::place::Place;
-use pir_reader::layout::signed::Signing;
+use pir_protocol::Audience;
+use pir_protocol::internal::limits;
+use pir_reader::internal::place::Place;
+use pir_reader::internal::signed::Signing;
 use zeroize::Zeroizing;
 
 use super::census::{Census, Chain, each_group};
@@ -184,7 +185,7 @@ fn cut(records: &Sorted, capacity: usize) -> Result<Vec<Place>, Error> {
 mod tests {
     use msvc_core::VerificationKey;
     use pir_protocol::{FieldKind, Geometry, Scheme, with_field};
-    use pir_reader::limits::TABLE_BYTES;
+    use pir_reader::internal::TABLE_BYTES;
 
     use super::*;
 

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use pir_datasets::printable;
-use pir_protocol::ByteSize;
-use pir_reader::layout::encoding::Encoded;
+use pir_protocol::internal::ByteSize;
+use pir_reader::internal::encoding::Encoded;
 
 use super::census::{Census, Group};
 use super::intake::Tally;

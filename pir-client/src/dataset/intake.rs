@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, read_table};
 use pir_reader::Usage;
-use pir_reader::layout::encoding::Encoder;
-use pir_reader::layout::place::Placer;
-use pir_reader::limits::{KEY_BYTES, TABLE_BYTES};
+use pir_reader::internal::encoding::Encoder;
+use pir_reader::internal::place::Placer;
+use pir_reader::internal::{KEY_BYTES, TABLE_BYTES};
 
 use crate::Error;
 use crate::sort::{Sorted, Sorter};
@@ -228,7 +228,7 @@ mod tests {
         for (hash, within) in [(one, true), (other, true), (one, true), (other, true), (one, false)]
         {
             assert_eq!(weights.add(hash, record.len() as u64, &mut earlier).unwrap(), within);
-            earlier.push(&pir_reader::layout::place::Place::at(hash), &[&record]).unwrap();
+            earlier.push(&pir_reader::internal::place::Place::at(hash), &[&record]).unwrap();
         }
     }
 }

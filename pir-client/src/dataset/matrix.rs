@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 
-use pir_datasets::{Input, KeyRule, MatrixDescription, ReadOptions};
+use pir_datasets::internal::KeyRule;
+use pir_datasets::{Input, MatrixDescription, ReadOptions};
 use pir_protocol::Audience;
 use pir_reader::Usage;
-use pir_reader::layout::matrix::Layout;
-use pir_reader::layout::numbers::Numbers;
-use pir_reader::limits::ENTRIES;
+use pir_reader::internal::ENTRIES;
+use pir_reader::internal::matrix::Layout;
+use pir_reader::internal::numbers::Numbers;
 
 use crate::Error;
 
@@ -41,10 +42,12 @@ pub(super) fn read(
 ) -> Result<(Layout, Numbers, MatrixSummary), Error> {
     let file = input.name().to_owned();
     let mut numbers = Numbers::new(&file, options.modular);
-    let mut description =
-        pir_datasets::read_matrix::<Error>(input, &options.read, ENTRIES, |place, number| {
-            Ok(numbers.push(place, number)?)
-        })?;
+    let mut description = pir_datasets::internal::read_matrix::<Error>(
+        input,
+        &options.read,
+        ENTRIES,
+        |place, number| Ok(numbers.push(place, number)?),
+    )?;
     if options.transpose {
         numbers.transpose(description.columns);
         let MatrixDescription { rows, columns, row_labels, column_labels, .. } = &mut description;

@@ -2,11 +2,12 @@
 
 use msvc_core::polynomial::{Decomposition, Polynomial};
 use msvc_core::{Matrix, Prime, Residue, Shape};
-use pir_datasets::{Input, read_polynomial};
+use pir_datasets::Input;
+use pir_datasets::internal::read_polynomial;
 use pir_protocol::{Audience, FieldKind, Geometry, Scheme};
 use pir_reader::Usage;
-use pir_reader::layout::polynomial::Layout;
-use pir_reader::limits::{ENTRIES, TERMS, VARIABLES};
+use pir_reader::internal::polynomial::Layout;
+use pir_reader::internal::{ENTRIES, TERMS, VARIABLES};
 
 use crate::Error;
 

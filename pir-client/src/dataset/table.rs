@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use msvc_core::Field;
 use pir_datasets::{Description, Input, KeyOptions, Match, ReadOptions};
-use pir_protocol::{Audience, FieldKind, Secret, with_field};
+use pir_protocol::internal::Secret;
+use pir_protocol::{Audience, FieldKind, with_field};
 use pir_reader::Record;
-use pir_reader::layout::encoding::Encoded;
-use pir_reader::layout::place::Placer;
-use pir_reader::layout::table::Layout;
-use pir_reader::outline::History;
+use pir_reader::internal::History;
+use pir_reader::internal::encoding::Encoded;
+use pir_reader::internal::place::Placer;
+use pir_reader::internal::table::Layout;
 
 use super::census::Census;
 use super::columns::{Columns, Needs};

@@ -7,8 +7,9 @@
 
 use std::path::PathBuf;
 
-use pir_protocol::stored::Stored;
-use pir_protocol::{FileError, ServerAddress, TableName, Version, WebUrls, disk, limits};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{WebUrls, disk, limits};
+use pir_protocol::{FileError, ServerAddress, TableName, Version};
 use pir_reader::{Cache, Kept};
 use serde::{Deserialize, Serialize};
 

@@ -11,8 +11,8 @@ use std::time::Duration;
 pub(crate) use cache::{ServersFile, ServersWithUrls};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use pir_protocol::Identity;
-use pir_protocol::quic::Carrier;
+use pir_protocol::internal::Identity;
+use pir_protocol::internal::quic::Carrier;
 use pir_reader::quic::Quic;
 use pir_reader::{Cache, Host, Notice, Runtime};
 use tokio::time::Instant;
@@ -48,7 +48,7 @@ pub(crate) fn new(
 pub(crate) fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> impl Future<Output = T> {
-    pir_reader::aside(&Tokio { start: Instant::now() }, work)
+    pir_reader::internal::aside(&Tokio { start: Instant::now() }, work)
 }
 
 struct Tokio {

@@ -10,7 +10,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use futures_util::future::select_ok;
 use hyper_util::client::proxy::matcher::{Intercept, Matcher};
-use pir_protocol::{LinkError, WebUrl, tunnel, udp, websocket};
+use pir_protocol::internal::{tunnel, udp, websocket};
+use pir_protocol::{LinkError, WebUrl};
 use quinn::{ClientConfig, Connection};
 use rustls::pki_types::{ServerName, UnixTime};
 use rustls::time_provider::TimeProvider;

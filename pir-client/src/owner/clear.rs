@@ -4,8 +4,9 @@
 //! the home remembers it, and keeps telling it, until it reports that it holds nothing.
 
 use futures_util::future::join_all;
-use pir_protocol::{Refusal, Report, Request, ServerAddress, TableName, Version};
-use pir_reader::link::Link;
+use pir_protocol::internal::{Report, Request};
+use pir_protocol::{Refusal, ServerAddress, TableName, Version};
+use pir_reader::internal::Link;
 
 use super::Owner;
 use super::home::{Edit, Pending};

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use pir_protocol::{Id, Report, ServerAddress, TableName, Version};
+use pir_protocol::internal::Report;
+use pir_protocol::{Id, ServerAddress, TableName, Version};
 
 use super::home::State;
 
@@ -140,7 +141,7 @@ pub(super) fn compare(server: &ServerAddress, report: &Report, state: &State) ->
         .filter(|id| !list.grants.contains_key(id) && !list.revoked.contains(id));
     found.extend(
         unknown
-            .take(pir_protocol::limits::READERS)
+            .take(pir_protocol::internal::limits::READERS)
             .map(|&id| Disagreement::UnknownReader(server.clone(), id)),
     );
     found

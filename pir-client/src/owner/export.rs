@@ -1,7 +1,7 @@
 //! Giving a table back, verified.
 
-use pir_reader::layout::Content;
-use pir_reader::{Call, Usage, parse_name};
+use pir_reader::Usage;
+use pir_reader::internal::{Call, Content, parse_name};
 
 use super::Owner;
 use crate::host::blocking;

@@ -5,18 +5,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use pir_protocol::{
-    Grant, Id, Refusal, Report, Scope, Secret, TableName, Version, limits, with_field,
-};
-use pir_reader::envelope::Envelope;
-use pir_reader::link::Link;
-use pir_reader::manifest::Manifest;
-use pir_reader::{Call, Role, fresh_rng, parse_name};
+use pir_protocol::internal::{Grant, Report, Scope, Secret, limits};
+use pir_protocol::{Id, Refusal, TableName, Version, with_field};
+use pir_reader::internal::{Call, Envelope, Link, Manifest, Role, fresh_rng, parse_name};
 use rand::RngExt;
 
 use super::home::{Edit, ReaderEntry};
+use super::pending::publish;
 use super::report::held_tables;
-use super::settle::publish;
 use super::survey::Wait;
 use super::{Owner, read_back, require_none};
 use crate::credential::check_destination;
@@ -157,7 +153,7 @@ impl Owner {
         let (outline, table) = (&segment.outline, &call.table);
         let seal = |secret: &Secret, key: &[u8]| {
             let sealed = Envelope { table, version: segment.version }.seal(outline, key, secret);
-            (pir_protocol::Identity::new(secret.clone()).id(), sealed.into())
+            (pir_protocol::internal::Identity::new(secret.clone()).id(), sealed.into())
         };
         let sealed = with_field!(outline.geometry.field(), F => {
             let keys = read_back::keys::<F>(call, segment, secrets.len(), &self.options).await?;

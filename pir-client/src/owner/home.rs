@@ -5,14 +5,10 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 
-use pir_protocol::stored::{self, FileError, Problem, Stored};
-use pir_protocol::{
-    AccessList, Audience, Grant, Id, Identity, Secret, ServerAddress, TableName, Version, WebUrls,
-    disk,
-};
-use pir_reader::fresh_rng;
-use pir_reader::limits::REPLICAS;
-use pir_reader::outline::Outline;
+use pir_protocol::internal::stored::{self, FileError, Problem, Stored};
+use pir_protocol::internal::{AccessList, Grant, Identity, Secret, WebUrls, disk};
+use pir_protocol::{Audience, Id, ServerAddress, TableName, Version};
+use pir_reader::internal::{Outline, REPLICAS, fresh_rng};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use pir_protocol::signature::Signer;
-use pir_protocol::{Identity, Invitation, Secret, ServerAddress, TableName, limits};
-use pir_reader::{Role, members_secret, parse_name};
+use pir_protocol::internal::signature::Signer;
+use pir_protocol::internal::{Identity, Invitation, Secret, limits};
+use pir_protocol::{ServerAddress, TableName};
+use pir_reader::internal::{Role, members_secret, parse_name};
 use rayon::prelude::*;
 
 use super::Owner;

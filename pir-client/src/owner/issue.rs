@@ -3,11 +3,10 @@
 use std::path::Path;
 
 use msvc_core::{Field, Matrix, VerificationKey};
-use pir_protocol::signature::Signer;
-use pir_protocol::{FileError, Id, Identity, Secret, TableName, Version, disk, with_field};
-use pir_reader::Call;
-use pir_reader::envelope::Envelope;
-use pir_reader::outline::Outline;
+use pir_protocol::internal::signature::Signer;
+use pir_protocol::internal::{Identity, Secret, disk};
+use pir_protocol::{FileError, Id, TableName, Version, with_field};
+use pir_reader::internal::{Call, Envelope, Outline};
 use rayon::prelude::*;
 
 use super::home::Edit;

@@ -7,7 +7,8 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use pir_protocol::{FileError, Id, Problem, TableName, disk, stored};
+use pir_protocol::internal::{disk, stored};
+use pir_protocol::{FileError, Id, Problem, TableName};
 
 const KIND: &str = "invitations";
 const FORMAT: u32 = 2;

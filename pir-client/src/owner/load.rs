@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use pir_protocol::{Audience, Request, Version, with_field};
-use pir_reader::layout::Content;
-use pir_reader::layout::signed::Signing;
-use pir_reader::link::Link;
-use pir_reader::outline::{Layer, Outline};
-use pir_reader::{Call, parse_name};
+use pir_protocol::internal::Request;
+use pir_protocol::{Audience, Version, with_field};
+use pir_reader::internal::signed::Signing;
+use pir_reader::internal::{Call, Content, Layer, Link, Outline, parse_name};
 use tokio::sync::mpsc;
 
 use super::home::{Edit, Pending};

@@ -4,13 +4,10 @@ use std::sync::Arc;
 
 use msvc_core::Field;
 use pir_protocol::{Geometry, with_field};
-use pir_reader::layout::Content;
-use pir_reader::layout::signed::Signing;
-use pir_reader::layout::table::Layout;
-use pir_reader::limits::TABLE_BYTES;
-use pir_reader::manifest::Manifest;
-use pir_reader::outline::{History, Outline};
-use pir_reader::{Call, Usage};
+use pir_reader::Usage;
+use pir_reader::internal::signed::Signing;
+use pir_reader::internal::table::Layout;
+use pir_reader::internal::{Call, Content, History, Manifest, Outline, TABLE_BYTES};
 
 use super::Owner;
 use super::read_back::consume;

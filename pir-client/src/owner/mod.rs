@@ -1,7 +1,6 @@
 //! The owner: it keeps keys and lists, and never the data.
 
 mod clear;
-mod deal;
 mod disagreement;
 mod export;
 mod grant;
@@ -11,6 +10,7 @@ mod issue;
 mod ledger;
 mod load;
 mod merge;
+mod pending;
 mod pledge;
 mod read_back;
 mod reconcile;
@@ -20,7 +20,7 @@ mod replace;
 mod report;
 mod revoke;
 mod servers;
-mod settle;
+mod sharing;
 mod status;
 mod survey;
 mod unreported;
@@ -38,11 +38,11 @@ pub(crate) use home::{DroppedFile, ExtendedState, FinishedFile, KeyFile, State};
 use home::{Edit, Home, Pending};
 #[cfg(fuzzing)]
 pub(crate) use ledger::{line as ledger_line, parse as parse_ledger_line};
-use pir_protocol::quic::{self, Carrier};
-use pir_protocol::{Ability, Id, Identity, LinkError, Request, ServerAddress};
-use pir_reader::link::Link;
+use pir_protocol::internal::quic::{self, Carrier};
+use pir_protocol::internal::{Ability, Identity, Request};
+use pir_protocol::{Id, LinkError, ServerAddress};
+use pir_reader::internal::{Floor, Link, Role, Session};
 use pir_reader::quic::Quic;
-use pir_reader::{Floor, Role, Session};
 pub use replace::Loaded;
 pub use revoke::Revocation;
 pub use status::{ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};

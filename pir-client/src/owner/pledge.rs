@@ -9,11 +9,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::join_all;
-use pir_protocol::{Ability, Refusal, Request, Response, Secret, TableName, Version, limits};
-use pir_reader::envelope::Envelope;
-use pir_reader::link::Link;
-use pir_reader::manifest::Manifest;
-use pir_reader::{Call, Role};
+use pir_protocol::internal::{Ability, Request, Response, Secret, limits};
+use pir_protocol::{Refusal, TableName, Version};
+use pir_reader::internal::{Call, Envelope, Link, Manifest, Role};
 use tokio::time::{Instant, sleep};
 
 use super::home::{Edit, Live, Pending};

@@ -6,10 +6,9 @@ use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream};
 use msvc_core::{Field, KeyBuilder, Matrix, MatrixRef, SecretBytes, Shape, VerificationKey};
-use pir_protocol::{LinkError, Request, Response, ServerAddress, limits};
-use pir_reader::link::Link;
-use pir_reader::manifest::Manifest;
-use pir_reader::{Call, fresh_rng};
+use pir_protocol::internal::{Request, Response, limits};
+use pir_protocol::{LinkError, ServerAddress};
+use pir_reader::internal::{Call, Link, Manifest, fresh_rng};
 use tokio::sync::mpsc;
 
 use super::upload::{block_columns, block_ranges};

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::future::join_all;
-use pir_protocol::{AccessList, Request, Tag};
-use pir_reader::link::Link;
+use pir_protocol::internal::{AccessList, Request, Tag};
+use pir_reader::internal::Link;
 
 use super::Owner;
 use super::home::{Edit, State};

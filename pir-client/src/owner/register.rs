@@ -5,8 +5,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pir_protocol::{AccessList, Id, Secret, TableName, Tag, Version, codec};
-use pir_reader::envelope::Envelope;
+use pir_protocol::internal::{AccessList, Secret, Tag, codec};
+use pir_protocol::{Id, TableName, Version};
+use pir_reader::internal::Envelope;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 

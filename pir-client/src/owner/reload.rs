@@ -1,8 +1,8 @@
 //! What a load takes away from the table that it replaces.
 
 use pir_protocol::TableName;
-use pir_reader::Call;
-use pir_reader::layout::table::Layout;
+use pir_reader::internal::Call;
+use pir_reader::internal::table::Layout;
 
 use super::Owner;
 use crate::dataset::Census;

@@ -8,18 +8,15 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::future::{join_all, try_join_all};
 use msvc_core::{Field, Matrix};
-use pir_protocol::{Ability, Id, Refusal, Report, Request, TableName, Version, with_field};
-use pir_reader::Call;
-use pir_reader::envelope::Envelope;
-use pir_reader::link::Link;
-use pir_reader::manifest::Manifest;
-use pir_reader::outline::Outline;
+use pir_protocol::internal::{Ability, Report, Request};
+use pir_protocol::{Id, Refusal, TableName, Version, with_field};
+use pir_reader::internal::{Call, Envelope, Link, Manifest, Outline};
 use tokio::time::timeout;
 
-use super::deal::Dealer;
 use super::home::{Edit, Live, Pending};
 use super::issue::Issue;
 use super::report::report;
+use super::sharing::Sharing;
 use super::unreported::Place;
 use super::upload::block_ranges;
 use super::{Owner, broadcast, require_none};
@@ -197,10 +194,10 @@ impl Owner {
         feed: impl Future<Output = Result<(), Error>>,
     ) -> Result<(Vec<Holder>, Bytes), Error> {
         let (table, version) = (&issue.table.clone(), issue.version);
-        let dealer = Dealer { owner: self, table, version, outline: &issue.outline };
+        let sharing = Sharing { owner: self, table, version, outline: &issue.outline };
         // `feed` comes first: when it fails the blocks run out, and that is not the cause.
         let ((), keys) =
-            tokio::try_join!(biased; feed, dealer.stage(issue.sign(blocks), issue.keys()))?;
+            tokio::try_join!(biased; feed, sharing.stage(issue.sign(blocks), issue.keys()))?;
         let checks = holders.iter().map(|holder @ (link, _)| async move {
             let checked = match self.can(link, Ability::Pledges).await {
                 Ok(true) => Ok(Some(holder.clone())),

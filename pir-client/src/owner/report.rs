@@ -5,13 +5,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use pir_protocol::{LinkError, Report, Request, Response, TableName};
+use pir_protocol::internal::{Report, Request, Response};
+use pir_protocol::{LinkError, TableName};
 use pir_reader::Fault;
-use pir_reader::link::Link;
+use pir_reader::internal::Link;
 
 pub(super) async fn report(link: &Link) -> Result<Report, Fault> {
     match link.ask(&Request::Status, &[], Duration::ZERO).await? {
-        (Response::Status(report), _) if report.tables.len() <= pir_protocol::limits::TABLES => {
+        (Response::Status(report), _)
+            if report.tables.len() <= pir_protocol::internal::limits::TABLES =>
+        {
             Ok(report)
         }
         _ => Err(LinkError::Malformed.into()),

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use pir_protocol::{Audience, FileError, Id, Report, TableName, limits};
-use pir_reader::link::Link;
+use pir_protocol::internal::{Report, limits};
+use pir_protocol::{Audience, FileError, Id, TableName};
+use pir_reader::internal::Link;
 
 use super::home::{Edit, State};
 use super::ledger::Ledger;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use pir_protocol::{Ability, Report, ServerAddress};
-use pir_reader::limits::{REPLICAS, SEATS};
-use pir_reader::link::Link;
+use pir_protocol::ServerAddress;
+use pir_protocol::internal::{Ability, Report};
+use pir_reader::internal::{Link, REPLICAS, SEATS};
 
 use super::home::State;
 use super::survey::Wait;

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use pir_protocol::{Audience, Id, Scope, ServerAddress, TableName, Version};
-use pir_reader::{Seen, parse_name};
+use pir_protocol::internal::Scope;
+use pir_protocol::{Audience, Id, ServerAddress, TableName, Version};
+use pir_reader::internal::{Seen, parse_name};
 
 use super::Owner;
 use super::disagreement::{Disagreement, compare, note_losses};

@@ -6,10 +6,9 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::{join_all, select_ok};
-use pir_protocol::{
-    Ability, AccessList, LinkError, Request, Response, TableName, Tag, Version, limits,
-};
-use pir_reader::link::Link;
+use pir_protocol::internal::{Ability, AccessList, Request, Response, Tag, limits};
+use pir_protocol::{LinkError, TableName, Version};
+use pir_reader::internal::Link;
 use tokio::time::timeout;
 
 use super::Owner;

@@ -5,8 +5,9 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use pir_protocol::stored::{FileError, Stored};
-use pir_protocol::{TableName, Version, disk};
+use pir_protocol::internal::disk;
+use pir_protocol::internal::stored::{FileError, Stored};
+use pir_protocol::{TableName, Version};
 use serde::{Deserialize, Serialize};
 
 /// The file `unreported/TABLE/FINGERPRINT`.

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use msvc_core::Field;
-use pir_protocol::{limits, with_field};
-use pir_reader::layout::Content;
-use pir_reader::layout::table::Layout;
-use pir_reader::limits::TABLE_BYTES;
-use pir_reader::manifest::Manifest;
-use pir_reader::outline::{History, Layer, Outline};
-use pir_reader::{Call, Usage, parse_name};
+use pir_protocol::internal::limits;
+use pir_protocol::with_field;
+use pir_reader::Usage;
+use pir_reader::internal::table::Layout;
+use pir_reader::internal::{
+    Call, Content, History, Layer, Manifest, Outline, TABLE_BYTES, parse_name,
+};
 
 use super::Owner;
 use super::home::Edit;

@@ -9,12 +9,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::pace::Line;
-use pir_protocol::{
-    Ability, Audience, Geometry, LinkError, Refusal, Request, Response, TableName, Version, quic,
-};
-use pir_reader::link::Link;
-use pir_reader::outline::Outline;
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::{Ability, Request, Response, quic};
+use pir_protocol::{Audience, Geometry, LinkError, Refusal, TableName, Version};
+use pir_reader::internal::{Link, Outline};
 use pir_reader::quic::Exchange;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};

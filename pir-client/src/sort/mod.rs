@@ -15,9 +15,10 @@ use std::thread::JoinHandle;
 
 use arena::{Arena, Span};
 use msvc_core::SecretBytes;
-use pir_protocol::{FileError, disk};
+use pir_protocol::FileError;
+use pir_protocol::internal::disk;
 use pir_reader::Usage;
-use pir_reader::layout::place::Place;
+use pir_reader::internal::place::Place;
 use rayon::prelude::*;
 use spill::{Spill, Stream};
 

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 use msvc_core::SecretBytes;
-use pir_protocol::Secret;
+use pir_protocol::internal::Secret;
 
 /// A merge holds two of these for each run, and a table of 1 TiB has some 12,000 runs.
 const CHUNK_BYTES: usize = 32 << 10;

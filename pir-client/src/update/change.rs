@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, Warning};
-use pir_protocol::{TableName, codec};
+use pir_protocol::TableName;
+use pir_protocol::internal::codec;
 use pir_reader::Usage;
-use pir_reader::layout::encoding::{Encoded, Encoder};
-use pir_reader::layout::place::Place;
-use pir_reader::layout::table::Layout;
+use pir_reader::internal::encoding::{Encoded, Encoder};
+use pir_reader::internal::place::Place;
+use pir_reader::internal::table::Layout;
 use zeroize::Zeroizing;
 
 use super::Update;

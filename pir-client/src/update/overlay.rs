@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use pir_reader::layout::encoding::Encoded;
-use pir_reader::layout::place::{Place, Placer};
-use pir_reader::layout::table::Layout;
+use pir_reader::internal::encoding::Encoded;
+use pir_reader::internal::place::{Place, Placer};
+use pir_reader::internal::table::Layout;
 
 use crate::Error;
 use crate::sort::{Cursor, Sorted, Sorter};

@@ -1,6 +1,7 @@
 //! No command says that access or data is gone until it is.
 
-use pir_protocol::{LinkError, Request};
+use pir_protocol::LinkError;
+use pir_protocol::internal::Request;
 use serde_json::json;
 
 use crate::rig::{Edition, Rig, copy_folder};

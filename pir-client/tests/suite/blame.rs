@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use pir_protocol::Request;
+use pir_protocol::internal::Request;
 use serde_json::json;
 
 use crate::rig::{Edition, Node, Outcome, Rig, Step, copy_folder};

@@ -7,7 +7,7 @@ use std::thread::{scope, sleep};
 use std::time::Duration;
 
 use pir_client::{Error, Fault, LinkError, Options, Refusal, ServerAddress, Update};
-use pir_protocol::{Identity, Request, Response, Secret, codec, udp};
+use pir_protocol::internal::{Identity, Request, Response, Secret, codec, udp};
 
 use crate::rig::{Cluster, Edition, RUNTIME, Rig, copy_folder, files, setting, signal};
 
@@ -347,10 +347,11 @@ fn whoever_lacks_the_cluster_key_gets_nothing() {
     let report = |who: Identity| {
         RUNTIME.block_on(async {
             let connection = udp::connect(&worker, &who, Duration::from_secs(60)).await?;
-            let ended = async { pir_protocol::quic::classify(&connection.closed().await) };
+            let ended =
+                async { pir_protocol::internal::quic::classify(&connection.closed().await) };
             let ask = async {
                 let (mut send, mut receive) = connection.open_bi().await.ok()?;
-                send.write_all(&pir_protocol::frame::head(&[0u8, 0], 0)).await.ok()?;
+                send.write_all(&pir_protocol::internal::frame::head(&[0u8, 0], 0)).await.ok()?;
                 receive.read_to_end(1 << 10).await.ok()
             };
             match ask.await {

@@ -6,11 +6,10 @@ use std::sync::mpsc::channel;
 use std::time::{Duration, SystemTime};
 
 use pir_client::{Audience, ServerAddress};
-use pir_protocol::batch::Form;
-use pir_protocol::pace::Line;
-use pir_protocol::{
-    Identity, Invitation, LinkError, Refusal, Request, Response, Secret, Version, codec, quic,
-};
+use pir_protocol::internal::batch::Form;
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::{Identity, Invitation, Request, Response, Secret, codec, quic};
+use pir_protocol::{LinkError, Refusal, Version};
 
 use crate::rig::{Edition, Guest, RUNTIME, Rig, ask};
 

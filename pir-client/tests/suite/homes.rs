@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use pir_protocol::stored::Stored;
-use pir_protocol::{AccessList, Identity, Request, Response, Secret, disk};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{AccessList, Identity, Request, Response, Secret, disk};
 use serde_json::json;
 
 use crate::rig::{Clock, Edition, Outcome, Rig};

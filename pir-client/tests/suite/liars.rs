@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pir_client::{Error, Fault, Options};
-use pir_protocol::pace::Pace;
-use pir_protocol::{LinkError, Request, Response, Version, frame};
+use pir_protocol::internal::pace::Pace;
+use pir_protocol::internal::{Request, Response, frame};
+use pir_protocol::{LinkError, Version};
 
 use crate::rig::{Edition, RUNTIME, Rig, Script};
 

@@ -4,7 +4,8 @@
 
 use std::time::Duration;
 
-use pir_protocol::{Refusal, Request, Response, Scheme, frame};
+use pir_protocol::internal::{Request, Response, frame};
+use pir_protocol::{Refusal, Scheme};
 use serde_json::{Value, json};
 
 use crate::rig::{Edition, Quality, RUNTIME, Rig};

@@ -1,4 +1,4 @@
-//! Honest servers: every record that was loaded comes back, and nothing else does.
+//! Handler servers: every record that was loaded comes back, and nothing else does.
 
 use std::os::unix::fs::PermissionsExt;
 

@@ -6,7 +6,8 @@ use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
 use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, Nonce, UnboundKey};
-use pir_protocol::{Request, ServerAddress, Version, codec};
+use pir_protocol::internal::{Request, codec};
+use pir_protocol::{ServerAddress, Version};
 
 use crate::rig::{Edition, Node, Rig, Step, free_port, metric, until};
 

@@ -1,10 +1,8 @@
 //! Who gets in: grants, their scope, revocation, and what a reader's key cannot do.
 
 use pir_client::{Error, Fault, Options};
-use pir_protocol::{
-    AccessList, FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response, Scheme,
-    Secret, Version,
-};
+use pir_protocol::internal::{AccessList, Identity, Request, Response, Secret};
+use pir_protocol::{FieldKind, Geometry, LinkError, Refusal, Scheme, Version};
 
 use crate::rig::{Edition, RUNTIME, Rig, copy_folder};
 

@@ -41,7 +41,9 @@ fn export_survives_any_one_server_lost_or_corrupt() {
         for node in 0..3 {
             let script = rig.nodes[node].wrap();
             script.on(|step| {
-                if let Step::After(pir_protocol::Request::ReadShare { .. }, _, share) = step {
+                if let Step::After(pir_protocol::internal::Request::ReadShare { .. }, _, share) =
+                    step
+                {
                     share[40] ^= 1;
                 }
             });

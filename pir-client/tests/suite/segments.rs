@@ -8,7 +8,8 @@ use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
 use pir_client::{Options, Update};
-use pir_protocol::{Request, Version};
+use pir_protocol::Version;
+use pir_protocol::internal::Request;
 
 use crate::rig::{Edition, Node, RUNTIME, Rig, Step, files};
 

@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use pir_client::{Error, Fault, LinkError, Options, Transport};
-use pir_protocol::pace::Line;
-use pir_protocol::quic::{self, Carrier};
-use pir_protocol::{Request, frame, tunnel, websocket};
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::quic::{self, Carrier};
+use pir_protocol::internal::{Request, frame, tunnel, websocket};
 use tokio_tungstenite::tungstenite::ClientRequestBuilder;
 
 use crate::rig::{Edition, Outcome, RUNTIME, Rig, ask, files, free_port};
@@ -233,7 +233,7 @@ fn what_is_no_tunnel_is_closed_and_harms_nobody() {
 
 #[tokio::test]
 async fn a_tunnel_that_quic_has_left_ends_though_its_peer_neither_reads_nor_closes() {
-    use pir_protocol::tunnel::Packets;
+    use pir_protocol::internal::tunnel::Packets;
     use tokio::sync::mpsc::channel;
     use tokio_tungstenite::WebSocketStream;
     use tokio_tungstenite::tungstenite::protocol::Role;
@@ -243,6 +243,6 @@ async fn a_tunnel_that_quic_has_left_ends_though_its_peer_neither_reads_nor_clos
     let ((to_peer, outgoing), (incoming, from_peer)) = (channel(1), channel(1));
     to_peer.send(vec![0; 1200].into()).await.unwrap();
     drop((to_peer, from_peer));
-    let carrier = pir_protocol::websocket::carry(socket, Packets { outgoing, incoming });
+    let carrier = pir_protocol::internal::websocket::carry(socket, Packets { outgoing, incoming });
     assert!(tokio::time::timeout(std::time::Duration::from_secs(60), carrier).await.is_ok());
 }

@@ -4,7 +4,7 @@ use std::sync::mpsc::channel;
 use std::time::Duration;
 
 use pir_client::{Error, Update, Usage};
-use pir_protocol::Request;
+use pir_protocol::internal::Request;
 use serde_json::{Value, json};
 
 use crate::rig::{Outcome, RUNTIME, Rig, Step, files};

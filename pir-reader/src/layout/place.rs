@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use pir_protocol::Secret;
+use pir_protocol::internal::Secret;
 use pir_text::Match;
 use zeroize::Zeroizing;
 
@@ -164,7 +164,8 @@ mod tests {
     #[test]
     fn boundaries_separate_their_columns_and_pack_small() {
         for matching in [None, Some(Match::Prefix)] {
-            let placer = Placer::new(&pir_protocol::codec::decode(&[7; 32]).unwrap(), matching);
+            let placer =
+                Placer::new(&pir_protocol::internal::codec::decode(&[7; 32]).unwrap(), matching);
             let place = |n: u32| placer.place(n.to_string().as_bytes(), 0);
             let mut places = Vec::from_iter((0..45_000).map(place));
             places.sort();

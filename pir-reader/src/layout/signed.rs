@@ -1,11 +1,12 @@
 //! The signature that ends each column of a table with an audience.
 
-use pir_protocol::signature::{Purpose, Signature, Signer};
-use pir_protocol::{Audience, Id, TableName, codec};
+use pir_protocol::internal::codec;
+use pir_protocol::internal::signature::{Purpose, Signature, Signer};
+use pir_protocol::{Audience, Id, TableName};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::fresh_rng;
+use crate::random::fresh_rng;
 
 /// Drawn for each sharing of a segment, so that no two contents are signed under one.
 pub type SegmentId = [u8; 32];

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use pir_protocol::batch::Form;
-use pir_protocol::{Geometry, Secret};
+use pir_protocol::Geometry;
+use pir_protocol::internal::Secret;
+use pir_protocol::internal::batch::Form;
 use pir_text::{KeyRule, Match, Mismatch};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use zeroize::Zeroizing;

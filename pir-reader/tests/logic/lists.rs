@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use pir_protocol::batch::Form;
-use pir_protocol::{Audience, Request};
+use pir_protocol::Audience;
+use pir_protocol::internal::Request;
+use pir_protocol::internal::batch::Form;
 
 use crate::blame;
 use crate::world::{Conduct, HEIGHT, World};

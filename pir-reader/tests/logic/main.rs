@@ -6,7 +6,8 @@ mod world;
 
 use std::collections::HashSet;
 
-use pir_protocol::{LinkError, Request, Version};
+use pir_protocol::internal::Request;
+use pir_protocol::{LinkError, Version};
 use pir_reader::{Error, Fault, Reader, Runtime, Usage};
 use world::{Conduct, TIMEOUT, World};
 

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use pir_protocol::{Audience, Request};
+use pir_protocol::Audience;
+use pir_protocol::internal::Request;
 use pir_reader::{Fault, Runtime};
 
 use crate::world::{Conduct, DIGEST, HEIGHT, World};

@@ -9,22 +9,19 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use msvc_core::{Backend, Binary, Input, Matrix, Shape, compute, key_gen};
 use parking_lot::Mutex;
-use pir_protocol::batch::Batch;
-use pir_protocol::signature::Signer;
+use pir_protocol::internal::batch::Batch;
+use pir_protocol::internal::signature::Signer;
+use pir_protocol::internal::{Ability, Identity, Request, Response, Secret};
 use pir_protocol::{
-    Ability, Audience, FieldKind, Geometry, Identity, LinkError, Refusal, Request, Response,
-    Scheme, Secret, ServerAddress, TableName, Version,
+    Audience, FieldKind, Geometry, LinkError, Refusal, Scheme, ServerAddress, TableName, Version,
 };
-use pir_reader::envelope::Envelope;
-use pir_reader::layout::Content;
-use pir_reader::layout::encoding::Encoder;
-use pir_reader::layout::place::Place;
-use pir_reader::layout::signed::Signing;
-use pir_reader::layout::table::Layout;
-use pir_reader::outline::{History, Outline};
+use pir_reader::internal::encoding::Encoder;
+use pir_reader::internal::place::Place;
+use pir_reader::internal::signed::Signing;
+use pir_reader::internal::table::Layout;
+use pir_reader::internal::{Content, Envelope, History, Outline, Role, fresh_rng};
 use pir_reader::{
-    Body, Cache, Credential, Fault, Host, Kept, Notice, Reader, Reply, Role, Runtime, Transport,
-    fresh_rng,
+    Body, Cache, Credential, Fault, Host, Kept, Notice, Reader, Reply, Runtime, Transport,
 };
 use tokio::time::Instant;
 

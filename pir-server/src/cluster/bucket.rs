@@ -8,8 +8,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use pir_protocol::stored::Stored;
-use pir_protocol::{AccessList, Refusal, TableName, Version, codec, limits};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{AccessList, codec, limits};
+use pir_protocol::{Refusal, TableName, Version};
 use serde::de::DeserializeOwned;
 
 use super::catalog::Catalog;

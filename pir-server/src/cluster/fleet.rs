@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use parking_lot::Mutex;
-use pir_protocol::pace::Line;
-use pir_protocol::quic::{self, Carrier, Close};
-use pir_protocol::{HostPort, Id, Identity, LinkError, frame, udp};
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::quic::{self, Carrier, Close};
+use pir_protocol::internal::{Identity, frame, udp};
+use pir_protocol::{HostPort, Id, LinkError};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};

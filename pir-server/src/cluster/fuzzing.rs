@@ -1,6 +1,7 @@
 //! Lets a fuzz target reach the decoders of a cluster's objects and messages.
 
-use pir_protocol::{Refusal, codec};
+use pir_protocol::Refusal;
+use pir_protocol::internal::codec;
 
 use super::catalog::Catalog;
 use super::orders::{Order, Products, Report, Wanted};

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use pir_protocol::{Id, codec};
+use pir_protocol::Id;
+use pir_protocol::internal::codec;
 use tokio::time::{sleep, timeout};
 
 use super::catalog::Catalog;

@@ -2,9 +2,12 @@
 
 use std::path::Path;
 
-use pir_protocol::crypto::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
-use pir_protocol::stored::after_first_line;
-use pir_protocol::{Identity, Problem, Secret};
+use pir_protocol::Problem;
+use pir_protocol::internal::crypto::aead::{
+    AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey,
+};
+use pir_protocol::internal::stored::after_first_line;
+use pir_protocol::internal::{Identity, Secret};
 
 use crate::{Error, key_file};
 

@@ -9,13 +9,13 @@ mod fleet;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod journal;
-mod keeper;
 mod key;
+mod loader;
 mod objects;
 mod orders;
+mod packed;
 mod placement;
 mod remote;
-mod shelf;
 mod sum;
 mod worker;
 

@@ -16,7 +16,8 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{BackoffConfig, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
-use pir_protocol::{Refusal, disk};
+use pir_protocol::Refusal;
+use pir_protocol::internal::disk;
 use tokio::runtime::Handle;
 
 use super::key::{ClusterKey, SEAL_BYTES};

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use pir_protocol::Refusal;
-use pir_protocol::batch::Form;
+use pir_protocol::internal::batch::Form;
 use serde::{Deserialize, Serialize};
 
 use super::placement::{Name, ObjectId, Parted};

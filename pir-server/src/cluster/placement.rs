@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use pir_protocol::{Secret, limits};
+use pir_protocol::internal::{Secret, limits};
 use serde::{Deserialize, Serialize};
 
 use crate::store::SeatFile;

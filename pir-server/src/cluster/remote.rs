@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use msvc_core::Backend;
 use parking_lot::Mutex;
-use pir_protocol::{FileError, Id, Refusal, limits};
+use pir_protocol::internal::limits;
+use pir_protocol::{FileError, Id, Refusal};
 
 use super::fleet::Fleet;
 use super::objects::Objects;

@@ -7,8 +7,8 @@ use bytes::Bytes;
 use futures_util::future::try_join_all;
 use msvc_core::Field;
 use parking_lot::Mutex;
-use pir_protocol::frame::{self, Body};
-use pir_protocol::pace::Line;
+use pir_protocol::internal::frame::{self, Body};
+use pir_protocol::internal::pace::Line;
 use pir_protocol::{LinkError, Refusal, with_field};
 
 use super::orders::{MESSAGE_BYTES, Order, Products};

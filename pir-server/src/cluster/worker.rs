@@ -11,19 +11,20 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use msvc_core::Backend;
 use parking_lot::Mutex;
-use pir_protocol::batch::{Batch, Form};
-use pir_protocol::frame::{self, Body};
-use pir_protocol::pace::Line;
-use pir_protocol::quic::{BULK_WINDOW, Close};
-use pir_protocol::stored::Stored;
-use pir_protocol::{HostPort, LinkError, Refusal, disk, limits};
+use pir_protocol::internal::batch::{Batch, Form};
+use pir_protocol::internal::frame::{self, Body};
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::quic::{BULK_WINDOW, Close};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{disk, limits};
+use pir_protocol::{HostPort, LinkError, Refusal};
 use quinn::{Endpoint, Incoming, RecvStream, SendStream};
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 use tokio::time::{sleep, timeout};
 
-use super::keeper::Keeper;
 use super::key::ClusterKey;
+use super::loader::Loader;
 use super::objects::Objects;
 use super::orders::{MESSAGE_BYTES, Order, Plan, Products, Report, SILENCE};
 use super::placement::{Name, ObjectId, random};
@@ -82,7 +83,7 @@ pub struct Worker {
 }
 
 struct Shared {
-    keeper: Keeper,
+    loader: Loader,
     threads: rayon::ThreadPool,
     backend: Backend,
     metrics: Metrics,
@@ -105,7 +106,7 @@ impl Worker {
         let (endpoint, local) =
             sockets::udp(&config.listen, &key.worker(), move |peer| peer == gateway).await?;
         let shared = Shared {
-            keeper: Keeper::new(name.0, objects, config.max_bytes),
+            loader: Loader::new(name.0, objects, config.max_bytes),
             threads: scan::threads(config.threads).map_err(Error::Threads)?,
             backend: config.backend,
             metrics: Metrics::default(),
@@ -147,21 +148,21 @@ impl Worker {
             loop {
                 sleep(SILENCE).await;
                 if shared.last_order.lock().take_if(|at| at.elapsed() > ORPHANED).is_some() {
-                    shared.keeper.plan.send_replace(Plan::default());
+                    shared.loader.plan.send_replace(Plan::default());
                 }
             }
         };
-        let keeper = tokio::spawn({
+        let loader = tokio::spawn({
             let shared = shared.clone();
-            async move { shared.keeper.run().await }
+            async move { shared.loader.run().await }
         });
-        let keeping = keeper.abort_handle();
+        let keeping = loader.abort_handle();
         tokio::select! {
             () = accept => {}
             () = scrape::serve(metrics.as_ref(), || shared.page()) => {}
             () = hand_over => {}
             () = forget => {}
-            _ = keeper => {}
+            _ = loader => {}
         }
         keeping.abort();
         endpoint.close((Close::ShuttingDown as u32).into(), b"");
@@ -173,11 +174,11 @@ impl Worker {
 impl Shared {
     fn is_needed(&self) -> bool {
         let has_gateway = self.last_order.lock().is_some_and(|at| at.elapsed() < SILENCE);
-        has_gateway && self.keeper.plan.borrow().serving.contains(&self.keeper.name)
+        has_gateway && self.loader.plan.borrow().serving.contains(&self.loader.name)
     }
 
     fn page(&self) -> Page {
-        let (report, bytes) = self.keeper.report.lock().clone();
+        let (report, bytes) = self.loader.report.lock().clone();
         let mut page = Page::new(report.is_warm && report.stamp != 0, &self.metrics.counts());
         page.single("held_bytes", "Parts in memory.", bytes);
         page.single(
@@ -208,9 +209,9 @@ impl Shared {
         *self.last_order.lock() = Some(Instant::now());
         match order {
             Order::Follow(plan) => {
-                plan.map(|plan| self.keeper.plan.send_replace(plan));
-                let (name, is_leaving) = (self.keeper.name, self.is_leaving.load(Relaxed));
-                let report = Report { name, is_leaving, ..self.keeper.report.lock().0.clone() };
+                plan.map(|plan| self.loader.plan.send_replace(plan));
+                let (name, is_leaving) = (self.loader.name, self.is_leaving.load(Relaxed));
+                let report = Report { name, is_leaving, ..self.loader.report.lock().0.clone() };
                 frame::send(&mut send, &report, &[], &mut line.pace(PATIENCE)).await
             }
             Order::Compute { segment, workers, requests } => {
@@ -231,9 +232,9 @@ impl Shared {
         mut body: Body,
     ) -> Result<(Products, Vec<Bytes>), Refusal> {
         let wanted =
-            self.keeper.plan.borrow().wanted.iter().find(|one| one.segment.id == id).copied();
+            self.loader.plan.borrow().wanted.iter().find(|one| one.segment.id == id).copied();
         let file = wanted.ok_or(Refusal::Busy)?.segment.file;
-        let shelf = self.keeper.shelves.lock().get(&id).cloned().ok_or(Refusal::Busy)?;
+        let shelf = self.loader.shelves.lock().get(&id).cloned().ok_or(Refusal::Busy)?;
         if !(1..=limits::QUERIES).contains(&forms.len()) {
             return Err(Refusal::Malformed);
         }
@@ -261,7 +262,7 @@ impl Shared {
             let _ = done.send(products);
         });
         let (parts, answers) = outcome.await.unwrap_or(Err(Refusal::Busy)).map_err(|refusal| {
-            if self.keeper.report.lock().0.damaged.contains(&id) {
+            if self.loader.report.lock().0.damaged.contains(&id) {
                 Refusal::Damaged
             } else {
                 refusal

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use pir_protocol::stored::{FileError, Problem, Stored};
-use pir_protocol::{AccessList, Audience, Geometry, Refusal, Version, disk};
+use pir_protocol::internal::stored::{FileError, Problem, Stored};
+use pir_protocol::internal::{AccessList, disk};
+use pir_protocol::{Audience, Geometry, Refusal, Version};
 use serde::{Deserialize, Serialize};
 
 use crate::store::SeatFile;

@@ -8,7 +8,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use pir_protocol::{FileError, TableName, Version, disk};
+use pir_protocol::internal::disk;
+use pir_protocol::{FileError, TableName, Version};
 use tempfile::TempDir;
 
 use crate::store::ABANDONED;

@@ -13,7 +13,7 @@ use std::time::SystemTime;
 
 use memmap2::Mmap;
 use parking_lot::Mutex;
-use pir_protocol::stored::{FileError, Problem};
+use pir_protocol::internal::stored::{FileError, Problem};
 
 #[derive(Debug)]
 pub(super) struct MappedFile {

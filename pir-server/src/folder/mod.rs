@@ -25,8 +25,9 @@ use files::write_failed;
 pub(crate) use files::{AccessFile, CurrentFile};
 use incoming::Incoming;
 use parking_lot::Mutex;
-use pir_protocol::stored::{FileError, Problem, Stored};
-use pir_protocol::{AccessList, Refusal, TableName, Version, disk};
+use pir_protocol::internal::stored::{FileError, Problem, Stored};
+use pir_protocol::internal::{AccessList, disk};
+use pir_protocol::{Refusal, TableName, Version};
 
 use crate::store::{
     Install, Medium, Opened, Part, Pieces, Recovered, Register, Slot, Standing, Table,

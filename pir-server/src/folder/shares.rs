@@ -6,7 +6,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use msvc_core::Backend;
-use pir_protocol::{FileError, Id, Refusal, disk, limits};
+use pir_protocol::internal::{disk, limits};
+use pir_protocol::{FileError, Id, Refusal};
 
 use super::files::{damaged, load_seat, share_path, write_failed};
 use super::mapped::MappedFile;

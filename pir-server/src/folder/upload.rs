@@ -5,7 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::mpsc::sync_channel;
 
-use pir_protocol::{FileError, Refusal, disk};
+use pir_protocol::internal::disk;
+use pir_protocol::{FileError, Refusal};
 
 use super::files::{load_seat, save_seat, share_path, write_failed};
 use crate::store::{Part, Pieces};

@@ -7,7 +7,8 @@ use std::fmt::Debug;
 use std::ops::Range;
 
 use msvc_core::Backend;
-use pir_protocol::{AccessList, FileError, Id, Refusal, TableName, Version};
+use pir_protocol::internal::AccessList;
+use pir_protocol::{FileError, Id, Refusal, TableName, Version};
 
 use super::register::Register;
 use super::seat::SeatFile;

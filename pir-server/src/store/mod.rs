@@ -16,8 +16,9 @@ use std::time::Duration;
 pub(crate) use holding::Holding;
 pub(crate) use medium::{Install, Medium, Segment, Shares, Standing};
 use parking_lot::{Mutex, RwLock};
-use pir_protocol::frame::Body;
-use pir_protocol::{Audience, Id, Refusal, TableName, TableReport, Version, limits};
+use pir_protocol::internal::frame::Body;
+use pir_protocol::internal::{TableReport, limits};
+use pir_protocol::{Audience, Id, Refusal, TableName, Version};
 pub(crate) use register::{Recovered, Register};
 pub(crate) use seat::SeatFile;
 pub(crate) use table::{Slot, Table};
@@ -317,7 +318,7 @@ impl Drop for Reservation<'_> {
 #[cfg(test)]
 mod tests {
     use msvc_core::{Backend, Shape};
-    use pir_protocol::batch::{Batch, Form};
+    use pir_protocol::internal::batch::{Batch, Form};
     use pir_protocol::{FieldKind, Geometry, Scheme};
 
     use super::*;

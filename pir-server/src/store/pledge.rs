@@ -6,7 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use pir_protocol::{Id, Refusal, TableName, Version, limits};
+use pir_protocol::internal::limits;
+use pir_protocol::{Id, Refusal, TableName, Version};
 
 use super::Store;
 

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use pir_protocol::stored::Stored;
-use pir_protocol::{AccessList, Tag};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{AccessList, Tag};
 use serde::{Deserialize, Serialize};
 
 /// The file or object `register`. It is written after the access list, so it is never ahead of that.

@@ -1,6 +1,6 @@
 //! What a segment says of itself.
 
-use pir_protocol::stored::Stored;
+use pir_protocol::internal::stored::Stored;
 use pir_protocol::{Audience, Geometry, Version};
 use serde::{Deserialize, Serialize};
 

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pir_protocol::{Audience, Id, Refusal, TableReport, Version, limits};
+use pir_protocol::internal::{TableReport, limits};
+use pir_protocol::{Audience, Id, Refusal, Version};
 
 use super::{Holding, Segment};
 

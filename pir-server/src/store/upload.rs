@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::time::Duration;
 
 use msvc_core::{Field, MatrixRef, Shape};
-use pir_protocol::frame::Body;
-use pir_protocol::{Audience, Refusal, Scheme, limits, with_field};
+use pir_protocol::internal::frame::Body;
+use pir_protocol::internal::limits;
+use pir_protocol::{Audience, Refusal, Scheme, with_field};
 use tokio::sync::mpsc;
 
 use super::seat::SeatFile;

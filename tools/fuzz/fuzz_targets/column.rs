@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use libfuzzer_sys::fuzz_target;
 use pir_client::fuzzing::Layout;
 use pir_client::{Dataset, Input, Record, TableOptions};
-use pir_datasets::KeyRule;
+use pir_datasets::internal::KeyRule;
 use pir_fuzz::checks::assert_json_line;
 
 const NAMES: [&str; 3] = ["code", "te\"xt", "note"];

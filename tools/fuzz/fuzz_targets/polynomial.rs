@@ -7,7 +7,8 @@ use msvc_core::Residue;
 use msvc_core::polynomial::Polynomial;
 use pir_client::fuzzing::{Layout, entries};
 use pir_client::{Dataset, Input};
-use pir_datasets::{Error, read_polynomial};
+use pir_datasets::Error;
+use pir_datasets::internal::read_polynomial;
 use pir_fuzz::checks::assert_printable;
 use pir_fuzz::servers::multiply;
 

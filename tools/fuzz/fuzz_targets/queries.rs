@@ -4,7 +4,7 @@
 
 use libfuzzer_sys::fuzz_target;
 use msvc_core::Shape;
-use pir_protocol::batch::{Batch, Form};
+use pir_protocol::internal::batch::{Batch, Form};
 use pir_protocol::{FieldKind, Geometry, Scheme};
 use pir_server::fuzzing::{answer, cluster};
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use chalametpir_client::{ChalametPIRError, Client};
 use chalametpir_server::Server;
-use pir_protocol::Secret;
+use pir_protocol::internal::Secret;
 
 use crate::Record;
 use crate::figures::{Exchange, SetUp};

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 
 use crate::{RECORD_BYTES, TURNS};
 

@@ -7,7 +7,7 @@ mod timed;
 
 use anyhow::{Context, Result, ensure};
 use pir_datasets::generated_record;
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 
 use crate::chalamet::Chalamet;
 use crate::figures::{Figures, Report};

@@ -4,8 +4,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
-use pir_protocol::{Refusal, Request, limits};
-use pir_server::{Call, Honest, Reply, Service};
+use pir_protocol::Refusal;
+use pir_protocol::internal::{Request, limits};
+use pir_server::internal::{Call, Reply, Service};
+use pir_server::Honest;
 use tokio::sync::Mutex;
 
 use crate::figures::Exchange;

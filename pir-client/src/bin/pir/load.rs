@@ -9,7 +9,7 @@ use pir_client::{
     Audience, Dataset, Error, Geometry, Loaded, Match, MatrixSummary, PolynomialSummary, Scheme,
     Summary, TableName, TableSummary, Usage,
 };
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 
 use crate::arguments::{Placing, Target};
 use crate::context::{Context, detached};

@@ -27,7 +27,9 @@ pub(crate) async fn get(
     Get { name, mut keys, keys_from, encoding, json }: Get,
     context: &Context,
 ) -> Result<(), Failure> {
-    let read = |file| detached(move || pir_datasets::read_keys(input(file), encoding.as_deref()));
+    let read = |file| {
+        detached(move || pir_datasets::internal::read_keys(input(file), encoding.as_deref()))
+    };
     let list = OptionFuture::from(keys_from.map(read)).await.transpose()?;
     list.iter().flat_map(|list| &list.warnings).for_each(warn);
     let reader = context.reader().await?;
@@ -138,7 +140,7 @@ fn write_json(out: &mut dyn Write, key: &str, records: &[Record]) -> io::Result<
 }
 
 pub(crate) fn to_json(value: &serde_json::Value) -> String {
-    pir_datasets::printable_json(&value.to_string()).into_owned()
+    pir_datasets::internal::printable_json(&value.to_string()).into_owned()
 }
 
 /// A row for each record if they share their fields and fit a line, or else a line for each field.

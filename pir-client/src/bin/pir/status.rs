@@ -5,7 +5,7 @@ use pir_client::{
     TableStatus,
 };
 use pir_datasets::printable;
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 use serde_json::{Value, json};
 
 use crate::context::Context;

@@ -1,7 +1,7 @@
 //! `pir update`, and its summary.
 
 use pir_client::{Update, Updated};
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 use serde_json::json;
 
 use crate::arguments::{self, input};
@@ -33,7 +33,8 @@ pub(crate) async fn run(arguments: arguments::Update, context: &Context) -> Resu
     if let Some(file) = delete_from {
         let encoding = options.encoding.clone();
         let list =
-            detached(move || pir_datasets::read_keys(input(file), encoding.as_deref())).await?;
+            detached(move || pir_datasets::internal::read_keys(input(file), encoding.as_deref()))
+                .await?;
         let key = owner.table(&name).await?.and_then(|table| table.key).unwrap_or_default();
         list.warnings.iter().chain(&list.header_warning(&key)).for_each(warn);
         deleted.extend(list.keys);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::process::Command;
 
 use pir_client::{Error, Options, Owner, Reader};
-use pir_protocol::{Identity, Request, Response};
+use pir_protocol::internal::{Identity, Request, Response};
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};

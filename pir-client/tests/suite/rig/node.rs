@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use pir_client::ServerAddress;
-use pir_protocol::Request;
+use pir_protocol::internal::Request;
 use pir_server::{Config, Server};
 use tokio::runtime::Runtime;
 

@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use pir_protocol::pace::{Line, Pace};
-use pir_protocol::stored::Stored;
-use pir_protocol::{Id, Identity, LinkError, Request, Response, Secret, disk, frame, quic, udp};
+use pir_protocol::internal::pace::{Line, Pace};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{Identity, Request, Response, Secret, disk, frame, quic, udp};
+use pir_protocol::{Id, LinkError};
 use pir_reader::Credential;
 use quinn::{RecvStream, SendStream};
 

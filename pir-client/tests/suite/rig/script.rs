@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::{Refusal, Request};
-use pir_server::{Call, Honest, Reply, Service};
+use pir_protocol::Refusal;
+use pir_protocol::internal::Request;
+use pir_server::internal::{Call, Handler, Reply, Service};
 
 /// A point in the handling of a request.
 pub(crate) enum Step<'a> {
@@ -77,7 +78,7 @@ impl Script {
         *self.gate.lock() = Some((name, reached, released));
     }
 
-    pub(super) fn around(self, honest: Honest) -> impl Service {
+    pub(super) fn around(self, honest: Handler) -> impl Service {
         Scripted { script: self, honest }
     }
 
@@ -88,7 +89,7 @@ impl Script {
 
 struct Scripted {
     script: Script,
-    honest: Honest,
+    honest: Handler,
 }
 
 impl Service for Scripted {

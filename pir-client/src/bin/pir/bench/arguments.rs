@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use pir_client::{FieldKind, Scheme};
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 
 #[derive(Clone, clap::Args)]
 pub(crate) struct Arguments {

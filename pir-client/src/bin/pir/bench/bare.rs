@@ -16,11 +16,10 @@ use futures_util::future::try_join_all;
 use memmap2::Mmap;
 use msvc_core::{Backend, Binary, Input, MatrixRef, Shape, prob_gen};
 use parking_lot::RwLock;
-use pir_protocol::batch::{Batch, Form};
-use pir_protocol::pace::Line;
-use pir_protocol::{
-    FieldKind, Geometry, Id, Identity, Scheme, Secret, ServerAddress, frame, limits, quic,
-};
+use pir_protocol::internal::batch::{Batch, Form};
+use pir_protocol::internal::pace::Line;
+use pir_protocol::internal::{Identity, Secret, frame, limits, quic};
+use pir_protocol::{FieldKind, Geometry, Id, Scheme, ServerAddress};
 use quinn::{RecvStream, SendStream};
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -63,8 +62,10 @@ pub(super) fn serve(
     let failed = Failure::system("start a server");
     let identity = Identity::new(Secret::generate());
     let endpoint =
-        pir_protocol::udp::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| peer == owner)
-            .map_err(&failed)?;
+        pir_protocol::internal::udp::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| {
+            peer == owner
+        })
+        .map_err(&failed)?;
     let at =
         endpoint.local_addr().map_err(&failed)?.to_string().parse().expect("this is an address");
     let pool = super::kernels::pool(threads.get())?;
@@ -316,8 +317,9 @@ async fn connect(
     servers: &[ServerAddress],
     identity: &Identity,
 ) -> Result<Vec<Arc<Line>>, Failure> {
-    let connections =
-        servers.iter().map(|server| pir_protocol::udp::connect(server, identity, PATIENCE));
+    let connections = servers
+        .iter()
+        .map(|server| pir_protocol::internal::udp::connect(server, identity, PATIENCE));
     let connections = try_join_all(connections).await.map_err(failed)?;
     Ok(connections.into_iter().map(|connection| Line::new(connection, None)).collect())
 }

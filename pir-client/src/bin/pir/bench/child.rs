@@ -9,8 +9,10 @@ use std::path::PathBuf;
 
 use bytes::Bytes;
 use clap::{Args, Subcommand};
-use pir_protocol::{Id, Refusal, Request, limits};
-use pir_server::{Call, Config, Honest, Reply, Server, Service};
+use pir_protocol::internal::{Request, limits};
+use pir_protocol::{Id, Refusal};
+use pir_server::internal::{Call, Handler, Reply, Service};
+use pir_server::{Config, Server};
 
 use super::bare;
 use super::probe::Probe;
@@ -66,7 +68,7 @@ pub(crate) async fn run(child: Child) -> Result<(), Failure> {
 }
 
 struct Probed {
-    honest: Honest,
+    honest: Handler,
     probe: Probe,
 }
 

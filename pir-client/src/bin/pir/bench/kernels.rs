@@ -4,7 +4,7 @@ use msvc_core::index::balanced_rows;
 use msvc_core::{
     Backend, Binary, Covering, Field, Input, KeyBuilder, Matrix, Shape, compute, prob_gen, verify,
 };
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rayon::ThreadPool;

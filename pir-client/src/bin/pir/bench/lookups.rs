@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use pir_client::{FieldKind, Scheme};
-use pir_protocol::{ByteSize, Identity, Secret};
+use pir_protocol::internal::{ByteSize, Identity, Secret};
 
 use super::deployment::Deployment;
 use super::process::Process;

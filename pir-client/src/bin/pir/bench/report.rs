@@ -1,7 +1,7 @@
 //! The benchmark's results, laid out for people.
 
 use msvc_core::Backend;
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 use serde::Serialize;
 
 use super::kernels::Kernels;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use pir_client::{Dataset, Geometry, Input, Scheme, Summary, TableOptions};
 use pir_datasets::generated_record;
-use pir_protocol::ByteSize;
+use pir_protocol::internal::ByteSize;
 use tempfile::TempDir;
 
 use crate::context::{Context, detached};

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use pir_client::Reader;
-use pir_protocol::{ByteSize, Identity, Secret};
+use pir_protocol::internal::{ByteSize, Identity, Secret};
 
 use super::deployment::Deployment;
 use super::process::Process;

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use pir_client::{FieldKind, Reader, Record};
-use pir_protocol::limits;
+use pir_protocol::internal::limits;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 

@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use pir_protocol::{Id, Refusal, Request, ServerAddress, limits};
-use pir_server::{Call, Config, Honest, Reply, Server, Service};
+use pir_protocol::internal::{Request, limits};
+use pir_protocol::{Id, Refusal, ServerAddress};
+use pir_server::internal::{Call, Handler, Reply, Service};
+use pir_server::{Config, Server};
 
 use crate::failure::Failure;
 
@@ -45,7 +47,7 @@ impl Watched {
 }
 
 struct Wrapper {
-    honest: Honest,
+    honest: Handler,
     state: Arc<Mutex<State>>,
 }
 

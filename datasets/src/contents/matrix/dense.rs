@@ -1,0 +1,250 @@
+//! Rows of numbers, with an optional header row and label column.
+
+use std::collections::HashSet;
+
+use super::market::{is_dense_size_line, is_size_line};
+use super::shape::{Cells, LabelList, Shape};
+use crate::decoding::number::{Parser, is_number};
+use crate::internal::{KeyRule, Number};
+use crate::reading::{Concern, Notes};
+use crate::recognising::first_row::counts_from;
+use crate::recognising::grid::{Record, Rows, is_blank};
+use crate::recognising::header::skip_title;
+use crate::{Error, ErrorKind, Format, Place, ReadOptions, Warning};
+
+pub(super) fn read<E: From<Error>>(
+    mut rows: Rows<'_>,
+    options: &ReadOptions,
+    notes: &mut Notes,
+    cells: &mut Cells<impl FnMut(Place, Number<'_>) -> Result<(), E>>,
+) -> Result<Shape, E> {
+    skip_preamble(&mut rows, options, notes)?;
+    let layout = Layout::of(rows.ahead(), options);
+    let first = usize::from(layout.labels != Labels::None);
+    let columns = layout.width - first;
+    let top = &rows.ahead()[0];
+    let (top_line, is_unsettled) = (top.line, layout.header.is_none() && !options.no_header);
+    if is_unsettled && first == 1 && has_numeric_names(top) {
+        notes.warnings.push(Warning(Concern::NumericLabels(top_line)));
+    } else if is_unsettled && counts_columns(top, first) && rows.ahead().len() > 1 {
+        notes.warnings.push(Warning(Concern::CountingRow(top_line)));
+    }
+    let may_be_market = is_unsettled && options.format.is_none();
+    let market_entries = is_size_line(rows.ahead())
+        .filter(|_| may_be_market && notes.reading.delimiter == Some(b' '));
+    if may_be_market && is_dense_size_line(rows.ahead()) {
+        let error = ErrorKind::Ragged { expected: 1, found: 2 }.on_line(&notes.file, top_line);
+        return Err(error.hint("if it is a Matrix Market file, add --format mtx").into());
+    }
+
+    let mut record = Record::default();
+    let mut column_labels = None;
+    if let Some(corner) = layout.header {
+        rows.read(&mut record)?;
+        notes.reading.header_line = Some(record.line);
+        column_labels = Some(read_header(&record, corner, &notes.file)?);
+    }
+    let mut parser = Parser::new(notes.reading.delimiter);
+    let (mut row_labels, mut count) = (LabelList::default(), 0);
+    while rows.read(&mut record)? {
+        let on_line = |kind: ErrorKind| kind.on_line(&notes.file, record.line);
+        // A sheet leaves out the empty cells at the end of a row; they are missing numbers.
+        let short = record.len() < layout.width && notes.reading.format != Format::Xlsx;
+        if short || record.extent() > layout.width {
+            let found = if short { record.len() } else { record.extent() };
+            return Err(on_line(ErrorKind::Ragged { expected: layout.width, found }).into());
+        }
+        count += 1;
+        cells.check(count, columns).map_err(on_line)?;
+        if layout.labels != Labels::None {
+            let label = record.cell(0).trim();
+            if layout.labels == Labels::Words && !is_label(label) {
+                return Err(on_line(ErrorKind::NotALabel(label.to_owned())).into());
+            }
+            row_labels.push(label.to_owned()).map_err(on_line)?;
+        }
+        for index in first..layout.width {
+            let place = Place { line: record.line, column: index + 1 };
+            let number = parser.parse(record.cell(index)).map_err(|kind| {
+                let could_label = count == 1 && index == first && column_labels.is_none();
+                match kind {
+                    ErrorKind::NotANumber(cell) if could_label && is_word(&cell) => {
+                        ErrorKind::LoneLabel(cell)
+                    }
+                    kind => kind,
+                }
+                .at(&notes.file, place)
+            })?;
+            (cells.each)(place, number.as_number())?;
+        }
+    }
+    if count == 0 {
+        return Err(ErrorKind::Empty.in_file(&notes.file).into());
+    }
+    if market_entries == Some(count - 1) && count > 1 {
+        notes.warnings.push(Warning(Concern::SizeLine(top_line)));
+    }
+    notes.reading.row_labels = first == 1;
+    notes.reading.decimal_commas = parser.saw_decimal_commas();
+    let row_labels = (first == 1).then_some(row_labels.labels);
+    Ok(Shape { rows: count, columns, row_labels, column_labels })
+}
+
+/// Drops a title from the top, and leaves at least one row.
+pub(crate) fn skip_preamble(
+    rows: &mut Rows<'_>,
+    options: &ReadOptions,
+    notes: &mut Notes,
+) -> Result<(), Error> {
+    let ahead = rows.ahead();
+    let Some(width) = ahead.last().map(Record::extent) else {
+        return Err(ErrorKind::Empty.in_file(&notes.file));
+    };
+    let is_title = |row: &Record| {
+        let phrase = row.cell(0).trim().contains(' ');
+        // Padded to the table's width, one word could be a label that has lost its numbers.
+        let apart = row.len() < width || phrase || notes.reading.format == Format::Xlsx;
+        !options.no_header && width > 1 && row.extent() == 1 && is_word(row.cell(0)) && apart
+    };
+    let above = &ahead[..ahead.len() - 1];
+    let titles = above.iter().take_while(|row| is_title(row)).count();
+    // A title stands above a header or a gap. Directly above numbers it is a row without any.
+    let below = &ahead[titles];
+    let set_off = below.after_blank || !below.cells().iter().any(is_number);
+    skip_title(rows, if set_off { titles } else { 0 }, notes);
+    Ok(())
+}
+
+/// `corner` is the number of cells above the label column: 0 or 1.
+fn read_header(header: &Record, corner: usize, file: &str) -> Result<Vec<String>, Error> {
+    let mut seen = HashSet::new();
+    let mut labels = Vec::new();
+    for (index, label) in header.cells().iter().enumerate().take(header.extent()).skip(corner) {
+        if !seen.insert(KeyRule::default().normalize(label)) {
+            let place = Place { line: header.line, column: index + 1 };
+            return Err(ErrorKind::RepeatedLabel(label.trim().to_owned()).at(file, place));
+        }
+        labels.push(label.trim().to_owned());
+    }
+    Ok(labels)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Labels {
+    None,
+    /// The first column holds no numbers.
+    Words,
+    /// The header's corner shows that the first column holds labels, whatever they look like.
+    Declared,
+}
+
+struct Layout {
+    /// If there is a header, how many of its cells stand above the label column.
+    header: Option<usize>,
+    labels: Labels,
+    /// Cells in a row of numbers, its label included.
+    width: usize,
+}
+
+impl Layout {
+    /// Whatever is not clearly a header or a label column is taken for numbers, so that the cell
+    /// at fault is reported. `rows` is not empty.
+    fn of(rows: &[Record], options: &ReadOptions) -> Self {
+        let (top, body) = (&rows[0], &rows[1..]);
+        if !options.no_header
+            && !body.is_empty()
+            && let Some(layout) = Self::with_header(top, body)
+        {
+            return layout;
+        }
+        if options.header {
+            let width = top.extent();
+            let lacks_corner = body.first().is_some_and(|row| row.extent() == width + 1);
+            return match is_blank(top.cell(0)) || (width > 1 && mostly_labels(body)) {
+                _ if lacks_corner => {
+                    Self { header: Some(0), labels: Labels::Declared, width: width + 1 }
+                }
+                true => Self { header: Some(1), labels: Labels::Declared, width },
+                false => Self { header: Some(0), labels: Labels::None, width },
+            };
+        }
+        let width = top.extent().max(body.first().map_or(0, Record::extent).min(top.len()));
+        let labelled = width > 1 && rows.len() > 1 && mostly_labels(rows);
+        Self { header: None, labels: if labelled { Labels::Words } else { Labels::None }, width }
+    }
+
+    fn with_header(top: &Record, body: &[Record]) -> Option<Self> {
+        let width = top.extent();
+        let corner = top.cell(0);
+        let names = || top.cells().iter().take(width).skip(1);
+        let labelled = match body {
+            [only] => is_word(only.cell(0)),
+            _ => mostly_labels(body),
+        };
+        // R puts labels in quotes, and numbers the rows from 1 if they have no names.
+        let is_quoted = top.starts_quoted && body.iter().all(|row| row.starts_quoted);
+        let is_indexed = |from| {
+            body.iter().zip(from..).all(|(row, n): (_, u32)| row.cell(0).trim().parse() == Ok(n))
+        };
+        if is_blank(corner) {
+            // Numbers as names need labels that are words, or to count from 0 as pandas does.
+            let counts = counts_from(top, 1, 0) && is_indexed(0);
+            let named = names().all(is_label) || counts || (labelled && !names().any(is_blank));
+            return named.then_some(Self { header: Some(1), labels: Labels::Declared, width });
+        }
+        let is_named = is_label(corner) && names().all(is_label);
+        // R writes no cell above its row labels.
+        if body.iter().all(|row| row.extent() == width + 1) {
+            let labels = if labelled { Labels::Words } else { Labels::Declared };
+            if is_quoted || (is_named && (labelled || (is_indexed(1) && body.len() > 1))) {
+                let labels = if is_quoted { Labels::Declared } else { labels };
+                return Some(Self { header: Some(0), labels, width: width + 1 });
+            }
+        }
+        if !is_named {
+            return None;
+        }
+        match (labelled, width) {
+            // One name above one column could as well be a faulty number.
+            (_, 1) | (true, 2) => None,
+            (true, _) => Some(Self { header: Some(1), labels: Labels::Words, width }),
+            (false, _) => Some(Self { header: Some(0), labels: Labels::None, width }),
+        }
+    }
+}
+
+/// Whether the cells from `first` on are `0,1,2`, as pandas names columns, or a longer `1,2,3,4`.
+fn counts_columns(row: &Record, first: usize) -> bool {
+    let len = row.extent().saturating_sub(first);
+    (len > 1 && counts_from(row, first, 0)) || (len > 3 && counts_from(row, first, 1))
+}
+
+/// Whether the cells after a row's label rise as years or serial numbers do.
+fn has_numeric_names(row: &Record) -> bool {
+    let name = |cell: &str| cell.trim().parse::<u64>().ok().filter(|&number| number >= 1000);
+    let names: Option<Vec<_>> = row.cells().iter().take(row.extent()).skip(1).map(name).collect();
+    names.is_some_and(|names| names.len() > 1 && names.is_sorted_by(|a, b| a < b))
+}
+
+fn mostly_labels(rows: &[Record]) -> bool {
+    rows.iter().filter(|row| is_label(row.cell(0))).count() * 2 > rows.len()
+}
+
+/// Whether a cell is neither a number nor a mark for a missing one.
+fn is_label(cell: &str) -> bool {
+    const MISSING: [&str; 10] = ["", "-", "?", "NA", "N/A", "NaN", "nan", "inf", "null", "NULL"];
+    let cell = cell.trim();
+    // Amounts such as `$5`, `12%` and `1,234.50` are faulty numbers, not names.
+    let amount = cell.contains(|c: char| c.is_ascii_digit())
+        && cell.chars().all(|c| c.is_ascii_digit() || "$€£%,.()' \u{a0}".contains(c));
+    let sheet_error = cell.starts_with('#') && (cell.ends_with(['!', '?']) || cell == "#N/A");
+    !(is_number(cell) || MISSING.contains(&cell) || amount || sheet_error)
+}
+
+/// Whether a cell is a label that no slip of one key makes of a number.
+pub(crate) fn is_word(cell: &str) -> bool {
+    let cell = cell.trim();
+    is_label(cell)
+        && cell.starts_with(char::is_alphabetic)
+        && !is_number(&cell.replace(['O', 'o', 'l', 'I'], "0"))
+}

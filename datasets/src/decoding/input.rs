@@ -1,0 +1,204 @@
+//! Where bytes come from, and the archive that may wrap them.
+
+mod gzip;
+mod zip;
+
+use std::borrow::Cow;
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use self::gzip::Gunzip;
+use self::zip::Member;
+use crate::limits::MAX_WORKBOOK_BYTES;
+use crate::{Error, ErrorKind};
+
+/// The IEEE's list of MAC address prefixes, with the columns `prefix` (such as `00:1B:63`) and
+/// `organisation`. It is in the public domain.
+pub fn sample() -> Input {
+    Input::bytes("oui.csv.gz", &include_bytes!("../../data/oui.csv.gz")[..])
+}
+
+/// A named source of bytes. Nothing is opened until it is read.
+pub struct Input {
+    name: String,
+    origin: Origin,
+    read: Arc<AtomicU64>,
+}
+
+enum Origin {
+    Path(PathBuf),
+    Reader(Box<dyn Read + Send>),
+}
+
+impl Input {
+    /// A file.
+    pub fn path(path: impl Into<PathBuf>) -> Self {
+        let path = path.into();
+        Self { name: path.display().to_string(), origin: Origin::Path(path), read: Arc::default() }
+    }
+
+    /// Standard input.
+    pub fn stdin() -> Self {
+        Self::reader("standard input", io::stdin())
+    }
+
+    /// Bytes in memory. The name's extension is a hint to the format.
+    pub fn bytes(name: impl Into<String>, bytes: impl Into<Cow<'static, [u8]>>) -> Self {
+        Self::reader(name, Cursor::new(bytes.into()))
+    }
+
+    /// Any stream. The name's extension is a hint to the format.
+    pub fn reader(name: impl Into<String>, reader: impl Read + Send + 'static) -> Self {
+        Self { name: name.into(), origin: Origin::Reader(Box::new(reader)), read: Arc::default() }
+    }
+
+    /// The name that messages use. Pass it through [`printable`](crate::printable) to show it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The length of the file, if it is one, and a count of the bytes that have been read from it.
+    #[doc(hidden)]
+    pub fn gauge(&self) -> Option<(u64, Arc<AtomicU64>)> {
+        let Origin::Path(path) = &self.origin else { return None };
+        Some((path.metadata().ok().filter(|about| about.is_file())?.len(), self.read.clone()))
+    }
+
+    /// `member` chooses among the files of a zip archive.
+    pub(crate) fn open(self, member: Option<&str>) -> Result<Stream, Error> {
+        let Self { name, origin, read } = self;
+        let (reader, file): (Box<dyn Read + Send>, _) = match origin {
+            Origin::Path(path) => {
+                let file = File::open(&path).map_err(|e| ErrorKind::Io(e).in_file(&name))?;
+                let is_seekable = file.metadata().is_ok_and(|about| about.is_file());
+                (Box::new(Counted(file, read.clone())), is_seekable.then_some((path, read)))
+            }
+            Origin::Reader(reader) => (reader, None),
+        };
+        let mut stream =
+            Stream { name, gzip: false, member: None, was_chosen: false, head: Vec::new(), reader };
+        stream.read_head()?;
+        if stream.head.starts_with(&gzip::MAGIC) {
+            let packed = Cursor::new(std::mem::take(&mut stream.head)).chain(stream.reader);
+            (stream.reader, stream.gzip) = (Box::new(Gunzip::new(packed)), true);
+            stream.read_head()?;
+        }
+        if stream.is_zip() {
+            stream.unzip(file.filter(|_| !stream.gzip), member)?;
+        }
+        Ok(stream)
+    }
+}
+
+impl fmt::Debug for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Input").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+struct Counted(File, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&read| _ = self.1.fetch_add(read as u64, Relaxed))
+    }
+}
+
+impl Seek for Counted {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+/// An open input, unpacked. Its content is `head` followed by what [`Stream::append`] gives.
+pub(crate) struct Stream {
+    pub(crate) name: String,
+    pub(crate) gzip: bool,
+    /// The file of a zip archive that is being read, and whether the user named it.
+    pub(crate) member: Option<String>,
+    pub(crate) was_chosen: bool,
+    pub(crate) head: Vec<u8>,
+    reader: Box<dyn Read + Send>,
+}
+
+impl Stream {
+    pub(crate) fn is_zip(&self) -> bool {
+        self.head.starts_with(zip::MAGIC)
+    }
+
+    /// An archive's index is at its end, so one that is not a file is held in memory.
+    fn unzip(
+        &mut self,
+        path: Option<(PathBuf, Arc<AtomicU64>)>,
+        wanted: Option<&str>,
+    ) -> Result<(), Error> {
+        if let Some((path, read)) = path {
+            let file = File::open(path).map_err(|e| ErrorKind::Io(e).in_file(&self.name))?;
+            return self.enter(Counted(file, read), wanted).map(drop);
+        }
+        let mut packed = std::mem::take(&mut self.head);
+        if !self.append(&mut packed, MAX_WORKBOOK_BYTES)? {
+            let (what, limit) = ("MiB for an archive that is not a file", MAX_WORKBOOK_BYTES >> 20);
+            return Err(ErrorKind::OverLimit { what, limit }.in_file(&self.name));
+        }
+        if let Some(workbook) = self.enter(Cursor::new(packed), wanted)? {
+            self.head = workbook.into_inner();
+        }
+        Ok(())
+    }
+
+    /// Moves to the archive's table. A workbook is given back.
+    fn enter<A: Read + Seek + Send + 'static>(
+        &mut self,
+        mut archive: A,
+        wanted: Option<&str>,
+    ) -> Result<Option<A>, Error> {
+        let found = Member::find(&mut archive, wanted).map_err(|kind| kind.in_file(&self.name))?;
+        let Some(member) = found else { return Ok(Some(archive)) };
+        let content = member.open(archive).map_err(|e| ErrorKind::Io(e).in_file(&self.name))?;
+        self.reader = Box::new(content);
+        (self.member, self.was_chosen) = (Some(member.name), member.was_chosen);
+        self.read_head()?;
+        Ok(None)
+    }
+
+    fn read_head(&mut self) -> Result<(), Error> {
+        let mut head = Vec::new();
+        self.append(&mut head, 4096)?;
+        self.head = head;
+        Ok(())
+    }
+
+    /// Appends `count` bytes, or fewer at the end of the input, which it reports with `true`.
+    pub(crate) fn append(&mut self, bytes: &mut Vec<u8>, count: usize) -> Result<bool, Error> {
+        match self.reader.by_ref().take(count as u64).read_to_end(bytes) {
+            Ok(read) if read < count => {
+                // A terminal would wait for a second end of input.
+                self.reader = Box::new(io::empty());
+                Ok(true)
+            }
+            Ok(_) => Ok(false),
+            Err(error) => Err(self.explain(error).in_file(&self.name)),
+        }
+    }
+
+    fn explain(&self, error: io::Error) -> ErrorKind {
+        use io::ErrorKind::{FileTooLarge, InvalidData, InvalidInput, UnexpectedEof};
+        let container = match (&self.member, self.gzip) {
+            (Some(_), _) => "zip archive",
+            (None, true) => "gzip file",
+            (None, false) => return ErrorKind::Io(error),
+        };
+        match error.kind() {
+            FileTooLarge => ErrorKind::UnpacksTooFar,
+            InvalidData | InvalidInput | UnexpectedEof => {
+                ErrorKind::Damaged { container, cause: error.to_string() }
+            }
+            _ => ErrorKind::Io(error),
+        }
+    }
+}

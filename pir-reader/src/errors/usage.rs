@@ -1,0 +1,202 @@
+//! Requests that cannot be met. Callers match on one list, so the owner's are here too.
+
+use std::path::PathBuf;
+
+use pir_protocol::internal::{ByteSize, limits};
+use pir_protocol::{Audience, Id, InvalidValue, Scheme, ServerAddress, TableName};
+use pir_text::{Mismatch, Place, printable};
+
+use crate::{Kind, limits as stored};
+
+/// A request that cannot be met as it stands. No part of it was done.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message says what its variant and fields are")]
+pub enum Usage {
+    #[error("{0:?} has no owner yet; run `pir init`, or pass --credential to act as a reader")]
+    NoOwner(PathBuf),
+    #[error("another pir command has held {0:?} for too long; wait for it, or stop it")]
+    HomeLocked(PathBuf),
+    #[error("`{}` cannot be used: {}", printable(.0), InvalidValue::Name)]
+    BadName(String),
+    #[error("the servers have nothing named `{0}`; the owner's `pir status` lists what they have")]
+    NoSuchTable(TableName),
+    #[error("`{name}` is a {found}, which this command does not read; use `{}`", .found.command())]
+    #[non_exhaustive]
+    WrongKind { name: TableName, found: Kind },
+    #[error("`{0}` was loaded or changed during the call; try again")]
+    Changed(TableName),
+    #[error(
+        "an interrupted load of `{0}` cannot be finished, as the home's journal is damaged; \
+         the servers keep what they had, so load it again"
+    )]
+    LoadLost(TableName),
+    #[error("that is a credential's text, where the name of its file is expected; save it to one")]
+    CredentialAsPath,
+
+    #[error("there are no servers; add them with `pir server add SERVER_ID@HOST:PORT`")]
+    NoServers,
+    #[error(
+        "scheme {scheme} needs a server in each of seats 1 to {}, and seat {seat} has none; \
+         add one with `pir server add`", .scheme.seats()
+    )]
+    EmptySeat { scheme: Scheme, seat: usize },
+    #[error(
+        "server {at} ({id:.8}) would be there twice, and no server may hold two seats; \
+         if it has moved, first run `pir server remove {id:.8}`", at = .0.at, id = .0.id
+    )]
+    RepeatedServer(ServerAddress),
+    #[error("another server was added at {}; first run `pir server remove {}`", .0.at, .0.id)]
+    AddressTaken(ServerAddress),
+    #[error("nobody can connect to {}; put the server's own host and port after the @", .0.at)]
+    NotAnAddress(ServerAddress),
+    #[error(
+        "there are seats 1 to {}, of {} servers each; choose one that has room with --seat",
+        stored::SEATS,
+        stored::REPLICAS
+    )]
+    NoSeat,
+    #[error("`{}` is not exactly one of the servers; `pir server list` gives their IDs", printable(.0))]
+    NoSuchServer(String),
+    #[error("no reader is named `{}`; `pir status` lists those who are granted", printable(.0))]
+    NoSuchReader(String),
+    #[error(
+        "there may be {} readers, each with all tables or up to {} by name, and {} revoked ones",
+        limits::READERS,
+        limits::GRANTED_TABLES,
+        limits::REVOKED
+    )]
+    TooManyGrants,
+    #[error("{0:?} exists and is not this reader's credential; choose another file")]
+    WouldOverwrite(PathBuf),
+
+    #[error(
+        "{}, line {line}: the records of key `{:.80}` pass the limit of {} for one key; \
+         choose a key that fewer records share", printable(.file), printable(.key), ByteSize(stored::KEY_BYTES)
+    )]
+    KeyTooHeavy { file: String, line: u64, key: String },
+    #[error("{}, line {line}: a table may take {}; split it", printable(.file), ByteSize(stored::TABLE_BYTES))]
+    TableTooLarge { file: String, line: u64 },
+    #[error("it is too large to load: {0}")]
+    TooLarge(InvalidValue),
+    #[error("its names and labels pass the manifest's limit of {} MiB", limits::MANIFEST_BYTES >> 20)]
+    ManifestTooLarge,
+
+    #[error("{}, {place}: modular arithmetic takes whole numbers only", printable(.file))]
+    #[non_exhaustive]
+    NotWhole { file: String, place: Place },
+    #[error(
+        "{}, {place}: with the other numbers, this one needs more than {} digits in fixed point \
+         and could wrap around q; round or rescale them, or use --modular",
+        printable(.file), stored::DIGITS
+    )]
+    #[non_exhaustive]
+    TooManyDigits { file: String, place: Place },
+    #[error(
+        "{}: the product could wrap around q, as it may need more than {} digits in fixed point; \
+         round or rescale the numbers, or load the matrix with --modular",
+        printable(.file), stored::DIGITS
+    )]
+    #[non_exhaustive]
+    CouldWrap { file: String },
+
+    #[error("{}, {place}: this term divides by zero modulo q", printable(.file))]
+    DividesByZero { file: String, place: Place },
+    #[error(
+        "{}, {place}: with this term the polynomial passes the limit of {} matrix entries, \
+         {} on a side, {} terms or {} variables; lower its degrees",
+        printable(.file), stored::ENTRIES, limits::VECTOR_BYTES / 32, stored::TERMS, stored::VARIABLES
+    )]
+    PolynomialTooLarge { file: String, place: Place },
+    #[error("there is no variable `{}`; the variables are {:.200}", printable(.name), printable(&.known.join(", ")))]
+    #[non_exhaustive]
+    UnknownVariable { name: String, known: Vec<String> },
+    #[error("variable `{0}` has no value; add {0}=VALUE", printable(.variable))]
+    #[non_exhaustive]
+    MissingVariable { variable: String },
+    #[error("variable `{}` is given twice", printable(.0))]
+    RepeatedVariable(String),
+    #[error("the value of variable `{}` is not a decimal integer", printable(.0))]
+    NotAnInteger(String),
+
+    #[error(
+        "`{}` is not exactly one of the removed servers; `pir status` lists them, \
+         and one that has a seat needs `pir server remove` first", printable(.0)
+    )]
+    NoSuchRemovedServer(String),
+    #[error(
+        "{}: two rows have the label `{:.80}`, so they cannot become columns; rename one",
+        printable(.file), printable(.label)
+    )]
+    RepeatedRowLabel { file: String, label: String },
+
+    #[error(
+        "sorting needs about {} in {folder:?}, which has {} free; make room, or set TMPDIR to a folder on a larger disk",
+        ByteSize(*.needed), ByteSize(*.free)
+    )]
+    DiskTooSmall { folder: PathBuf, needed: u64, free: u64 },
+    #[error("`{0}` is a {1}, and only tables can be updated; load it again")]
+    NotUpdatable(TableName, Kind),
+    #[error("the servers have changed since `{0}` was loaded; run `pir reshare {0}` first")]
+    ReshareFirst(TableName),
+    #[error(
+        "{}: its columns are {:.300}, but the table's are {:.300}; give it the same ones in the same order, \
+         or say how to read it, as with --no-header or --format list", printable(.file), printable(&.found.join(", ")), printable(&.known.join(", "))
+    )]
+    OtherColumns { file: String, found: Vec<String>, known: Vec<String> },
+    #[error("key `{:.80}` is both given records and deleted; do one of the two", printable(.0))]
+    PutAndDeleted(String),
+    #[error("`{:.80}` cannot be deleted, since the table's keys have {} and none is empty", printable(.0), if *.1 > 1 { format!("{} parts with commas between them", .1) } else { "one part".to_owned() })]
+    NotAKey(String, usize),
+    #[error(
+        "{} is not what the table holds, so nothing was changed; \
+         name the file that was last loaded or applied, or load the new one whole", printable(.0)
+    )]
+    NotTheOldFile(String),
+    #[error("an update since an old file takes a new file, and no other records or deletions")]
+    SinceNeedsFile,
+
+    #[error("the key `{:.80}` {problem}", printable(.key))]
+    MismatchedKey { key: String, problem: Mismatch },
+    #[error(
+        "a {0} cannot have an audience, since a signature vouches only for whole columns and its \
+         readers get sums of them; grant each reader instead"
+    )]
+    NoAudience(Kind),
+    #[error(
+        "scheme two gives each server the whole table, so it needs --audience public; \
+         use four to keep the table hidden"
+    )]
+    TwoNeedsPublic,
+    #[error(
+        "the audience of `{0}` is {1}, and a reload must name one; \
+         add --audience {1} to keep it, or --audience granted to end it"
+    )]
+    AudienceUnnamed(TableName, Audience),
+    #[error("an invitation names from 1 to {} tables", limits::GRANTED_TABLES)]
+    InvitedTables,
+    #[error("by this machine's clock that time has passed, so the invitation would be of no use")]
+    ExpiryPassed,
+    #[error(
+        "these keys did not fit their buckets, which happens less than once in a trillion tries; try again"
+    )]
+    Unplaced,
+    #[error("short queries need the binary field, and scheme four or two")]
+    ShortQueries,
+    #[error(
+        "this would leave {after} of the {before} records of `{table}`, a loss of more than {limit}%, \
+         so nothing was changed; check that the file is whole, and if it is, add --max-shrink {percent}"
+    )]
+    Shrinks { table: TableName, before: u64, after: u64, percent: u8, limit: u8 },
+    #[error(
+        "the servers admit a reader that this home does not know, and a new version would lock it out; \
+         with this release on every server, run `pir status` from the copy of the home that granted it, \
+         or end its access with `pir revoke {0}`"
+    )]
+    UnknownReader(Id),
+}
+
+/// Checks a name that a caller gave.
+pub fn parse_name(name: &str) -> Result<TableName, Usage> {
+    name.parse().map_err(|_| Usage::BadName(name.to_owned()))
+}

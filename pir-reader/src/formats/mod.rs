@@ -1,0 +1,6 @@
+//! What is handed to a reader: its credential, and manifests in each released format.
+
+pub(crate) mod credential;
+pub(crate) mod envelope;
+pub(crate) mod manifest;
+pub(crate) mod outline;
