@@ -1,6 +1,6 @@
 //! Which columns make a record's key.
 
-use pir_text::{KeyRule, Match};
+use pir_text::{KeyKind, KeyRule, Match};
 
 use crate::ErrorKind;
 
@@ -22,7 +22,7 @@ impl KeyOptions {
     /// The rule that stored keys follow, and that typed keys must be put through.
     pub fn rule(&self) -> KeyRule {
         // Domains and addresses have rules of their own for case. Folding would turn ß into ss.
-        let folds = self.ignore_case && matches!(self.matching, None | Some(Match::Prefix));
+        let folds = self.ignore_case && KeyKind::of(self.matching).takes_any_text;
         KeyRule::new(self.columns.len() > 1, folds)
     }
 }

@@ -27,7 +27,7 @@ pub use recognising::grid::Cells;
 /// What `pir-client` needs. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use pir_text::{KeyRule, Number, printable_json};
+    pub use pir_text::{KeyKind, KeyRule, Number, Sample, printable_json};
 
     pub use crate::contents::keys::{KeyList, read_keys};
     pub use crate::contents::matrix::read_matrix;

@@ -88,7 +88,7 @@ impl Layout {
 
     /// Whether it is of a table that matches its keys.
     pub fn matches(&self) -> bool {
-        matches!(&self.content, Content::Table(layout) if layout.matching.is_some())
+        matches!(&self.content, Content::Table(layout) if layout.covers())
     }
 
     /// The records of `key`, in the column that `fetch` gives for a number.

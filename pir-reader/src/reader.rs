@@ -4,12 +4,15 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use msvc_core::{Input, Prime, Verified};
+use pir_protocol::internal::batch::{Batch, Form};
 use pir_text::{Number, Place};
 
 use crate::errors::usage::parse_name;
 use crate::formats::credential::Contents;
 use crate::layout::Content;
-use crate::lookup::call::Call;
+use crate::lookup::call::{Call, Outcome};
+use crate::lookup::question::Question;
 use crate::session::Session;
 use crate::{Credential, Error, Host, Product, Record, Snapshot, Usage};
 
@@ -121,7 +124,7 @@ impl Reader {
                 _ => return Err(Usage::Changed(call.table).into()),
             };
             let (input, decimals) = layout.encode(vector.name(), vector.numbers())?;
-            if let Some(product) = call.multiply_one(input).await? {
+            if let Some(product) = multiply_one(&mut call, input).await? {
                 let usual = ROW_TIME * manifest.outline.geometry.shape().rows as u32;
                 let decode = async { layout.decode(&product, decimals) };
                 let product = call.session.quietly(usual, decode).await;
@@ -144,7 +147,7 @@ impl Reader {
                 return Err(call.wrong_kind());
             };
             let point = layout.point(point)?;
-            if let Some(product) = call.multiply_one(point.input()).await? {
+            if let Some(product) = multiply_one(&mut call, point.input()).await? {
                 let usual = ROW_TIME * manifest.outline.geometry.shape().rows as u32;
                 let decode = async { point.value(&product).to_string() };
                 let value = self.session.quietly(usual, decode).await;
@@ -160,6 +163,17 @@ impl Reader {
     pub async fn close(self) {
         self.session.close().await;
     }
+}
+
+/// F·x on a version of one segment. `None` means that the call has moved to a newer version, for
+/// which the input must be made again.
+async fn multiply_one(
+    call: &mut Call<'_>,
+    input: Input<Prime>,
+) -> Result<Option<Verified<Prime>>, Error> {
+    let batch = Batch { geometry: call.manifest.outline.geometry, form: Form::Plain, keys: 1 };
+    let Outcome { products, has_moved } = call.multiply(&[Question::product(batch, input)]).await?;
+    Ok(products.into_iter().flatten().next().filter(|_| !has_moved))
 }
 
 impl fmt::Debug for Reader {

@@ -2,11 +2,11 @@
 #![forbid(unsafe_code)]
 
 mod key;
-mod matching;
+mod kinds;
 mod number;
 mod printable;
 
 pub use key::KeyRule;
-pub use matching::{Match, Mismatch};
+pub use kinds::{Cover, KeyKind, Match, Mismatch, Sample};
 pub use number::{Number, Place};
 pub use printable::{printable, printable_json};

@@ -1,10 +1,9 @@
 //! Reads a file of any format as keyed records.
 
-use std::borrow::Cow;
 use std::fmt::Write;
 
 use crate::decoding::text::DAMAGE;
-use crate::internal::KeyRule;
+use crate::internal::{KeyKind, KeyRule};
 use crate::key::find_column;
 use crate::readers::detect::Content;
 use crate::readers::json;
@@ -14,9 +13,7 @@ use crate::recognising::feed::Feed;
 use crate::recognising::grid::{Record, Rows};
 use crate::recognising::header::Header;
 use crate::recognising::unsplit::Unsplit;
-use crate::{
-    Cells, Error, ErrorKind, Format, Input, KeyOptions, Match, ReadOptions, Reading, Warning,
-};
+use crate::{Cells, Error, ErrorKind, Format, Input, KeyOptions, ReadOptions, Reading, Warning};
 
 /// One record, lent for the length of a call.
 #[derive(Clone, Copy, Debug)]
@@ -231,7 +228,7 @@ struct Sink<F> {
     each: F,
     file: String,
     rule: KeyRule,
-    matching: Option<Match>,
+    kind: &'static KeyKind,
     by_row: bool,
     key: String,
     records: u64,
@@ -243,13 +240,13 @@ struct Sink<F> {
 
 impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
     fn new(file: String, keys: &KeyOptions, skips_bad_rows: bool, each: F) -> Self {
-        let (rule, matching, by_row) = (keys.rule(), keys.matching, keys.by_row);
+        let (rule, kind, by_row) = (keys.rule(), KeyKind::of(keys.matching), keys.by_row);
         let (key, records, empty_keys, damaged, mismatched) = Default::default();
         Self {
             each,
             file,
             rule,
-            matching,
+            kind,
             by_row,
             key,
             records,
@@ -282,8 +279,8 @@ impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
             // Writing to a string cannot fail.
             let _ = write!(self.key, "{}", self.records + 1);
         }
-        let key = match self.matching.map(|matching| matching.spell(&self.key)).transpose() {
-            Ok(spelled) => spelled.unwrap_or(Cow::Borrowed(&self.key)),
+        let key = match self.kind.spell(&self.key) {
+            Ok(spelled) => spelled,
             Err(_) if self.skips_bad_rows => {
                 self.mismatched.add(line);
                 return Ok(());

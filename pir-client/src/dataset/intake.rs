@@ -66,6 +66,13 @@ impl Digest {
 }
 
 impl Tally {
+    #[inline]
+    pub(crate) fn add(&mut self, is_keyless: bool, hash: u64, body: &[u8]) {
+        self.records += 1;
+        self.keyless += u64::from(is_keyless);
+        self.digests[usize::from(is_keyless)].add(if is_keyless { 0 } else { hash }, body);
+    }
+
     pub(crate) fn digest(&self) -> [u8; 16] {
         Digest(self.digests[0].0.wrapping_add(self.digests[1].0)).to_bytes()
     }
@@ -170,10 +177,7 @@ impl Store {
         if self.is_change {
             self.tally.bodies.add(self.tally.records, parts[2]);
         }
-        self.tally.records += 1;
-        self.tally.keyless += u64::from(is_keyless);
-        self.tally.digests[usize::from(is_keyless)]
-            .add(if is_keyless { 0 } else { hash }, parts[2]);
+        self.tally.add(is_keyless, hash, parts[2]);
         self.sorter.push(&place, parts)
     }
 }

@@ -6,7 +6,6 @@ mod heavy;
 mod intake;
 mod matrix;
 mod polynomial;
-mod resemblance;
 mod table;
 
 use std::fmt;
@@ -15,7 +14,7 @@ use std::ops::Range;
 pub(crate) use census::Census;
 pub(crate) use columns::{Columns, Needs, Padding};
 pub use heavy::HeavyKey;
-pub(crate) use intake::{Digest, Intake, Tally};
+pub(crate) use intake::{Intake, Tally};
 pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
 use pir_datasets::Input;

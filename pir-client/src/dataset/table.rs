@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use msvc_core::Field;
+use pir_datasets::internal::{KeyKind, Sample};
 use pir_datasets::{Description, Input, KeyOptions, Match, ReadOptions};
 use pir_protocol::internal::Secret;
 use pir_protocol::{Audience, FieldKind, with_field};
@@ -17,7 +18,6 @@ use super::census::Census;
 use super::columns::{Columns, Needs};
 use super::heavy::HeavyKey;
 use super::intake::Intake;
-use super::resemblance::Resemblance;
 use crate::Error;
 
 const PREVIEW_RECORDS: usize = 3;
@@ -84,12 +84,16 @@ pub(super) fn read(
 ) -> Result<(Layout, Columns, TableSummary, History), Error> {
     let (hash_secret, scratch) =
         (Secret::generate(), options.scratch.clone().unwrap_or_else(std::env::temp_dir));
-    let (matching, mut resemblance) = (options.key.matching, Resemblance::default());
-    let mut intake =
-        Intake::new(Placer::new(&hash_secret, matching), options.key.by_row, 0, &scratch);
+    let (matching, mut sample) = (options.key.matching, Sample::default());
+    let mut intake = Intake::new(
+        Placer::new(&hash_secret, KeyKind::of(matching).cover),
+        options.key.by_row,
+        0,
+        &scratch,
+    );
     let (mut first_keys, mut first_records) = (Vec::<String>::new(), Vec::new());
     let description = intake.read(input, &options.read, &options.key, |key, _, parts| {
-        resemblance.look(key);
+        sample.add(key);
         if first_keys.len() < PREVIEW_RECORDS
             && !key.is_empty()
             && first_keys.iter().all(|seen| seen != key)
@@ -105,7 +109,7 @@ pub(super) fn read(
     let (names, census) = (description.columns.clone().into(), Census::of(&records)?);
     let first_records = first_records.iter().filter_map(|record| Encoded::take(&mut &record[..]));
     let suggested_match = match &description.key[..] {
-        [column] if matching.is_none() => resemblance.verdict(column),
+        [column] if matching.is_none() => sample.resembles(column),
         _ => None,
     };
     let needs = Needs {

@@ -1,13 +1,14 @@
 //! Reads shares back and checks each column, which is how the owner gets at its own data.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream};
 use msvc_core::{Field, KeyBuilder, Matrix, MatrixRef, SecretBytes, Shape, VerificationKey};
+use pir_protocol::LinkError;
 use pir_protocol::internal::{Request, Response, limits};
-use pir_protocol::{LinkError, ServerAddress};
 use pir_reader::internal::{Call, Link, Manifest, fresh_rng};
 use tokio::sync::mpsc;
 
@@ -118,10 +119,10 @@ async fn read_block<F: Field>(
     let reads = (0..geometry.scheme().covering().matrix_shares()).map(|u| async move {
         let holders = holders(call, u);
         loop {
-            let link = call.pick(&holders).await?;
+            let link = call.pick(holders.clone()).await?;
             match read_share::<F>(call, segment, &link, u, columns.start, shape).await {
                 Ok(share) => return Some(share),
-                Err(fault) => call.exclude(&link, Call::explain(fault, segment.version)),
+                Err(fault) => call.exclude(&link, Link::explain(fault, segment.version)),
             }
         }
     });
@@ -130,14 +131,18 @@ async fn read_block<F: Field>(
 }
 
 /// The servers that hold share `u`, in an order that gives each share a different first choice.
-fn holders(call: &Call<'_>, u: usize) -> Vec<ServerAddress> {
+fn holders(call: &Call<'_>, u: usize) -> Vec<Arc<Link>> {
     let outline = &call.manifest.outline;
     let covering = outline.geometry.scheme().covering();
     let holds = |seat: &usize| covering.seat(*seat).matrix_shares().contains(&u);
     let mut seats: Vec<usize> = (0..covering.seats()).filter(holds).collect();
     let turn = u % seats.len();
     seats.rotate_left(turn);
-    seats.into_iter().flat_map(|seat| outline.seats[seat].clone()).collect()
+    seats
+        .into_iter()
+        .flat_map(|seat| &outline.seats[seat])
+        .map(|one| call.session.link(one))
+        .collect()
 }
 
 async fn read_share<F: Field>(

@@ -19,7 +19,8 @@ use super::report::held_tables;
 use super::unreported::Place;
 use crate::dataset::{Census, Entries};
 use crate::host::blocking;
-use crate::update::change::{self, Table};
+use crate::update::change::Table;
+use crate::update::compare::TableState;
 use crate::update::overlay::Order;
 use crate::update::tiers::Tiers;
 use crate::{Caution, Error, Update, Updated};
@@ -148,7 +149,7 @@ impl Owner {
         let History { mut digest, update, .. } = call.manifest.outline.history;
         if needs_digest && digest.is_none() {
             let records = self.merge(call, None, &call.manifest.segments(), Order::Place).await?;
-            digest = Some(blocking(move || change::digest(&records)).await?);
+            digest = Some(blocking(move || TableState::of(records)).await?.tally.digest());
         }
         let next_row = update.map_or(layout.records, |layer| layer.next_row);
         Ok(Table {
@@ -168,7 +169,7 @@ fn stays_mergeable(segments: &[Arc<Manifest>], change: &Census) -> bool {
         |size: fn(&Outline) -> u64| segments.iter().map(|one| size(&one.outline)).sum::<u64>();
     // Entries of different segments may cover each other, and must then share half a column.
     let height = sum(|one| one.geometry.column_bytes() as u64) + change.least_capacity as u64;
-    let has_covers = segments[0].outline.table().is_some_and(|table| table.matching.is_some());
+    let has_covers = segments[0].outline.table().is_some_and(Layout::covers);
     sum(payload_bytes) + change.bytes <= TABLE_BYTES
         && (!has_covers || 2 * height < limits::VECTOR_BYTES as u64 / 32 * 31)
 }

@@ -7,17 +7,16 @@ use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, Warning};
 use pir_protocol::TableName;
 use pir_protocol::internal::codec;
 use pir_reader::Usage;
-use pir_reader::internal::encoding::{Encoded, Encoder};
-use pir_reader::internal::place::Place;
+use pir_reader::internal::encoding::Encoded;
 use pir_reader::internal::table::Layout;
-use zeroize::Zeroizing;
 
 use super::Update;
-use super::shrink::{Shrink, USUAL_LIMIT};
+use super::compare::{TableState, take_group};
+use super::shrink::USUAL_LIMIT;
 use super::tiers::Tiers;
 use crate::Error;
-use crate::dataset::{Census, Digest, HeavyKey, Intake, Tally};
-use crate::sort::{Cursor, Sorted, Sorter};
+use crate::dataset::{Census, HeavyKey, Intake, Tally};
+use crate::sort::{Sorted, Sorter};
 
 /// What must be known of a table to read a change to it.
 pub(crate) struct Table {
@@ -103,10 +102,8 @@ impl Table {
 
     /// A normalised key as it is stored.
     fn spell(&self, key: &str) -> Result<String, Usage> {
-        let spelled = self.layout.matching.map_or(Ok(key.into()), |matching| matching.spell(key));
-        spelled
-            .map(String::from)
-            .map_err(|problem| Usage::MismatchedKey { key: key.into(), problem })
+        let spelled = self.layout.kind().spell(key).map(String::from);
+        spelled.map_err(|problem| Usage::MismatchedKey { key: key.into(), problem })
     }
 
     fn intake(&self, next_row: u64) -> Intake {
@@ -167,74 +164,30 @@ impl Table {
         // Where keys are rows, the new file's rows are the table's.
         let mut intake = self.intake(if self.layout.key.is_empty() { 0 } else { self.next_row });
         let warnings = self.read(&mut intake, new, options)?.warnings;
-        let (next_row, digest) = (intake.next_row, self.digest);
-        let (new, tally) = intake.finish()?;
-        if Some(tally.digest()) == digest {
-            // An earlier run has made this change, though it may not have lived to say so.
-            let records = Sorter::new(&self.scratch, false).finish()?;
-            return Ok(Change {
-                records,
-                tally,
-                next_row: self.next_row,
-                digest,
-                fingerprint: None,
-                warnings,
-            });
-        }
-        let (name, mut intake) = (old.name().to_owned(), self.intake(0));
-        self.read(&mut intake, old, options)?;
-        let (old, before) = intake.finish()?;
-        if Some(before.digest()) != digest {
-            return Err(Usage::NotTheOldFile(name).into());
-        }
-        let (records, keeps_a_key) = self.compare((&old, before), (&new, tally))?;
-        let after = if keeps_a_key || before.keyless == before.records { tally.records } else { 0 };
-        Shrink { before: before.records, after }.check(&self.name, max_shrink)?;
-        Ok(Change {
+        let next_row = intake.next_row;
+        let (records, tally) = intake.finish()?;
+        let (new, digest) = (TableState { records, tally }, Some(tally.digest()));
+        let change = |records, next_row| Change {
             records,
             tally,
             next_row,
-            digest: Some(tally.digest()),
+            digest,
             fingerprint: None,
             warnings,
-        })
-    }
-
-    /// The records and tombstones that make `new` of `old`, and whether some key is in both.
-    fn compare(
-        &self,
-        old: (&Sorted, Tally),
-        new: (&Sorted, Tally),
-    ) -> Result<(Sorted, bool), Error> {
-        let (mut sorter, mut encoder) =
-            (Sorter::new(&self.scratch, self.layout.matching.is_some()), Encoder::default());
-        // Records without a key cannot be told apart, so they are replaced all together.
-        let keyless_differ = old.1.digests[1] != new.1.digests[1];
-        if keyless_differ {
-            sorter.push(&Place::default(), &encoder.tombstone(""))?;
+        };
+        if digest == self.digest {
+            // An earlier run has made this change, though it may not have lived to say so.
+            return Ok(change(Sorter::new(&self.scratch, false).finish()?, self.next_row));
         }
-        let (mut old, mut new) = (old.0.cursor()?, new.0.cursor()?);
-        let (mut was, mut is) = Default::default();
-        let mut keeps_a_key = false;
-        while let Some(place) = old.peek().into_iter().chain(new.peek()).min().cloned() {
-            take_group(&mut old, &place, &mut was)?;
-            take_group(&mut new, &place, &mut is)?;
-            keeps_a_key |= keyed(&was).next().is_some() && keyed(&is).next().is_some();
-            let differs = !keyed(&was).eq(keyed(&is));
-            for (record, bytes) in Encoded::all(&is) {
-                if if record.key.is_empty() { keyless_differ } else { differs } {
-                    sorter.push(&place, &[bytes])?;
-                }
-            }
-            if differs {
-                let [had, has] =
-                    [&was, &is].map(|group| BTreeSet::from_iter(keyed(group).map(|(key, _)| key)));
-                for key in had.difference(&has) {
-                    sorter.push(&place, &encoder.tombstone(&String::from_utf8_lossy(key)))?;
-                }
-            }
+        let (name, mut intake) = (old.name().to_owned(), self.intake(0));
+        self.read(&mut intake, old, options)?;
+        let old = intake.finish().map(|(records, tally)| TableState { records, tally })?;
+        if Some(old.tally.digest()) != self.digest {
+            return Err(Usage::NotTheOldFile(name).into());
         }
-        Ok((sorter.finish()?, keeps_a_key))
+        let (records, shrink) = old.compare(&new, self.layout.covers(), &self.scratch)?;
+        shrink.check(&self.name, max_shrink)?;
+        Ok(change(records, next_row))
     }
 }
 
@@ -272,37 +225,4 @@ impl Change {
         }
         Ok(counts)
     }
-}
-
-/// The digest of a whole table, from its records by place.
-pub(crate) fn digest(records: &Sorted) -> Result<[u8; 16], Error> {
-    let (mut digest, mut cursor) = (Digest::default(), records.cursor()?);
-    while let Some((place, bytes)) = cursor.read()? {
-        for (record, _) in Encoded::all(bytes) {
-            digest.add(if record.key.is_empty() { 0 } else { place.hash }, record.body);
-        }
-    }
-    Ok(digest.to_bytes())
-}
-
-/// Replaces `group` with the next records, as far as they have this place.
-fn take_group(
-    cursor: &mut Cursor,
-    place: &Place,
-    group: &mut Zeroizing<Vec<u8>>,
-) -> Result<(), Error> {
-    group.clear();
-    while cursor.peek() == Some(place)
-        && let Some((_, record)) = cursor.read()?
-    {
-        group.extend_from_slice(record);
-    }
-    Ok(())
-}
-
-/// The key and the body of each record that has a key.
-fn keyed(group: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
-    Encoded::all(group)
-        .map(|(record, _)| (record.key, record.body))
-        .filter(|(key, _)| !key.is_empty())
 }

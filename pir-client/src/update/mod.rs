@@ -1,6 +1,7 @@
 //! A change to a table, and the segment that it makes. Nothing here talks to a server.
 
 pub(crate) mod change;
+pub(crate) mod compare;
 pub(crate) mod overlay;
 pub(crate) mod shrink;
 pub(crate) mod tiers;

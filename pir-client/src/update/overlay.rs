@@ -51,7 +51,7 @@ impl Overlay {
             deletes_keyless: false,
             order,
             is_oldest,
-            sorter: Sorter::new(scratch, order == Order::Place && layout.matching.is_some()),
+            sorter: Sorter::new(scratch, order == Order::Place && layout.covers()),
         };
         overlay.deletes_keyless = overlay.is_overruled(&Place::default(), b"")?;
         Ok(overlay)

@@ -22,6 +22,7 @@ use zeroize::Zeroizing;
 
 use crate::Fault;
 use crate::formats::credential::{Role, members_secret};
+use crate::formats::list::NEWEST;
 use crate::formats::outline::{History, Outline};
 use crate::random::fresh_rng;
 
@@ -46,7 +47,7 @@ impl Envelope<'_> {
         // A former member can still open it, and could test guesses at a change against a digest.
         let history = History { digest: None, ..outline.history };
         let outline = &Outline { history, ..outline.clone() };
-        let (head, plain) = (head(2, outline.audience()), contents(outline, key));
+        let (head, plain) = (head(outline.format(), outline.audience()), contents(outline, key));
         let mut bytes = match outline.audience() {
             Audience::Public => [&head[..], &plain].concat(),
             _ => self.encrypt(&head, &plain, &members_secret(owner.secret(), self.table)),
@@ -66,22 +67,24 @@ impl Envelope<'_> {
     ) -> Result<(u32, SecretBytes), Fault> {
         let format = match stored::after_first_line(bytes, "manifest", 1) {
             Ok(_) => 1,
-            Err(Problem::Newer(2)) => 2,
+            Err(Problem::Newer(format)) if format <= NEWEST => format,
             Err(Problem::Newer(_)) => return Err(Fault::NewerManifest),
             Err(_) => return Err(Fault::WrongManifest),
         };
         if let Role::Granted(reader) = role {
             return Ok((format, self.decrypt(&head(format, Audience::Granted), bytes, reader)?));
         }
-        let (bytes, signature) = Signature::split_off(bytes).ok_or(Fault::WrongManifest)?;
+        // Format 1 has no audiences.
+        let signed = Signature::split_off(bytes).filter(|_| format > 1);
+        let (bytes, signature) = signed.ok_or(Fault::WrongManifest)?;
         if !signature.is_by(owner, Purpose::Manifest, &self.message(bytes)) {
             return Err(Fault::WrongManifest);
         }
-        if let Some(plain) = bytes.strip_prefix(&head(2, Audience::Public)[..]) {
+        if let Some(plain) = bytes.strip_prefix(&head(format, Audience::Public)[..]) {
             return Ok((format, plain.to_vec().into()));
         }
         let secret = role.table_secret(self.table).ok_or(Refusal::Forbidden)?;
-        Ok((format, self.decrypt(&head(2, Audience::Members), bytes, secret)?))
+        Ok((format, self.decrypt(&head(format, Audience::Members), bytes, secret)?))
     }
 
     /// Also seals what else the owner keeps on its servers, under a head and a secret of its own.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::numbers::Numbers;
 use crate::Usage;
 
-/// A matrix's part of its manifest.
+/// A matrix's part of its manifest. Its fields are those of format 1, and so may not change.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Layout {
     row_labels: Option<Vec<String>>,

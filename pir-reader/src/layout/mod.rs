@@ -9,12 +9,10 @@ pub mod record;
 pub mod signed;
 pub mod table;
 
-use serde::{Deserialize, Serialize};
-
 use crate::Kind;
 
 /// What the matrix's entries mean.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub enum Content {
     Table(table::Layout),
     Matrix(matrix::Layout),

@@ -11,7 +11,7 @@ use crate::Usage;
 
 const FITS: &str = "the layout's decomposition has this many variables and this shape";
 
-/// A polynomial's part of its manifest.
+/// A polynomial's part of its manifest. Its fields are those of format 1, and so may not change.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Layout {
     variables: Vec<String>,

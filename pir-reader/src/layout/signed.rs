@@ -4,7 +4,6 @@ use pir_protocol::internal::codec;
 use pir_protocol::internal::signature::{Purpose, Signature, Signer};
 use pir_protocol::{Audience, Id, TableName};
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
 
 use crate::random::fresh_rng;
 
@@ -12,7 +11,7 @@ use crate::random::fresh_rng;
 pub type SegmentId = [u8; 32];
 
 /// A segment's audience, and what its columns are signed under.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Signing {
     pub audience: Audience,
     pub segment: SegmentId,

@@ -6,16 +6,15 @@ use std::sync::Arc;
 use pir_protocol::Geometry;
 use pir_protocol::internal::Secret;
 use pir_protocol::internal::batch::Form;
-use pir_text::{KeyRule, Match, Mismatch};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use pir_text::{KeyKind, KeyRule, Match, Mismatch};
 use zeroize::Zeroizing;
 
 use super::encoding::Encoded;
 use super::place::{Place, Placer};
 use super::record::Record;
 
-/// A table's part of its manifest. Its encoding is that of format 1, and format 2 appends the rest.
-#[derive(Clone, Serialize, Deserialize)]
+/// A table's part of its manifest.
+#[derive(Clone)]
 pub struct Layout {
     pub names: Arc<[String]>,
     pub records: u64,
@@ -25,12 +24,9 @@ pub struct Layout {
     pub ignore_case: bool,
     pub hash_secret: Secret,
     /// Where each column starts.
-    #[serde(serialize_with = "to_hashes", deserialize_with = "from_hashes")]
     pub boundaries: Arc<[Place]>,
-    #[serde(skip)]
     pub matching: Option<Match>,
     /// Whether the owner has asked for them.
-    #[serde(skip)]
     pub short_queries: bool,
 }
 
@@ -56,18 +52,22 @@ impl Layout {
         KeyRule::new(self.composite, self.ignore_case)
     }
 
+    pub fn kind(&self) -> &'static KeyKind {
+        KeyKind::of(self.matching)
+    }
+
+    /// Whether its entries may cover other keys, and so are ordered by their codes.
+    pub fn covers(&self) -> bool {
+        self.kind().cover.is_some()
+    }
+
     pub fn placer(&self) -> Placer {
-        Placer::new(&self.hash_secret, self.matching)
+        Placer::new(&self.hash_secret, self.kind().cover)
     }
 
     /// A key that is looked up, as it would be stored.
     pub fn spell(&self, typed: &str) -> Result<String, Mismatch> {
-        let key = self.rule().normalize(typed);
-        // Any text may have a prefix, however long it is.
-        match self.matching.filter(|&matching| matching != Match::Prefix) {
-            Some(matching) => Ok(matching.spell(&key)?.into_owned()),
-            None => Ok(key.into_owned()),
-        }
+        Ok(self.kind().spell_typed(&self.rule().normalize(typed))?.into_owned())
     }
 
     /// A key that cannot be spelled gets a column like any other, and is not in it.
@@ -85,9 +85,10 @@ impl Layout {
 
     /// What the target's column says of it. Records that have no key match nothing.
     pub fn find(&self, target: &Target, column: &[u8]) -> Entries {
+        let cover = self.kind().cover;
         let mut found = Entries::new();
         for (record, _) in Encoded::all(column).filter(|(record, _)| !record.key.is_empty()) {
-            let length = match self.matching.map(|matching| matching.code(record.key)) {
+            let length = match cover.map(|code| code(record.key)) {
                 Some(code) if target.place.code.starts_with(&code) => code.len(),
                 None if record.key == target.key.as_bytes() => 0,
                 _ => continue,
@@ -97,12 +98,4 @@ impl Layout {
         }
         found
     }
-}
-
-fn to_hashes<S: Serializer>(boundaries: &[Place], to: S) -> Result<S::Ok, S::Error> {
-    to.collect_seq(boundaries.iter().map(|boundary| boundary.hash))
-}
-
-fn from_hashes<'a, D: Deserializer<'a>>(from: D) -> Result<Arc<[Place]>, D::Error> {
-    Ok(Vec::deserialize(from)?.into_iter().map(Place::at).collect())
 }

@@ -1,17 +1,23 @@
-//! One job on one table: which version it is on, which servers it uses, and who has failed it.
+//! One job on one table: it carries out on real servers what the rounds ask for.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
+use msvc_core::{Binary, Field, Verified};
 use parking_lot::Mutex;
-use pir_protocol::{LinkError, Refusal, ServerAddress, TableName};
+use pir_protocol::internal::Ability;
+use pir_protocol::{LinkError, TableName};
 
+use super::query::Query;
+use super::question::Question;
+use super::rounds::{End, Facts, Heard, Input, Output, Round, Rounds, Verdict};
+use super::standing::{Seating, Standing};
 use crate::formats::manifest::Manifest;
-use crate::lookup::witness::{Testimony, WITNESSES, Witnesses};
 use crate::session::Session;
-use crate::session::proof::{Claim, Proof};
 use crate::transport::link::Link;
 use crate::{Error, Fault, Notice, ServerFault, Usage};
 
@@ -19,15 +25,16 @@ pub struct Call<'a> {
     pub session: &'a Session,
     pub table: TableName,
     pub manifest: Arc<Manifest>,
-    /// Whether a whole round has shown the version to be the newest. From then on the call
-    /// stays on it while it exists, so that all its results are of one version.
-    pub(crate) is_fresh: bool,
-    /// Whether it has met a server of the first release, or one whose rate is too low for buckets.
-    pub(crate) avoids_buckets: bool,
-    /// Servers that are not asked again for this version.
-    excluded: Mutex<Vec<ServerFault>>,
-    /// Servers that were done without, and may still be turned to.
-    passed_over: Mutex<Vec<ServerFault>>,
+    pub(super) standing: Mutex<Standing<Arc<Link>>>,
+}
+
+/// The outcome of a call's rounds.
+pub(crate) struct Outcome<F: Field> {
+    /// For each segment that was asked, F·x for each input. All were verified, or there are none.
+    pub(crate) products: Vec<Vec<Verified<F>>>,
+    /// The call has moved to a newer version, or met a server that will not take its buckets.
+    /// Products hold only for the segments that it keeps.
+    pub(crate) has_moved: bool,
 }
 
 impl<'a> Call<'a> {
@@ -38,28 +45,122 @@ impl<'a> Call<'a> {
 
     /// For an owner who reads back a segment that is not yet published.
     pub fn on(session: &'a Session, table: TableName, manifest: Arc<Manifest>) -> Self {
-        let (excluded, passed_over) = Default::default();
-        Self {
-            session,
-            table,
-            manifest,
-            is_fresh: false,
-            avoids_buckets: false,
-            excluded,
-            passed_over,
-        }
+        let standing = Mutex::new(Standing::on(seating(session, &manifest)));
+        Self { session, table, manifest, standing }
     }
 
     /// For jobs that act on the manifest before they query, and so must not start from a stale one.
     pub async fn start_fresh(session: &'a Session, table: TableName) -> Result<Self, Error> {
         let mut call = Self::start(session, table).await?;
-        while call.refresh().await? && !call.is_fresh {}
+        while call.refresh().await? && !call.standing.get_mut().is_fresh {}
         Ok(call)
+    }
+
+    /// Asks all known servers for a newer version, and tells whether the call moved to one.
+    pub(crate) async fn refresh(&mut self) -> Result<bool, Error> {
+        Ok(self.run::<Binary>(Round::Refresh, &[]).await?.has_moved)
+    }
+
+    /// When the version cannot be served: moves to a newer one, or gives the error.
+    pub async fn recover(&mut self) -> Result<(), Error> {
+        self.run::<Binary>(Round::Recover, &[]).await.map(drop)
+    }
+
+    /// Asks the newest segments a question each, all in one form and for as many keys.
+    pub(crate) async fn multiply<F: Field>(
+        &mut self,
+        questions: &[Question<F>],
+    ) -> Result<Outcome<F>, Error> {
+        self.run(Round::Query, questions).await
+    }
+
+    /// The rounds never see a question, so neither what is sent nor whether it fails depends on one.
+    async fn run<F: Field>(
+        &mut self,
+        first: Round,
+        questions: &[Question<F>],
+    ) -> Result<Outcome<F>, Error> {
+        let (session, host) = (self.session, &self.session.host);
+        let has_buckets = questions.iter().any(|question| question.members.is_some());
+        let mut rounds = Rounds::new(first, has_buckets, host.timeout);
+        let known = session.known_links().await;
+        let (mut input, mut products, mut proved) = (Input::Ready, Vec::new(), None);
+        self.standing.get_mut().seating.is_confirmed |= self.manifest.is_confirmed();
+        loop {
+            let output = self.note(|at| {
+                let doubted = known.iter().chain(at.servers()).filter(|link| link.is_doubted());
+                let doubted = &Vec::from_iter(doubted.cloned());
+                rounds.step(at, &Facts { now: host.runtime.now(), known: &known, doubted }, input)
+            });
+            self.keep_up(proved.take()).await;
+            input = match output {
+                Output::Connect(seats) => {
+                    products.clear();
+                    let picks = join_all(seats.into_iter().map(|seat| self.pick(seat))).await;
+                    let can =
+                        |link: &Arc<Link>| host.transport.can(&link.address, Ability::Buckets);
+                    let take_buckets = has_buckets && picks.iter().flatten().all(can);
+                    Input::Connected(picks.into_iter().collect(), take_buckets)
+                }
+                Output::Ask(Round::Query, chosen, witnesses) => {
+                    let query =
+                        Query { session, table: &self.table, manifest: &self.manifest, chosen };
+                    let (heard, verified, liars) = query.ask(questions, witnesses).await;
+                    liars.into_iter().for_each(|(link, fault)| self.exclude(&link, fault));
+                    products = verified;
+                    Input::Heard(heard)
+                }
+                Output::Ask(_, chosen, witnesses) => {
+                    let asks =
+                        chosen.iter().map(|link| link.current(&self.table).map(|v| v.map(Some)));
+                    let (chosen, witnesses) =
+                        witnesses.hear_during(host, &self.table, join_all(asks)).await;
+                    Input::Heard(Heard { chosen, witnesses, verdict: Verdict::Accepted })
+                }
+                Output::Prove(claims) => {
+                    let proof = session.prove(&self.table, claims).await;
+                    proved = proof.manifest;
+                    Input::Proved(
+                        proved.as_ref().map(|newer| seating(session, newer)),
+                        proof.failed,
+                    )
+                }
+                Output::Pause(pause) => host.sleep(pause).map(|()| Input::Ready).await,
+                Output::End(end) => {
+                    return self.end(end).map(|has_moved| Outcome { products, has_moved });
+                }
+            };
+        }
+    }
+
+    /// Takes the manifest that the rounds have moved to, and remembers that they have confirmed it.
+    async fn keep_up(&mut self, proved: Option<Arc<Manifest>>) {
+        let Seating { version, is_confirmed, .. } = self.standing.get_mut().seating;
+        if let Some(proved) = proved.filter(|proved| proved.version == version) {
+            self.manifest = proved;
+        }
+        if is_confirmed && !self.manifest.is_confirmed() {
+            self.session.confirm(&self.table, self.manifest.clone()).await;
+        }
+    }
+
+    fn end(&self, end: End<Arc<Link>>) -> Result<bool, Error> {
+        Err(match end {
+            End::Stayed => return Ok(false),
+            End::Moved => return Ok(true),
+            End::Failed => self.failure(),
+            End::Forged => match self.failure() {
+                named @ Error::Lied(_) => named,
+                _ => Error::Lied(Vec::new()),
+            },
+            End::Unproved(failed) => self.conclude(&failed),
+        })
     }
 
     /// Warns of each server that the job had to do without.
     pub fn finish(self) {
-        let mut faults = [self.excluded.into_inner(), self.passed_over.into_inner()].concat();
+        let Standing { excluded, passed_over, .. } = self.standing.into_inner();
+        let mut faults = blamed(&[excluded, passed_over].concat());
         faults.sort_by_key(|blamed| blamed.server.id);
         faults.dedup_by_key(|blamed| blamed.server.id);
         faults.into_iter().for_each(|fault| self.session.host.tell(Notice::Bypassed(fault)));
@@ -70,139 +171,33 @@ impl<'a> Call<'a> {
             .into()
     }
 
-    /// Asks all known servers for a newer version, and tells whether the call moved to one.
-    pub(crate) async fn refresh(&mut self) -> Result<bool, Error> {
-        let mut witnesses = self.witnesses(&[]).await;
-        // No seat goes unheard, even if all its servers have failed a moment ago.
-        for seat in self.manifest.outline.seats.iter().map(|seat| self.links(seat.iter())) {
-            if seat.iter().all(|link| link.is_doubted()) {
-                witnesses.spares.extend(seat);
-            }
-        }
-        let ((), claims) = self.hear_during(witnesses, async {}).await;
-        let is_heard =
-            |server: &ServerAddress| claims.iter().any(|(_, by)| by.address.id == server.id);
-        let heard_all = self.manifest.outline.servers().all(is_heard);
-        self.follow(claims, heard_all && self.manifest.is_confirmed()).await
-    }
-
-    /// When the version cannot be served: moves to a newer one, or gives the error.
-    pub async fn recover(&mut self) -> Result<(), Error> {
-        let spares = self.links(self.manifest.outline.servers());
-        // If most of its servers fail it, the table may have left them, and the others must be heard.
-        let has_left = spares.len() * 2 <= self.manifest.outline.servers().count();
-        let least = Some(if has_left { WITNESSES } else { 0 });
-        let witnesses = Witnesses { spares, outsiders: self.outsiders().await, least };
-        let ((), claims) = self.hear_during(witnesses, async {}).await;
-        if self.follow(claims, false).await? {
-            return Ok(());
-        }
-        Err(self.failure())
-    }
-
-    /// All known servers in good standing, other than `chosen`.
-    pub(crate) async fn witnesses(&self, chosen: &[Arc<Link>]) -> Witnesses {
-        let is_wanted = |link: &Arc<Link>| {
-            !link.is_doubted() && !chosen.iter().any(|used| Arc::ptr_eq(used, link))
-        };
-        let [spares, outsiders] =
-            [self.links(self.manifest.outline.servers()), self.outsiders().await]
-                .map(|links| links.into_iter().filter(is_wanted).collect());
-        Witnesses { spares, outsiders, least: None }
-    }
-
-    /// The servers that the reader knows of, and that the version is not on.
-    pub(crate) async fn outsiders(&self) -> Vec<Arc<Link>> {
-        let own = self.links(self.manifest.outline.servers());
-        let is_own = |link: &Link| own.iter().any(|own| own.address == link.address);
-        let mut links = self.session.known_links().await;
-        links.retain(|link| !is_own(link) && !self.is_excluded(link));
-        links
-    }
-
-    /// Runs `work`, and meanwhile asks `witnesses` for their current version.
-    pub(crate) async fn hear_during<T>(
-        &self,
-        witnesses: Witnesses,
-        work: impl Future<Output = T>,
-    ) -> (T, Vec<Claim>) {
-        let (result, Testimony { claims, passed_over }) =
-            witnesses.hear_during(&self.session.host, &self.table, work).await;
-        self.passed_over.lock().extend(passed_over);
-        (result, claims)
-    }
-
     /// The error that names every server that has failed this version.
     pub fn failure(&self) -> Error {
-        let servers: Vec<_> = self.manifest.outline.servers().map(|server| server.id).collect();
-        let place = |blamed: &ServerFault| servers.iter().position(|&id| id == blamed.server.id);
-        let mut faults = self.excluded.lock().clone();
+        let mut at = self.standing.lock();
+        let mut faults = at.excluded.clone();
         // A refusal is worth telling; a server that was merely not waited for is not.
-        faults.extend(self.passed_over.lock().drain(..).filter(|blamed| {
+        faults.extend(at.passed_over.drain(..).filter(|(_, fault)| {
             matches!(
-                blamed.fault,
+                fault,
                 Fault::Refused(_) | Fault::Link(LinkError::NotAdmitted | LinkError::Shut)
             )
         }));
-        faults.retain(|blamed| place(blamed).is_some());
-        faults.sort_by_key(place);
-        faults.dedup_by_key(|blamed| blamed.server.id);
-        self.session.conclude(&self.table, faults, servers.len())
+        let place =
+            |link: &Link| self.manifest.outline.servers().position(|own| own.id == link.address.id);
+        faults.retain(|(link, _)| place(link).is_some());
+        faults.sort_by_key(|(link, _)| place(link));
+        faults.dedup_by_key(|(link, _)| link.address.id);
+        self.conclude(&faults)
     }
 
-    /// Moves to the newest version that a server can prove. One that cannot is excluded, so
-    /// that its word is never silently passed by.
-    ///
-    /// `heard_all` says that the claims come from every seat. If the new version has the same seats,
-    /// it was then current after the call began, and the call stays on it. So no run of updates
-    /// can keep a call from ending.
-    pub(crate) async fn follow(
-        &mut self,
-        mut claims: Vec<Claim>,
-        heard_all: bool,
-    ) -> Result<bool, Error> {
-        claims.retain(|(claimed, _)| *claimed > self.manifest.version);
-        let Proof { manifest, failed } = self.session.prove(&self.table, claims.clone()).await;
-        let heard_all = heard_all && failed.is_empty();
-        failed.iter().for_each(|(link, fault)| self.exclude(link, *fault));
-        let proved = manifest.as_ref().unwrap_or(&self.manifest).version;
-        claims.retain(|(claimed, _)| *claimed > proved);
-        self.check_unproved(&claims, failed)?;
-        let Some(manifest) = manifest else { return Ok(false) };
-        self.is_fresh = heard_all && manifest.outline.is_seated_like(&self.manifest.outline);
-        if self.is_fresh && !manifest.is_confirmed() {
-            self.session.confirm(&self.table, manifest.clone()).await;
-        }
-        self.manifest = manifest;
-        let passed_over = self.passed_over.get_mut();
-        passed_over.append(self.excluded.get_mut());
-        let servers = || self.manifest.outline.servers();
-        passed_over
-            .retain(|b| b.fault.is_lie() || servers().any(|server| server.id == b.server.id));
-        Ok(true)
+    fn conclude(&self, faults: &[(Arc<Link>, Fault)]) -> Error {
+        self.session.conclude(&self.table, blamed(faults), self.manifest.outline.servers().count())
     }
 
-    /// One server may make a version up, and is then only warned of. Where two claim one that they
-    /// cannot show, and are not caught in a lie, no answer from an older version will do.
-    fn check_unproved(
-        &self,
-        claims: &[Claim],
-        failed: Vec<(Arc<Link>, Fault)>,
-    ) -> Result<(), Error> {
-        let stands = |(link, fault): &&(Arc<Link>, Fault)| {
-            let is_overtaken = matches!(fault, Fault::Refused(Refusal::OtherVersion { .. }));
-            !fault.is_lie() && !is_overtaken && claims.iter().any(|(_, by)| Arc::ptr_eq(by, link))
-        };
-        if failed.iter().filter(stands).count() < 2 {
-            return Ok(());
-        }
-        let faults = failed.iter().map(|(link, fault)| link.blame(*fault)).collect();
-        Err(self.session.conclude(&self.table, faults, self.manifest.outline.servers().count()))
-    }
-
-    /// The first of `servers` that connects, not waiting long for one when a later one has.
-    pub async fn pick(&self, servers: &[ServerAddress]) -> Option<Arc<Link>> {
-        let (host, mut links) = (&self.session.host, self.links(servers.iter()));
+    /// The first of `links` that connects, not waiting long for one when a later one has.
+    pub async fn pick(&self, mut links: Vec<Arc<Link>>) -> Option<Arc<Link>> {
+        let host = &self.session.host;
+        links.retain(|link| !self.standing.lock().is_excluded(link));
         links.sort_by_cached_key(|link| link.is_doubted());
         let mut attempts: FuturesUnordered<_> = (0..links.len())
             .map(|rank| links[rank].connect().map(move |made| (rank, made)))
@@ -224,23 +219,39 @@ impl<'a> Call<'a> {
             }
         }
         let (best, _) = best?;
-        let slow = waiting.iter().filter(|&&rank| rank < best);
-        self.passed_over.lock().extend(slow.map(|&rank| links[rank].blame(LinkError::Silent)));
+        for &rank in waiting.iter().filter(|&&rank| rank < best) {
+            self.note(|at| at.pass_over(&links[rank], LinkError::Silent.into()));
+        }
         Some(links[best].clone())
     }
 
-    pub fn exclude(&self, link: &Link, fault: Fault) {
-        self.excluded.lock().push(link.blame(fault));
+    pub fn exclude(&self, link: &Arc<Link>, fault: Fault) {
+        self.note(|at| at.exclude(link, fault));
     }
 
-    pub(crate) fn is_excluded(&self, link: &Link) -> bool {
-        self.excluded.lock().iter().any(|blamed| blamed.server == link.address)
+    /// Changes the standing, and puts whoever has failed behind their seats' other servers.
+    fn note<T>(&self, change: impl FnOnce(&mut Standing<Arc<Link>>) -> T) -> T {
+        let mut at = self.standing.lock();
+        let result = change(&mut at);
+        at.untold.drain(..).for_each(|(link, fault)| drop(link.blame(fault)));
+        result
     }
+}
 
-    fn links<'s>(&self, servers: impl Iterator<Item = &'s ServerAddress>) -> Vec<Arc<Link>> {
-        servers
-            .map(|server| self.session.link(server))
-            .filter(|link| !self.is_excluded(link))
-            .collect()
+/// Each reader starts at a replica of its own, which is drawn before it knows of any key.
+fn seating(session: &Session, manifest: &Manifest) -> Seating<Arc<Link>> {
+    let mut spread = session.spread.load(Relaxed);
+    let mut seats = Vec::new();
+    for servers in &manifest.outline.seats {
+        let mut seat = Vec::from_iter(servers.iter().map(|server| session.link(server)));
+        seat.rotate_left((spread % servers.len() as u64) as usize);
+        spread /= servers.len() as u64;
+        seats.push(seat);
     }
+    let scheme = manifest.outline.geometry.scheme();
+    Seating { version: manifest.version, scheme, seats, is_confirmed: manifest.is_confirmed() }
+}
+
+fn blamed(faults: &[(Arc<Link>, Fault)]) -> Vec<ServerFault> {
+    faults.iter().map(|(link, fault)| link.blame(*fault)).collect()
 }

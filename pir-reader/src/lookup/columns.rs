@@ -13,8 +13,7 @@ use rand::RngExt;
 
 use crate::formats::manifest::Manifest;
 use crate::layout::table::{Entries, Layout, Target};
-use crate::lookup::call::Call;
-use crate::lookup::query::Round;
+use crate::lookup::call::{Call, Outcome};
 use crate::lookup::question::Question;
 use crate::random::fresh_rng;
 use crate::transport::host::aside;
@@ -62,7 +61,7 @@ impl Lookup {
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<bool, Error> {
         let segments = call.manifest.segments();
-        let (form, batch) = choose(&segments, keys.len(), call.avoids_buckets);
+        let (form, batch) = choose(&segments, keys.len(), call.standing.get_mut().avoids_buckets);
         let has_same_batches = std::mem::replace(&mut self.batch, batch) == batch;
         let stays =
             |place: &Place| has_same_batches && segments.iter().any(|one| one.version == place.1);
@@ -175,7 +174,7 @@ async fn fetch<F: Field>(
 ) -> Result<(Vec<Numbered>, bool), Error> {
     let questions =
         Vec::from_iter(plans.iter().map(|plan| Question::<F>::columns(plan.batch, &plan.wanted)));
-    let Round { products, has_moved } = call.multiply(&questions).await?;
+    let Outcome { products, has_moved } = call.multiply(&questions).await?;
     let numbered = |(question, products): (Question<F>, Vec<_>)| {
         question.columns.into_iter().zip(products.into_iter().map(Verified::into_payload)).collect()
     };

@@ -3,7 +3,9 @@
 pub(crate) mod call;
 mod columns;
 mod query;
-mod question;
+pub(crate) mod question;
+mod rounds;
 pub(crate) mod snapshot;
+mod standing;
 mod verify;
 mod witness;

@@ -79,8 +79,13 @@ impl<'a> Snapshot<'a> {
 }
 
 impl Fetched {
-    /// The records of the keys that were fetched.
+    /// The records of the keys that were fetched, unless one is not of the table's kind.
     pub async fn records(self, keys: &[impl AsRef<str> + Sync]) -> Result<Vec<Vec<Record>>, Error> {
+        Ok(self.results(keys).await.into_iter().collect::<Result<_, _>>()?)
+    }
+
+    /// The result of each by itself.
+    pub async fn results(self, keys: &[impl AsRef<str> + Sync]) -> Vec<Result<Vec<Record>, Usage>> {
         let layout = self.manifest.outline.table().expect("only a table is fetched");
         if keys.iter().any(|key| layout.lacks_parts(key.as_ref()))
             && !self.has_warned.swap(true, Relaxed)
@@ -88,11 +93,12 @@ impl Fetched {
             self.host.tell(Notice::PartialKey(layout.key.clone()));
         }
         // Only now, so that the servers cannot tell a mistyped key from any other.
-        for key in keys.iter().map(AsRef::as_ref) {
-            let mismatch = |problem| Usage::MismatchedKey { key: key.to_owned(), problem };
-            layout.spell(key).map_err(mismatch)?;
-        }
-        Ok(self.lookup.records(&*self.host.runtime).await)
+        let result = |(key, records): (&str, _)| match layout.spell(key) {
+            Ok(_) => Ok(records),
+            Err(problem) => Err(Usage::MismatchedKey { key: key.to_owned(), problem }),
+        };
+        let found = self.lookup.records(&*self.host.runtime).await;
+        keys.iter().map(AsRef::as_ref).zip(found).map(result).collect()
     }
 }
 

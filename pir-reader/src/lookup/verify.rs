@@ -9,9 +9,10 @@ use std::time::Duration;
 use msvc_core::{Field, Query, SecretBytes, Verified, verify, verify_sum};
 use pir_protocol::{Id, TableName};
 
+use super::rounds::Verdict;
 use crate::Fault;
 use crate::formats::manifest::Manifest;
-use crate::lookup::call::Call;
+use crate::session::Session;
 use crate::session::proof::{Proof, Wanted};
 use crate::transport::host::aside;
 use crate::transport::link::Link;
@@ -33,25 +34,23 @@ pub(crate) struct Hearing<F: Field> {
     pub(crate) answers: Vec<Option<SecretBytes>>,
 }
 
-pub(crate) enum Verdict<F: Field> {
-    /// For each segment, F·x for each query.
-    Accepted(Vec<Vec<Verified<F>>>),
-    /// Every server that gave a wrong answer is excluded, and some may have given none.
-    Rejected,
-    /// The sum is wrong, and no answer can be shown to be.
-    Forged,
+pub(super) struct Check<'a> {
+    pub(super) session: &'a Session,
+    pub(super) table: &'a TableName,
+    pub(super) chosen: &'a [Arc<Link>],
+    /// Those who have sent a forged manifest for the shared key.
+    pub(super) liars: Vec<(Arc<Link>, Fault)>,
 }
 
-impl Call<'_> {
-    pub(crate) async fn judge<F: Field>(
-        &self,
+impl Check<'_> {
+    /// The verdict, and if it accepts them, F·x for each query of each segment.
+    pub(super) async fn run<F: Field>(
+        &mut self,
         hearings: Vec<Hearing<F>>,
-        chosen: &[Arc<Link>],
-    ) -> Verdict<F> {
-        let mut is_wrong = vec![false; chosen.len()];
+    ) -> (Verdict, Vec<Vec<Verified<F>>>) {
+        let mut is_wrong = vec![false; self.chosen.len()];
         let is_whole = hearings[0].answers.iter().all(Option::is_some);
-        let mut verdict = Verdict::Rejected;
-        match self.manifest.signer {
+        match hearings[0].segment.signer {
             None => {
                 let check = |hearing: Hearing<F>| {
                     let own = hearing.segment.clone();
@@ -59,30 +58,30 @@ impl Call<'_> {
                 };
                 let products = hearings.into_iter().map(check).collect();
                 if is_whole && !is_wrong.contains(&true) {
-                    return Verdict::Accepted(products);
+                    return (Verdict::Accepted, products);
                 }
             }
             Some(_) if !is_whole => {}
             Some(owner) => {
                 let failed = match self.check_signatures(owner, hearings).await {
-                    Ok(columns) => return Verdict::Accepted(columns),
+                    Ok(columns) => return (Verdict::Accepted, columns),
                     Err(failed) => failed,
                 };
                 for hearing in failed {
-                    if let Some(shared) = self.shared_key(&hearing.segment, chosen).await {
+                    if let Some(shared) = self.shared_key(&hearing.segment).await {
                         // A server may know this r, so what passes here is not accepted.
                         drop(hearing.check_each(&shared, &mut is_wrong));
                     }
                 }
-                if !is_wrong.contains(&true) && !chosen.iter().any(|link| self.is_excluded(link)) {
-                    verdict = Verdict::Forged;
+                if !is_wrong.contains(&true) {
+                    return (Verdict::Forged, Vec::new());
                 }
             }
         }
-        for (link, _) in chosen.iter().zip(is_wrong).filter(|(_, is_wrong)| *is_wrong) {
-            self.exclude(link, Fault::WrongAnswer);
-        }
-        verdict
+        (
+            Verdict::Rejected((0..is_wrong.len()).filter(|&seat| is_wrong[seat]).collect()),
+            Vec::new(),
+        )
     }
 
     /// The columns, or else the hearings in which one is forged.
@@ -120,16 +119,14 @@ impl Call<'_> {
         outcome
     }
 
-    /// The segment's manifest with the key that its audience shares, from any of `servers`.
-    async fn shared_key(&self, segment: &Manifest, servers: &[Arc<Link>]) -> Option<Arc<Manifest>> {
+    /// The segment's manifest with the key that its audience shares, from any of the chosen.
+    async fn shared_key(&mut self, segment: &Manifest) -> Option<Arc<Manifest>> {
         if segment.with_key.get().is_none() {
             let offer = |link: &Arc<Link>| (link.clone(), std::future::ready(Ok(segment.version)));
-            let offers = servers.iter().map(offer).collect();
+            let offers = self.chosen.iter().map(offer).collect();
             let Proof { manifest, failed } =
-                self.session.race(&self.table, Wanted::SharedKey, offers).await;
-            for (link, fault) in failed.into_iter().filter(|(_, fault)| fault.is_lie()) {
-                self.exclude(&link, fault);
-            }
+                self.session.race(self.table, Wanted::SharedKey, offers).await;
+            self.liars.extend(failed.into_iter().filter(|(_, fault)| fault.is_lie()));
             let id = |manifest: &Manifest| manifest.outline.signing.map(|signing| signing.segment);
             let _ = segment.with_key.set(manifest.filter(|found| id(found) == id(segment))?);
         }

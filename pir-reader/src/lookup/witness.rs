@@ -5,42 +5,22 @@ use std::time::Duration;
 
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
-use pir_protocol::{LinkError, Refusal, TableName, Version};
+use pir_protocol::{LinkError, TableName, Version};
 
-use crate::session::proof::Claim;
+use super::rounds::Witnesses;
 use crate::transport::link::Link;
-use crate::{Fault, Host, ServerFault};
+use crate::{Fault, Host};
 
-/// One more server than may collude under any scheme.
-pub(crate) const WITNESSES: usize = 3;
+type Said = Vec<(Arc<Link>, Result<Version, Fault>)>;
 
-/// Whom to ask, besides the servers that do the work.
-pub(crate) struct Witnesses {
-    /// The version's other servers.
-    pub(crate) spares: Vec<Arc<Link>>,
-    /// Known servers that the version is not on. A later version may be.
-    pub(crate) outsiders: Vec<Arc<Link>>,
-    /// How many outsiders are waited for in full. With `None` they get only about as long again as
-    /// the work took, so that a dead one in an old credential costs a lookup little.
-    pub(crate) least: Option<usize>,
-}
-
-/// What they said.
-#[derive(Default)]
-pub(crate) struct Testimony {
-    pub(crate) claims: Vec<Claim>,
-    /// The spares that gave no version.
-    pub(crate) passed_over: Vec<ServerFault>,
-}
-
-impl Witnesses {
+impl Witnesses<Arc<Link>> {
     /// Runs `work`, and meanwhile asks them all. They get a little longer than the work takes.
-    pub(crate) async fn hear_during<T>(
+    pub(super) async fn hear_during<T>(
         self,
         host: &Host,
         table: &TableName,
         work: impl Future<Output = T>,
-    ) -> (T, Testimony) {
+    ) -> (T, Said) {
         let (start, (done, is_done)) = (host.runtime.now(), tokio::sync::oneshot::channel::<()>());
         let (work, is_done) = (work.inspect(move |_| drop(done)), is_done.shared());
         let too_late = |least_wait: Duration| {
@@ -53,22 +33,7 @@ impl Witnesses {
             hear(self.spares, table, 0, too_late(host.grace())),
             hear(self.outsiders, table, self.least.unwrap_or(0), too_late(for_outsiders)),
         );
-        let mut testimony = Testimony::default();
-        for (link, said) in spares {
-            match said {
-                Ok(current) => testimony.claims.push((current, link)),
-                Err(fault) => testimony.passed_over.push(link.blame(fault)),
-            }
-        }
-        for (link, said) in outsiders {
-            match said {
-                Ok(current) => testimony.claims.push((current, link)),
-                Err(Fault::Refused(Refusal::NoSuchTable)) => {}
-                // Nobody expects anything of it, so it is only left alone for a while.
-                Err(fault) => drop(link.blame(fault)),
-            }
-        }
-        (result, testimony)
+        (result, [spares, outsiders].concat())
     }
 }
 
@@ -79,7 +44,7 @@ async fn hear(
     table: &TableName,
     least: usize,
     too_late: impl Future<Output = ()>,
-) -> Vec<(Arc<Link>, Result<Version, Fault>)> {
+) -> Said {
     let mut said = vec![Err(LinkError::Silent.into()); links.len()];
     let mut polls = FuturesUnordered::new();
     for (index, link) in links.iter().enumerate() {

@@ -9,6 +9,7 @@ use pir_protocol::{LinkError, Refusal, ServerAddress, TableName, Version};
 use rand::RngExt;
 
 use crate::random::fresh_rng;
+use crate::transport::retry::Retry;
 use crate::{Fault, Host, Reply, ServerFault};
 
 /// For this long after a failure, or a lie, the seat's other servers are asked first.
@@ -41,10 +42,13 @@ impl Link {
         body: &[Bytes],
         work: Duration,
     ) -> Result<Reply, Fault> {
-        let mut retry = Retry::new(&self.host);
+        let mut retry = Retry::new(self.host.timeout);
+        let now = || self.host.runtime.now();
         loop {
             match self.ask_once(request, body, work).await {
-                Err(fault) if retry.allows(fault) => retry.pause().await,
+                Err(fault) if retry.allows(fault, now()) => {
+                    self.host.sleep(retry.pause(now())).await
+                }
                 outcome => return outcome,
             }
         }
@@ -102,6 +106,17 @@ impl Link {
         matches!(outcome, Err(Fault::Refused(Refusal::OtherVersion { current })) if current < version)
     }
 
+    /// A version is on all its servers before its manifest exists, and one that was told to remove
+    /// it since says so. Hence none of them can honestly claim never to have had it.
+    pub fn explain(fault: Fault, known: Version) -> Fault {
+        match fault {
+            Fault::Refused(Refusal::OtherVersion { current }) if current < known => {
+                Fault::Replay { offered: current, known }
+            }
+            fault => fault,
+        }
+    }
+
     /// Names the server with its fault, and puts it behind its seat's other servers for a time.
     pub fn blame(&self, fault: impl Into<Fault>) -> ServerFault {
         let fault = fault.into();
@@ -122,33 +137,8 @@ impl Link {
     }
 }
 
-/// Decides whether a fault is worth another try on the same server, and paces the tries.
-pub(crate) struct Retry<'a> {
-    host: &'a Host,
-    /// The time-out runs from the first fault, since the first try may have been a long transfer.
-    deadline: Option<Duration>,
-    tries: u32,
-}
-
-impl<'a> Retry<'a> {
-    pub(crate) fn new(host: &'a Host) -> Self {
-        Self { host, deadline: None, tries: 0 }
-    }
-
-    pub(crate) fn allows(&self, fault: Fault) -> bool {
-        match fault {
-            Fault::Refused(Refusal::Busy | Refusal::RateLimited) => {
-                self.deadline.is_none_or(|deadline| self.host.runtime.now() < deadline)
-            }
-            // A server resets a connection from before its restart, and a stream that it has shed.
-            Fault::Link(LinkError::Lost) => self.tries == 0,
-            _ => false,
-        }
-    }
-
-    pub(crate) async fn pause(&mut self) {
-        self.deadline.get_or_insert_with(|| self.host.after(self.host.timeout));
-        self.host.sleep(Duration::from_millis(4 << self.tries.min(8))).await;
-        self.tries += 1;
+impl PartialEq for Link {
+    fn eq(&self, other: &Self) -> bool {
+        self.address == other.address
     }
 }

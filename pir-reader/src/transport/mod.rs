@@ -5,3 +5,4 @@ pub(crate) mod host;
 pub(crate) mod link;
 #[cfg(feature = "quic")]
 pub mod quic;
+pub(crate) mod retry;

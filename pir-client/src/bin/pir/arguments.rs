@@ -6,6 +6,7 @@ use clap::{Args, Parser, Subcommand};
 use pir_client::{
     Audience, FieldKind, Format, Input, Match, ReadOptions, Scheme, ServerAddress, TableOptions,
 };
+use pir_datasets::internal::KeyKind;
 use pir_datasets::printable;
 
 use crate::bench;
@@ -282,7 +283,7 @@ pub(crate) struct Table {
     /// Match keys whatever their case
     #[arg(long)]
     ignore_case: bool,
-    /// Find every entry that covers a key: domain, network or prefix
+    #[arg(help = format!("Find every entry that covers a key: {}", KeyKind::names()))]
     #[arg(long = "match", value_name = "KIND", conflicts_with = "by_row")]
     matching: Option<Match>,
     /// binary (fast) or prime (the paper's 256-bit field)

@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use msvc_core::polynomial::Decomposition;
 use pir_client::{
-    Audience, Dataset, Error, Geometry, Loaded, Match, MatrixSummary, PolynomialSummary, Scheme,
-    Summary, TableName, TableSummary, Usage,
+    Audience, Dataset, Error, Geometry, Loaded, MatrixSummary, PolynomialSummary, Scheme, Summary,
+    TableName, TableSummary, Usage,
 };
+use pir_datasets::internal::KeyKind;
 use pir_protocol::internal::ByteSize;
 
 use crate::arguments::{Placing, Target};
@@ -108,11 +109,7 @@ pub(crate) fn describe(
     if let Summary::Table(table) = dataset.summary() {
         table.description.warnings.iter().for_each(warn);
         if let Some(matching) = table.suggested_match {
-            let (keys, example) = match matching {
-                Match::Domain => ("domains", "a.example.com would find example.com"),
-                Match::Network => ("networks", "192.0.2.7 would find 192.0.2.0/24"),
-                _ => ("prefixes", "4470001234 would find 4470"),
-            };
+            let (keys, example) = KeyKind::of(Some(matching)).hint;
             note(format_args!(
                 "hint: the keys look like {keys}; with --match {matching}, {example}"
             ));
