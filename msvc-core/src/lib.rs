@@ -7,8 +7,7 @@ pub mod index;
 mod kernel;
 mod key;
 mod matrix;
-#[doc(hidden)]
-pub mod point;
+mod point;
 pub mod polynomial;
 mod scheme;
 mod secret;
@@ -22,10 +21,17 @@ pub use field::{Binary, Field, Modulus, Prime, Q256, Residue};
 pub use kernel::Backend;
 pub use key::{KeyBuilder, VerificationKey};
 pub use matrix::{Matrix, MatrixRef};
-pub use scheme::{
-    Query, Shares, compute, compute_batch, compute_on_columns, key_gen, prob_gen, split, verify,
-    verify_sum,
-};
+pub use scheme::{Query, Shares, compute, compute_batch, key_gen, prob_gen, split, verify};
 pub use secret::SecretBytes;
 pub use shape::Shape;
 pub use vector::{Input, Verified};
+
+/// What the crates that pin this one's version need. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::scheme::{compute_on_columns, verify_sum};
+
+    pub mod point {
+        pub use crate::point::*;
+    }
+}

@@ -97,7 +97,6 @@ pub fn compute_batch<F: Field>(
 ///
 /// # Errors
 /// As for [`compute`], or if there is no such column.
-#[doc(hidden)]
 pub fn compute_on_columns(
     covering: &Covering,
     seat: usize,
@@ -188,7 +187,6 @@ pub fn verify<F: Field>(
 ///
 /// A seat's error does not depend on the column. So neither does the outcome, if `is_authentic`
 /// accepts just one payload for each column. It names no seat.
-#[doc(hidden)]
 pub fn verify_sum<F: Field>(
     shape: Shape,
     query: &Query<F>,

@@ -16,12 +16,6 @@ pub enum Kind {
     Polynomial,
 }
 
-impl Kind {
-    pub(crate) fn command(self) -> &'static str {
-        ["pir get", "pir matrix apply", "pir poly eval"][self as usize]
-    }
-}
-
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(["table", "matrix", "polynomial"][*self as usize])

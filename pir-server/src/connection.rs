@@ -71,7 +71,7 @@ impl<S: Service> Front<S> {
         self.is_stopping.closed().await;
     }
 
-    /// A tunnel has a place in the lobby or among the connections for as long as it is open.
+    /// A tunnel has a place among the handshakes or among the connections for as long as it is open.
     async fn admit(self: Arc<Self>, incoming: Incoming, mut place: Place, tunnel: Option<Tunnel>) {
         let entered = self.handshakes.enter(incoming, &mut place).await;
         let goodbye = async {

@@ -12,7 +12,7 @@ use tokio::time::timeout;
 
 use crate::caller::{Caller, Network};
 use crate::handler::Handler;
-use crate::handshake_room::{Lobby, Place};
+use crate::handshake_room::{HandshakeRoom, Place};
 use crate::tunnels::{Tunnel, Unopened};
 
 /// For each step.
@@ -20,18 +20,18 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Handshakes {
     handler: Handler,
-    lobby: Lobby,
+    room: HandshakeRoom,
 }
 
 impl Handshakes {
     pub(crate) fn new(handler: Handler) -> Self {
-        Self { handler, lobby: Lobby::default() }
+        Self { handler, room: HandshakeRoom::default() }
     }
 
-    /// When the lobby is busy, it has the client prove its address and come again.
+    /// When the room is busy, it has the client prove its address and come again.
     pub(crate) fn knock(&self, incoming: Incoming) -> Option<(Incoming, Place)> {
         let network = Network::of(incoming.remote_address().ip());
-        let Some(place) = self.lobby.enter(incoming.remote_address_validated().then_some(network))
+        let Some(place) = self.room.enter(incoming.remote_address_validated().then_some(network))
         else {
             drop(incoming.retry());
             return None;
@@ -41,7 +41,7 @@ impl Handshakes {
 
     /// TCP has proved the address, so there is always a place.
     pub(crate) async fn open(&self, unopened: Unopened) -> Option<(Tunnel, Incoming, Place)> {
-        let enter = |from: std::net::SocketAddr| self.lobby.enter(Some(Network::of(from.ip())));
+        let enter = |from: std::net::SocketAddr| self.room.enter(Some(Network::of(from.ip())));
         let (mut place, is_forwarded) = (enter(unopened.from)?, unopened.is_forwarded());
         let (tunnel, from) = self.step(&mut place, unopened.open()).await?;
         if is_forwarded {

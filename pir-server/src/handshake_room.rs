@@ -1,6 +1,6 @@
 //! Room for clients who have yet to show who they are.
 //!
-//! Anyone can take a place and stall. So a full lobby refuses no newcomer, who may be the owner,
+//! Anyone can take a place and stall. So a full room refuses no newcomer, who may be the owner,
 //! and turns out the oldest client of the network that has the most places.
 
 use std::cmp::Reverse;
@@ -17,12 +17,12 @@ const CALM: usize = PLACES / 4;
 
 /// In order of arrival. A client that has not proved its address has no network.
 #[derive(Default)]
-pub(crate) struct Lobby(Mutex<Vec<(Option<Network>, Sender<()>)>>);
+pub(crate) struct HandshakeRoom(Mutex<Vec<(Option<Network>, Sender<()>)>>);
 
 /// It completes when its holder is turned out, and dropping it frees the place.
 pub(crate) type Place = Receiver<()>;
 
-impl Lobby {
+impl HandshakeRoom {
     pub(crate) fn enter(&self, network: Option<Network>) -> Option<Place> {
         let mut waiting = self.0.lock();
         waiting.retain(|(_, place)| !place.is_closed());
@@ -51,16 +51,16 @@ mod tests {
     fn a_flood_turns_out_its_own_and_never_a_newcomer_from_elsewhere() {
         let network = |n: usize| Some(Network::of(std::net::Ipv4Addr::from_bits(n as u32).into()));
         let is_in = |place: &mut Place| place.try_recv() == Err(TryRecvError::Empty);
-        let lobby = Lobby::default();
-        let flood = || Vec::from_iter((0..2 * PLACES).flat_map(|n| lobby.enter(network(n % 300))));
+        let room = HandshakeRoom::default();
+        let flood = || Vec::from_iter((0..2 * PLACES).flat_map(|n| room.enter(network(n % 300))));
         let mut earlier = flood();
-        assert!(lobby.enter(None).is_none());
-        let mut owner = lobby.enter(network(999)).unwrap();
+        assert!(room.enter(None).is_none());
+        let mut owner = room.enter(network(999)).unwrap();
         let mut later = flood();
         assert!(is_in(&mut owner));
         let staying = earlier.iter_mut().chain(&mut later).map(is_in).filter(|&is_in| is_in);
         assert_eq!(staying.count(), PLACES - 1);
         drop((earlier, later));
-        assert!(lobby.enter(None).is_some());
+        assert!(room.enter(None).is_some());
     }
 }

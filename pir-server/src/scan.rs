@@ -3,7 +3,8 @@
 use std::io;
 use std::num::NonZeroUsize;
 
-use msvc_core::{Backend, Field, Input, MatrixRef, Shape, compute_batch, point};
+use msvc_core::internal::point;
+use msvc_core::{Backend, Field, Input, MatrixRef, Shape, compute_batch};
 use pir_protocol::internal::batch::{Batch, Form};
 use pir_protocol::{Refusal, with_field};
 

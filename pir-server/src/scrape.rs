@@ -2,9 +2,13 @@
 
 use std::fmt::{Display, Write};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use hyper::header::CONTENT_TYPE;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Request, Response, StatusCode};
+use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 
@@ -12,7 +16,10 @@ use crate::metrics::Counts;
 
 const SCRAPES: usize = 8;
 const SCRAPE_PATIENCE: Duration = Duration::from_secs(5);
-const REQUEST_BYTES: u64 = 16 << 10;
+const REQUEST_BYTES: usize = 16 << 10;
+/// hyper formats the date for every connection, and panics at one that HTTP cannot write.
+const LAST_DATE: Duration = Duration::from_secs(253_402_300_800);
+const TEXT_FORMAT: &str = "text/plain; version=0.0.4";
 
 /// Answers `/ready` with a status, for a probe, and any other path with the page. It never ends.
 pub(crate) async fn serve(listener: Option<&TcpListener>, page: impl Fn() -> Page) {
@@ -24,26 +31,28 @@ pub(crate) async fn serve(listener: Option<&TcpListener>, page: impl Fn() -> Pag
             tokio::time::sleep(SCRAPE_PATIENCE).await;
             continue;
         };
+        if !UNIX_EPOCH.elapsed().is_ok_and(|since| since < LAST_DATE) {
+            tracing::error!("cannot serve metrics, since the clock is before 1970 or after 9999");
+            continue;
+        }
         let scrape = tokio::time::timeout(SCRAPE_PATIENCE, answer(stream, page()));
         tokio::spawn(async move { drop((scrape.await, permit)) });
     }
 }
 
-async fn answer(mut stream: TcpStream, page: Page) -> std::io::Result<()> {
-    let mut request = BufReader::new((&mut stream).take(REQUEST_BYTES)).lines();
-    let (status, page) = match request.next_line().await?.unwrap_or_default().split(' ').nth(1) {
-        Some("/ready") if page.is_ready => ("200 OK", String::new()),
-        Some("/ready") => ("503 Service Unavailable", String::new()),
-        _ => ("200 OK", page.text),
+async fn answer(stream: TcpStream, page: Page) -> hyper::Result<()> {
+    let respond = |request: Request<_>| {
+        let (status, text) = match request.uri().path() {
+            "/ready" if page.is_ready => (StatusCode::OK, ""),
+            "/ready" => (StatusCode::SERVICE_UNAVAILABLE, ""),
+            _ => (StatusCode::OK, &page.text[..]),
+        };
+        let response = Response::builder().status(status).header(CONTENT_TYPE, TEXT_FORMAT);
+        std::future::ready(response.body(text.to_owned()))
     };
-    while request.next_line().await?.is_some_and(|line| !line.is_empty()) {}
-    let response = format!(
-        "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4\r\n\
-         Content-Length: {}\r\nConnection: close\r\n\r\n{page}",
-        page.len()
-    );
-    stream.write_all(response.as_bytes()).await?;
-    stream.shutdown().await
+    let mut http = http1::Builder::new();
+    http.keep_alive(false).half_close(true).max_buf_size(REQUEST_BYTES);
+    http.serve_connection(TokioIo::new(stream), service_fn(respond)).await
 }
 
 /// Writing to a `String` cannot fail. Labels are reasons and table names, which need no escapes.

@@ -112,7 +112,7 @@ impl Server {
             metrics = self.metrics_address().map(tracing::field::display),
             "ready"
         );
-        // As many as the lobby and all the pools hold, or stalled clients could keep others out.
+        // As many as the room for handshakes and all the pools hold, or stalled clients could keep others out.
         let limits = config.limits;
         let places = [limits.connections, limits.connections, limits.strangers];
         let needed = places.iter().fold(2048usize, |sum, places| sum.saturating_add(*places));

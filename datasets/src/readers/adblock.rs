@@ -11,8 +11,6 @@ use crate::recognising::kind::{ip_address, is_domain};
 use crate::recognising::opening::Opening;
 use crate::{Error, ErrorKind};
 
-pub(crate) const COLUMNS: [&str; 2] = ["domain", "options"];
-
 /// Options with which a rule applies to the domain as a whole.
 const WHOLE: [&str; 4] = ["all", "important", "document", "doc"];
 /// Options that only choose which kinds of request to the domain are blocked. Any other ties the

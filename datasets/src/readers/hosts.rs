@@ -9,8 +9,6 @@ use crate::recognising::kind::{ip_address, is_domain};
 use crate::recognising::opening::Opening;
 use crate::{Error, ErrorKind};
 
-pub(crate) const COLUMNS: [&str; 2] = ["domain", "address"];
-
 /// Names that every machine has for itself, and that a list does not mean to block.
 const OWN_NAMES: [&str; 14] = [
     "localhost",

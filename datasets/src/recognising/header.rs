@@ -5,7 +5,6 @@ use std::collections::{HashMap, HashSet};
 use crate::decoding::number::is_number;
 use crate::key::bare_name;
 use crate::limits::MAX_COLUMNS;
-use crate::readers::{adblock, hosts};
 use crate::reading::{Concern, Lines, Notes};
 use crate::recognising::first_row::FirstRow;
 use crate::recognising::grid::{Record, Rows, is_blank, mode};
@@ -36,8 +35,8 @@ impl Header {
         let mut names = Names::default();
         let fixed: &[&str] = match notes.reading.format {
             Format::List if !options.header => &["line"],
-            Format::Hosts => &hosts::COLUMNS,
-            Format::Adblock => &adblock::COLUMNS,
+            Format::Hosts => &["domain", "address"],
+            Format::Adblock => &["domain", "options"],
             _ => &[],
         };
         if !fixed.is_empty() {

@@ -82,8 +82,13 @@ fn binary_products_with_some_columns() {
             Vec::from_iter(subsets.iter().zip(&short).map(|(some, x)| (&some[..], &x[..])));
         for backend in Backend::available() {
             let covering = msvc_core::Covering::four();
-            let answers =
-                msvc_core::compute_on_columns(&covering, 0, &[matrix.as_ref()], &queries, backend);
+            let answers = msvc_core::internal::compute_on_columns(
+                &covering,
+                0,
+                &[matrix.as_ref()],
+                &queries,
+                backend,
+            );
             assert!(answers.unwrap() == expected, "{backend}: {rows} × {columns}");
         }
     }

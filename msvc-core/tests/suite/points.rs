@@ -1,6 +1,6 @@
 //! Short keys for the shares of a unit vector.
 
-use msvc_core::point::{expand, key_bytes, split};
+use msvc_core::internal::point::{expand, key_bytes, split};
 use msvc_core::{Binary, Input};
 use rand::SeedableRng;
 use rand::rngs::StdRng;

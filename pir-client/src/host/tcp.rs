@@ -8,20 +8,25 @@ use std::net::SocketAddr;
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, UNIX_EPOCH};
 
-use futures_util::future::select_ok;
+use futures_util::TryFutureExt;
+use futures_util::future::{BoxFuture, select_ok};
+use hyper::client::conn::http1;
+use hyper::header::{HOST, PROXY_AUTHORIZATION};
+use hyper::upgrade::Upgraded;
+use hyper::{Request, Uri};
 use hyper_util::client::proxy::matcher::{Intercept, Matcher};
+use hyper_util::rt::TokioIo;
 use pir_protocol::internal::{tunnel, udp, websocket};
 use pir_protocol::{LinkError, WebUrl};
 use quinn::{ClientConfig, Connection};
 use rustls::pki_types::{ServerName, UnixTime};
 use rustls::time_provider::TimeProvider;
 use rustls::{CertificateError, RootCertStore};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 use tokio_tungstenite::client_async_with_config;
-use tokio_tungstenite::tungstenite::http::Uri;
 use tokio_tungstenite::tungstenite::{self, ClientRequestBuilder};
 
 const PROXY_REPLY_BYTES: usize = 16 << 10;
@@ -141,8 +146,7 @@ impl Route {
         websocket::tune(&tcp);
         let mut stream: Box<dyn Stream> = Box::new(tcp);
         if let Some(proxy) = &self.proxy {
-            stream = secure(stream, parts(proxy.uri())).await?;
-            self.pass(proxy, &mut stream).await?;
+            stream = Box::new(self.pass(proxy, secure(stream, parts(proxy.uri())).await?).await?);
         }
         let stream = secure(stream, self.url.parts()).await?;
 
@@ -159,26 +163,31 @@ impl Route {
         Ok(socket)
     }
 
-    async fn pass(&self, proxy: &Intercept, stream: &mut Box<dyn Stream>) -> Result<(), Miss> {
-        let password = proxy.basic_auth().and_then(|value| value.to_str().ok());
-        let password = password.map(|value| format!("Proxy-Authorization: {value}\r\n"));
-        let (target, password) = (&self.target, password.unwrap_or_default());
-        let request = format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{password}\r\n");
-        stream.write_all(request.as_bytes()).await?;
-        stream.flush().await?;
-        // The far end speaks only once we have, so this reads nothing of what is behind the proxy.
-        let (mut reply, mut stream) = (Vec::new(), stream.take(PROXY_REPLY_BYTES as u64));
-        while stream.read_buf(&mut reply).await? > 0 {
-            let mut headers = [httparse::EMPTY_HEADER; 64];
-            let mut response = httparse::Response::new(&mut headers);
-            let is_whole = response.parse(&reply).map_err(|_| Miss::Foreign)?.is_complete();
-            match response.code.filter(|_| is_whole) {
-                Some(200..300) => return Ok(()),
-                Some(status) => return Err(Miss::ProxyStatus(status)),
-                None => {}
-            }
+    /// Has the proxy connect `stream` to the target.
+    fn pass<S: Stream + 'static>(
+        &self,
+        proxy: &Intercept,
+        stream: S,
+    ) -> BoxFuture<'static, Result<TokioIo<Upgraded>, Miss>> {
+        let mut request = Request::connect(&self.target).header(HOST, &self.target);
+        if let Some(password) = proxy.basic_auth() {
+            request = request.header(PROXY_AUTHORIZATION, password);
         }
-        Err(Miss::Foreign)
+        Box::pin(async move {
+            let request = request.body(String::new()).map_err(|_| Miss::Foreign)?;
+            let mut http = http1::Builder::new();
+            http.title_case_headers(true).max_buf_size(PROXY_REPLY_BYTES);
+            let (mut sender, connection) = http.handshake(TokioIo::new(stream)).await?;
+            let passed = async move {
+                match sender.send_request(request).await? {
+                    reply if reply.status().is_success() => Ok(hyper::upgrade::on(reply).await?),
+                    reply => Err(Miss::ProxyStatus(reply.status().as_u16())),
+                }
+            };
+            Ok(TokioIo::new(
+                tokio::try_join!(biased; passed, connection.with_upgrades().err_into())?.0,
+            ))
+        })
     }
 }
 
@@ -208,6 +217,13 @@ impl From<LinkError> for Miss {
             }
             _ => Self::Refused(error),
         }
+    }
+}
+
+impl From<hyper::Error> for Miss {
+    fn from(error: hyper::Error) -> Self {
+        let cause = std::error::Error::source(&error).and_then(|cause| cause.downcast_ref());
+        cause.map_or(Self::Foreign, |cause: &io::Error| Self::Io(cause.kind()))
     }
 }
 

@@ -19,7 +19,7 @@ impl Owner {
     /// returns, and sorted in a [scratch file](crate::Options::scratch) if it is large.
     pub async fn export_stream(&self, name: &str) -> Result<Export, Error> {
         let table = parse_name(name)?;
-        self.settle_if_idle().await?;
+        self.finish_pending_if_idle().await?;
         let mut call = Call::start_fresh(&self.session, table).await?;
         loop {
             let manifest = call.manifest.clone();

@@ -204,7 +204,7 @@ impl State {
         self.tables.iter().filter_map(|(name, table)| Some((name, table.live.as_ref()?)))
     }
 
-    pub(super) fn is_settled(&self) -> bool {
+    pub(super) fn has_nothing_pending(&self) -> bool {
         !self.access_unsent && self.tables.values().all(|table| table.pending.is_none())
     }
 

@@ -73,7 +73,7 @@ impl Owner {
     pub async fn reshare(&self, name: &str) -> Result<Loaded, Error> {
         let table = parse_name(name)?;
         let mut edit = self.edit().await?;
-        self.settle(&mut edit).await?;
+        self.finish_pending(&mut edit).await?;
         let call = Call::start_fresh(&self.session, table.clone()).await?;
         let mut outline = call.manifest.outline.clone();
         outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
@@ -149,7 +149,7 @@ impl Owner {
             if !faults.is_empty() {
                 break;
             }
-            self.settle(&mut edit).await?;
+            self.finish_pending(&mut edit).await?;
             let still_held =
                 currents(&table, &links).await.into_iter().filter(|(_, at)| at.is_some());
             faults = still_held.map(|(link, _)| link.blame(Refusal::Contested)).collect();

@@ -104,7 +104,7 @@ impl Owner {
 
     /// The owner as a reader of all its tables.
     pub async fn reader(&self) -> Result<Reader, Error> {
-        self.settle_if_idle().await?;
+        self.finish_pending_if_idle().await?;
         let inner = pir_reader::Reader { session: self.session.clone() };
         Ok(Reader { inner, quic: self.quic.clone(), id: self.id(), options: self.options.clone() })
     }

@@ -17,7 +17,7 @@ use crate::{Error, Event, Fault, ServerFault, Usage};
 
 impl Owner {
     /// Before a change that needs all of `links`: unless that is done, reaches them, gives them the
-    /// register, and settles what an earlier command left.
+    /// register, and finishes what an earlier command left.
     pub(super) async fn prepare(&self, edit: &mut Edit, links: &[Arc<Link>]) -> Result<(), Error> {
         if links.iter().all(|link| edit.reconciled.contains(&link.address.id)) {
             return Ok(());
@@ -26,14 +26,14 @@ impl Owner {
         let mut reconciled = self.reconcile_with(edit, links).await?;
         let is_needed = |b: &mut ServerFault| links.iter().any(|link| link.address == b.server);
         require_none(reconciled.faults.extract_if(.., is_needed).collect(), Error::from_faults)?;
-        self.settle_after(edit, reconciled).await
+        self.finish_pending_after(edit, reconciled).await
     }
 
-    /// For commands that only read: settles, unless there is no need or another process is at work.
-    pub(super) async fn settle_if_idle(&self) -> Result<(), Error> {
+    /// For commands that only read. It does nothing if there is no need, or if another process is at work.
+    pub(super) async fn finish_pending_if_idle(&self) -> Result<(), Error> {
         let state = self.home.state()?;
         self.heed(&state);
-        if state.is_settled() {
+        if state.has_nothing_pending() {
             // A home that cannot be written to can still be read from.
             if !self.is_reconciled().await?
                 && let Ok(Some(mut edit)) = self.home.try_edit()
@@ -41,18 +41,18 @@ impl Owner {
                 let _ = self.reconcile(&mut edit).await;
             }
         } else if let Some(mut edit) = self.home.try_edit()? {
-            self.settle(&mut edit).await?;
+            self.finish_pending(&mut edit).await?;
         }
         Ok(())
     }
 
-    /// Settles all that it can. What a server is not there for stays noted.
-    pub(super) async fn settle(&self, edit: &mut Edit) -> Result<(), Error> {
+    /// Finishes or clears all that it can. What a server is not there for stays noted.
+    pub(super) async fn finish_pending(&self, edit: &mut Edit) -> Result<(), Error> {
         let reconciled = self.reconcile(edit).await?;
-        self.settle_after(edit, reconciled).await
+        self.finish_pending_after(edit, reconciled).await
     }
 
-    pub(super) async fn settle_after(
+    pub(super) async fn finish_pending_after(
         &self,
         edit: &mut Edit,
         Reconciled { mut faults, surveyed }: Reconciled,
@@ -63,7 +63,7 @@ impl Owner {
         for table in &tables {
             lost.extend(self.forget_if_lost(edit, table).await?.then_some(table));
             if edit.state.table(table).pending == Some(Pending::Publishing) {
-                faults.extend(self.settle_table(edit, table).await?);
+                faults.extend(self.finish_pending_of(edit, table).await?);
                 has_published = true;
             }
         }
@@ -71,7 +71,7 @@ impl Owner {
         faults.extend(self.resolve(edit, surveyed).await?);
         for table in &tables {
             if edit.state.table(table).pending != Some(Pending::Publishing) {
-                faults.extend(self.settle_table(edit, table).await?);
+                faults.extend(self.finish_pending_of(edit, table).await?);
             }
         }
         self.heed(&edit.state);
@@ -105,11 +105,11 @@ impl Owner {
         entry.last = entry.last.max(live.version);
         (entry.live, entry.pending) = (Some(live), Some(Pending::Publishing));
         edit.save().await?;
-        self.settle_table(edit, table).await
+        self.finish_pending_of(edit, table).await
     }
 
     /// Returns the servers that still lack the table's pending change.
-    pub(super) async fn settle_table(
+    pub(super) async fn finish_pending_of(
         &self,
         edit: &mut Edit,
         table: &TableName,

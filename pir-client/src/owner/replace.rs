@@ -1,6 +1,6 @@
 //! Making a table's next version: it is staged, then pledged, and only then published.
 //!
-//! The home notes each step before it is taken, so that the next command can settle it.
+//! The home notes each step before it is taken, so that the next command can finish or clear it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -120,7 +120,7 @@ impl Owner {
     ) -> Result<(Version, Vec<Holder>), Error> {
         if edit.state.table(table).pending == Some(Pending::Publishing) {
             // Staging would clear that version from a server on which it is not yet published.
-            require_none(self.settle_table(edit, table).await?, Error::Unfinished)?;
+            require_none(self.finish_pending_of(edit, table).await?, Error::Unfinished)?;
         }
         let reports = self.reach(links).await?;
         self.require_known_readers(edit, &reports).await?;

@@ -71,7 +71,7 @@ impl Owner {
         let mut missed = reconciled.faults.clone();
         missed.retain(|_| edit.state.access_unsent);
         if missed.is_empty() {
-            self.settle_after(&mut edit, reconciled).await?;
+            self.finish_pending_after(&mut edit, reconciled).await?;
         }
         let mut told = self.links(&edit.state.roster());
         told.retain(|link| missed.iter().all(|blamed| blamed.server != link.address));

@@ -104,7 +104,7 @@ impl Owner {
         self.heed(&state);
         self.dial_all(&state).await;
         if let Some(mut edit) = self.home.try_edit()? {
-            self.settle(&mut edit).await?;
+            self.finish_pending(&mut edit).await?;
             // A server that fails here is named below.
             self.clear_all(&edit.state.roster(), &edit, Wait::Fully).await;
             self.clear_removed(&mut edit, Wait::Fully).await?;

@@ -64,7 +64,7 @@ impl Owner {
         if self.tables_to_reshare()?.contains(&name) {
             return Err(Usage::ReshareFirst(name).into());
         }
-        self.settle(&mut edit).await?;
+        self.finish_pending(&mut edit).await?;
         let call = Call::start_fresh(&self.session, name.clone()).await?;
         let (outline, segments) = (&call.manifest.outline, call.manifest.segments());
         let Content::Table(layout) = &outline.content else {

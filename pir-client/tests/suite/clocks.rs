@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use crate::rig::{Clock, Edition, Rig};
+use crate::rig::{Clock, Edition, Rig, free_port, until};
 
 #[test]
 fn a_revocation_ends_an_invitation_that_has_expired_only_by_the_owners_clock() {
@@ -21,7 +21,9 @@ fn a_revocation_ends_an_invitation_that_has_expired_only_by_the_owners_clock() {
 
 #[test]
 fn every_process_works_at_any_date_and_later_changes_still_come_later() {
-    let mut rig = Rig::new(4);
+    let (mut rig, port) = (Rig::new(3), free_port());
+    let watched = rig.start_node(&["--metrics", &format!("127.0.0.1:{port}")]);
+    rig.run(&format!("server add {watched}")).ok();
     for (node, clock) in rig.nodes.iter_mut().zip(Clock::WRONG) {
         node.restart_at(clock);
     }
@@ -37,6 +39,8 @@ fn every_process_works_at_any_date_and_later_changes_still_come_later() {
         assert_eq!(rig.run_at(clock, &get).json(), Edition(number).answers(), "{clock:?}");
         assert!(!rig.run_at(clock, "status").ok().contains("disagreement"), "{clock:?}");
     }
+    std::net::TcpStream::connect(("127.0.0.1", port)).unwrap();
+    until(|| rig.nodes[3].log().contains("cannot serve metrics"));
     // The shim has been at work: this is a version that was made centuries from now.
     assert!(rig.version().0 > 900 * 365 * 24 * 3600 * 1_000_000);
     assert!(rig.nodes[3].log().starts_with("20") && rig.nodes[3].log().contains("\n18"));

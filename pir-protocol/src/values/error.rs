@@ -65,7 +65,7 @@ pub enum LinkError {
     #[error("does not answer; check that it runs and that firewalls let UDP through to its port")]
     Silent,
     /// The peer did not prove the pinned key.
-    #[error("has another identity than its ID; compare with the line that `pir-server` prints")]
+    #[error("has another identity than its ID")]
     WrongIdentity,
     /// The peer turned our key down.
     #[error("refused this key: it is revoked, was never granted, or the server has another owner")]
@@ -83,7 +83,7 @@ pub enum LinkError {
     #[error("dropped the connection; check that it runs and can still be reached")]
     Lost,
     /// The peer is connected but made no progress in time.
-    #[error("did not answer in time; it may be overloaded, or the link slow (see --timeout)")]
+    #[error("did not answer in time; it may be overloaded, or the link slow")]
     Stalled,
     /// A frame is longer than its limit, cut short, or does not decode.
     #[error("sent a malformed or oversized message")]

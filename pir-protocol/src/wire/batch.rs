@@ -1,6 +1,7 @@
 //! The forms in which a request asks for its keys, and the lengths that follow from each.
 
-use msvc_core::{Field, Input, point};
+use msvc_core::internal::point;
+use msvc_core::{Field, Input};
 use serde::{Deserialize, Serialize};
 
 use crate::values::limits;

@@ -6,7 +6,8 @@
 
 use std::collections::VecDeque;
 
-use msvc_core::{Backend, Binary, Covering, Input, MatrixRef, compute_on_columns};
+use msvc_core::internal::compute_on_columns;
+use msvc_core::{Backend, Binary, Covering, Input, MatrixRef};
 
 /// Drawn afresh for each batch, before its keys are looked at, and never again for it.
 pub type Seed = [u8; 32];

@@ -259,7 +259,7 @@ pub enum Refusal {
         current: Version,
     },
     /// The version has no manifest for the caller.
-    #[error("it has no manifest for this reader; the owner should run `pir grant` again")]
+    #[error("it has no manifest for this reader")]
     NoManifest,
     /// The request is past one of the protocol's limits.
     #[error("the request is past a limit on keys, bytes, tables or readers")]

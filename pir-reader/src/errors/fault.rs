@@ -88,7 +88,7 @@ pub enum Fault {
     #[error(transparent)]
     Link(#[from] LinkError),
     /// It is at an older version, and is not known to have been given the newer one.
-    #[error("has only version {offered}, and version {known} exists; see the owner's `pir status`")]
+    #[error("has only version {offered}, and version {known} exists")]
     #[non_exhaustive]
     Behind {
         /// What it offered.
@@ -109,7 +109,7 @@ pub enum Fault {
     )]
     Discarded,
     /// It is of a release that knows nothing of format 2.
-    #[error("is too old for updates, audiences and short queries; upgrade its `pir-server`")]
+    #[error("is too old for updates, audiences and short queries")]
     TooOld,
 }
 

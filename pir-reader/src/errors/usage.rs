@@ -13,15 +13,15 @@ use crate::{Kind, limits as stored};
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message says what its variant and fields are")]
 pub enum Usage {
-    #[error("{0:?} has no owner yet; run `pir init`, or pass --credential to act as a reader")]
+    #[error("{0:?} has no owner yet")]
     NoOwner(PathBuf),
     #[error("another pir command has held {0:?} for too long; wait for it, or stop it")]
     HomeLocked(PathBuf),
     #[error("`{}` cannot be used: {}", printable(.0), InvalidValue::Name)]
     BadName(String),
-    #[error("the servers have nothing named `{0}`; the owner's `pir status` lists what they have")]
+    #[error("the servers have nothing named `{0}`")]
     NoSuchTable(TableName),
-    #[error("`{name}` is a {found}, which this command does not read; use `{}`", .found.command())]
+    #[error("`{name}` is a {found}, which this command does not read")]
     #[non_exhaustive]
     WrongKind { name: TableName, found: Kind },
     #[error("`{0}` was loaded or changed during the call; try again")]
@@ -34,19 +34,17 @@ pub enum Usage {
     #[error("that is a credential's text, where the name of its file is expected; save it to one")]
     CredentialAsPath,
 
-    #[error("there are no servers; add them with `pir server add SERVER_ID@HOST:PORT`")]
+    #[error("there are no servers")]
     NoServers,
     #[error(
-        "scheme {scheme} needs a server in each of seats 1 to {}, and seat {seat} has none; \
-         add one with `pir server add`", .scheme.seats()
+        "scheme {scheme} needs a server in each of seats 1 to {}, and seat {seat} has none", .scheme.seats()
     )]
     EmptySeat { scheme: Scheme, seat: usize },
     #[error(
-        "server {at} ({id:.8}) would be there twice, and no server may hold two seats; \
-         if it has moved, first run `pir server remove {id:.8}`", at = .0.at, id = .0.id
+        "server {at} ({id:.8}) would be there twice, and no server may hold two seats", at = .0.at, id = .0.id
     )]
     RepeatedServer(ServerAddress),
-    #[error("another server was added at {}; first run `pir server remove {}`", .0.at, .0.id)]
+    #[error("another server was added at {}", .0.at)]
     AddressTaken(ServerAddress),
     #[error("nobody can connect to {}; put the server's own host and port after the @", .0.at)]
     NotAnAddress(ServerAddress),
@@ -56,9 +54,9 @@ pub enum Usage {
         stored::REPLICAS
     )]
     NoSeat,
-    #[error("`{}` is not exactly one of the servers; `pir server list` gives their IDs", printable(.0))]
+    #[error("`{}` is not exactly one of the servers", printable(.0))]
     NoSuchServer(String),
-    #[error("no reader is named `{}`; `pir status` lists those who are granted", printable(.0))]
+    #[error("no reader is named `{}`", printable(.0))]
     NoSuchReader(String),
     #[error(
         "there may be {} readers, each with all tables or up to {} by name, and {} revoked ones",
@@ -120,8 +118,7 @@ pub enum Usage {
     NotAnInteger(String),
 
     #[error(
-        "`{}` is not exactly one of the removed servers; `pir status` lists them, \
-         and one that has a seat needs `pir server remove` first", printable(.0)
+        "`{}` is not exactly one of the removed servers", printable(.0)
     )]
     NoSuchRemovedServer(String),
     #[error(
@@ -137,7 +134,7 @@ pub enum Usage {
     DiskTooSmall { folder: PathBuf, needed: u64, free: u64 },
     #[error("`{0}` is a {1}, and only tables can be updated; load it again")]
     NotUpdatable(TableName, Kind),
-    #[error("the servers have changed since `{0}` was loaded; run `pir reshare {0}` first")]
+    #[error("the servers have changed since `{0}` was loaded")]
     ReshareFirst(TableName),
     #[error(
         "{}: its columns are {:.300}, but the table's are {:.300}; give it the same ones in the same order, \
@@ -189,9 +186,7 @@ pub enum Usage {
     )]
     Shrinks { table: TableName, before: u64, after: u64, percent: u8, limit: u8 },
     #[error(
-        "the servers admit a reader that this home does not know, and a new version would lock it out; \
-         with this release on every server, run `pir status` from the copy of the home that granted it, \
-         or end its access with `pir revoke {0}`"
+        "the servers admit a reader that this home does not know, {0}, and a new version would lock it out"
     )]
     UnknownReader(Id),
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use msvc_core::{Field, Input, Query, SecretBytes, point, prob_gen};
+use msvc_core::internal::point;
+use msvc_core::{Field, Input, Query, SecretBytes, prob_gen};
 use pir_protocol::internal::batch::{Batch, Form};
 use rand::CryptoRng;
 

@@ -6,7 +6,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use msvc_core::{Field, Query, SecretBytes, Verified, verify, verify_sum};
+use msvc_core::internal::verify_sum;
+use msvc_core::{Field, Query, SecretBytes, Verified, verify};
 use pir_protocol::{Id, TableName};
 
 use super::rounds::Verdict;

@@ -27,7 +27,7 @@ pub(super) struct Loader {
     objects: Objects,
     max_bytes: u64,
     pub(super) plan: watch::Sender<Plan>,
-    pub(super) shelves: Mutex<BTreeMap<ObjectId, Arc<RwLock<Packed>>>>,
+    pub(super) segments: Mutex<BTreeMap<ObjectId, Arc<RwLock<Packed>>>>,
     /// With the bytes that it holds.
     pub(super) report: Mutex<(Report, u64)>,
 }
@@ -37,8 +37,8 @@ type Spoiled = BTreeMap<(ObjectId, usize), Instant>;
 
 impl Loader {
     pub(super) fn new(name: Name, objects: Objects, max_bytes: u64) -> Self {
-        let (plan, shelves, report) = Default::default();
-        Self { name, objects, max_bytes, plan, shelves, report }
+        let (plan, segments, report) = Default::default();
+        Self { name, objects, max_bytes, plan, segments, report }
     }
 
     pub(super) async fn run(&self) {
@@ -59,8 +59,8 @@ impl Loader {
             for ((segment, part), bytes) in due.into_iter().zip(fetched) {
                 match bytes {
                     Ok(bytes) => {
-                        let shelf = self.shelves.lock()[&segment.id].clone();
-                        block_in_place(|| shelf.write().put(part, &bytes));
+                        let packed = self.segments.lock()[&segment.id].clone();
+                        block_in_place(|| packed.write().put(part, &bytes));
                         spoiled.remove(&(segment.id, part));
                     }
                     Err(problem) => {
@@ -85,30 +85,30 @@ impl Loader {
         let (mut kept, mut due, mut is_full) = (BTreeMap::new(), Vec::new(), false);
         let (mut planned, mut held, mut lacking) = (0, 0, BTreeSet::new());
         for &Wanted { segment, parts, is_current } in &plan.wanted {
-            let known = self.shelves.lock().get(&segment.id).cloned();
+            let known = self.segments.lock().get(&segment.id).cloned();
             let new =
-                || Packed::new(segment, self.name).ok().map(|shelf| Arc::new(RwLock::new(shelf)));
-            let assigned = known.or_else(new).map(|shelf| {
+                || Packed::new(segment, self.name).ok().map(|packed| Arc::new(RwLock::new(packed)));
+            let assigned = known.or_else(new).map(|packed| {
                 let lists =
-                    [&plan.serving, &plan.coming].map(|workers| shelf.read().assignment(workers));
+                    [&plan.serving, &plan.coming].map(|workers| packed.read().assignment(workers));
                 let own = BTreeSet::from_iter(lists.iter().flat_map(|list| list.iter().copied()));
-                ((own.len() * segment.part_bytes(0)) as u64, own, shelf)
+                ((own.len() * segment.part_bytes(0)) as u64, own, packed)
             });
-            let Some((bytes, own, shelf)) = assigned else {
+            let Some((bytes, own, packed)) = assigned else {
                 is_full |= is_current;
                 continue;
             };
-            if !shelf.read().held().iter().all(|part| own.contains(part)) {
-                shelf.write().keep_only(&own);
+            if !packed.read().held().iter().all(|part| own.contains(part)) {
+                packed.write().keep_only(&own);
             }
-            let has = BTreeSet::from_iter(shelf.read().held().iter().copied());
+            let has = BTreeSet::from_iter(packed.read().held().iter().copied());
             let has_bytes = (has.len() * segment.part_bytes(0)) as u64;
             if planned + bytes > self.max_bytes {
                 is_full |= is_current;
                 // A new gateway finds its workers one by one, so the next plan may need just these.
                 if planned + has_bytes <= self.max_bytes {
                     (planned, held) = (planned + has_bytes, held + has_bytes);
-                    kept.insert(segment.id, shelf);
+                    kept.insert(segment.id, packed);
                 }
                 continue;
             }
@@ -125,12 +125,12 @@ impl Loader {
                     due.push((segment, part));
                 }
             }
-            kept.insert(segment.id, shelf);
+            kept.insert(segment.id, packed);
         }
         spoiled.retain(|part, _| lacking.contains(part));
         (report.is_warm, report.is_full) = (report.is_warm && !is_full, is_full);
-        // Unmapping takes a while, so the old shelves go after the lock.
-        let old = std::mem::replace(&mut *self.shelves.lock(), kept);
+        // Unmapping takes a while, so the old segments go after the lock.
+        let old = std::mem::replace(&mut *self.segments.lock(), kept);
         drop(old);
         *self.report.lock() = (report, held);
         (due, is_full)

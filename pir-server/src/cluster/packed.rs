@@ -56,7 +56,7 @@ impl Packed {
         parts
     }
 
-    /// `bytes` are those of the part's object. The shelf must not have it yet.
+    /// `bytes` are those of the part's object. It must not be held yet.
     pub(super) fn put(&mut self, part: usize, bytes: &[u8]) {
         let start = self.held.len() * self.segment.share_bytes(0);
         for (share, own) in self.shares.iter_mut().zip(bytes.chunks(self.segment.share_bytes(part)))

@@ -234,7 +234,7 @@ impl Shared {
         let wanted =
             self.loader.plan.borrow().wanted.iter().find(|one| one.segment.id == id).copied();
         let file = wanted.ok_or(Refusal::Busy)?.segment.file;
-        let shelf = self.loader.shelves.lock().get(&id).cloned().ok_or(Refusal::Busy)?;
+        let packed = self.loader.segments.lock().get(&id).cloned().ok_or(Refusal::Busy)?;
         if !(1..=limits::QUERIES).contains(&forms.len()) {
             return Err(Refusal::Malformed);
         }
@@ -251,7 +251,7 @@ impl Shared {
         self.threads.spawn_fifo(move || {
             let start = Instant::now();
             // A pool's thread may take up a second pass while it waits within the first.
-            let products = shelf.read_recursive().compute(
+            let products = packed.read_recursive().compute(
                 &workers,
                 &Vec::from_iter(&requests),
                 shared.backend,

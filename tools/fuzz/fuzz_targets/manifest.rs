@@ -10,8 +10,8 @@ use pir_client::fuzzing::{Layout, opens};
 use pir_client::{Error, Kind, Usage, Vector};
 use pir_fuzz::checks::{assert_json_line, assert_printable};
 use pir_fuzz::servers::multiply;
-use pir_protocol::{Geometry, ServerAddress, with_field};
 use pir_protocol::internal::{Identity, Secret, codec};
+use pir_protocol::{Geometry, ServerAddress, with_field};
 
 /// Keeps the tables that manifests describe small enough to make.
 const KEY_BYTES: usize = 2048;

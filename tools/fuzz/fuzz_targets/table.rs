@@ -5,8 +5,8 @@
 use libfuzzer_sys::fuzz_target;
 use pir_client::fuzzing::{Layout, entries};
 use pir_client::{Dataset, FieldKind, Match, Record, TableOptions};
-use pir_datasets::{Error, Value, read_table};
 use pir_datasets::internal::{printable_json, read_keys};
+use pir_datasets::{Error, Value, read_table};
 use pir_fuzz::checks::{assert_json_line, assert_printable};
 use pir_fuzz::files::UserFile;
 use pir_protocol::with_field;

@@ -5,11 +5,17 @@
 use std::fmt::Debug;
 
 use libfuzzer_sys::fuzz_target;
-use msvc_core::{Backend, Error, Field, Input, Matrix, MatrixRef, Shape, VerificationKey, compute, key_gen, prob_gen, verify};
+use msvc_core::{
+    Backend, Error, Field, Input, Matrix, MatrixRef, Shape, VerificationKey, compute, key_gen,
+    prob_gen, verify,
+};
 use pir_fuzz::checks::{assert_printable, assert_reads_back};
 use pir_fuzz::servers::rng;
-use pir_protocol::{Audience, FieldKind, Geometry, HostPort, Id, Scheme, ServerAddress, TableName, WebUrl, with_field};
 use pir_protocol::internal::{ByteSize, Invitation, Request, Response, codec, limits};
+use pir_protocol::{
+    Audience, FieldKind, Geometry, HostPort, Id, Scheme, ServerAddress, TableName, WebUrl,
+    with_field,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

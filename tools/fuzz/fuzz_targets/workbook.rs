@@ -5,8 +5,8 @@
 use std::io::{Cursor, Write};
 
 use libfuzzer_sys::fuzz_target;
-use pir_datasets::{Error, Input, KeyOptions, ReadOptions, Value, read_table};
 use pir_datasets::internal::read_matrix;
+use pir_datasets::{Error, Input, KeyOptions, ReadOptions, Value, read_table};
 use pir_fuzz::checks::assert_printable;
 use zip::write::{SimpleFileOptions, ZipWriter};
 

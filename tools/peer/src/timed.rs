@@ -6,8 +6,8 @@ use std::time::Instant;
 use bytes::Bytes;
 use pir_protocol::Refusal;
 use pir_protocol::internal::{Request, limits};
-use pir_server::internal::{Call, Reply, Service};
 use pir_server::Honest;
+use pir_server::internal::{Call, Reply, Service};
 use tokio::sync::Mutex;
 
 use crate::figures::Exchange;

@@ -9,6 +9,7 @@ use pir_client::{Credential, Event, Options, Owner, Reader, Transport};
 use tempfile::TempDir;
 
 use crate::failure::Failure;
+use crate::remedy::advised;
 use crate::terminal::{self, Progress};
 
 #[derive(clap::Args)]
@@ -105,12 +106,13 @@ impl Context {
         let options = options.timeout(self.global.timeout).transport(self.global.transport);
         options.on_event(move |event| match event {
             Event::Progress { done, total, .. } => progress.advance(done, total),
-            Event::Bypassed(fault) => {
-                progress.suspend(|| terminal::warn(format_args!("{fault}; went on without it")))
-            }
+            Event::Bypassed(fault) => progress.suspend(|| {
+                terminal::warn(format_args!("{}; went on without it", advised(&fault)))
+            }),
             Event::NotCleared(fault) => progress.suspend(|| {
                 terminal::warn(format_args!(
-                    "{fault}. It may go on serving what it holds until `pir status` reaches it"
+                    "{}. It may go on serving what it holds until `pir status` reaches it",
+                    advised(&fault)
                 ));
             }),
             Event::CacheFailed(error) => progress.suspend(|| {

@@ -56,9 +56,10 @@ impl Failure {
             Self::Client(Error::Unavailable(_) | Error::Unfinished(_)) => 4,
             _ => 2,
         };
-        let remedy = if let Self::Client(error) = &self { need.remedy(error) } else { None };
-        terminal::error(self);
-        remedy.into_iter().for_each(terminal::note);
+        terminal::error(match &self {
+            Self::Client(error) => need.advise(error),
+            other => other.to_string(),
+        });
         ExitCode::from(status)
     }
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use pir_client::ServerAddress;
+use pir_client::{Id, ServerAddress};
 use pir_protocol::internal::Request;
 use pir_server::{Config, Server};
 use tokio::runtime::Runtime;
@@ -152,6 +152,7 @@ impl Node {
         let version = |path: &PathBuf| path.parent()?.file_name()?.to_str()?.parse::<u64>().ok();
         let mut paths = files(&self.dir.join("tables").join(table));
         paths.retain(|path| path.file_name().unwrap().to_str().unwrap().starts_with(start));
+        paths.retain(|path| !path.ends_with(format!("manifest-{}", Id::PLEDGE)));
         paths.into_iter().rev().max_by_key(version).unwrap()
     }
 

@@ -78,7 +78,7 @@ pub(super) enum Part {
 }
 
 impl Arguments {
-    pub(super) fn settle(&mut self) {
+    pub(super) fn apply_defaults(&mut self) {
         if self.quick {
             (self.schemes, self.fields) = (vec![Scheme::default()], vec![FieldKind::default()]);
             self.only = vec![Part::Lookups];

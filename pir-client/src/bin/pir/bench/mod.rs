@@ -35,7 +35,7 @@ use crate::failure::Failure;
 use crate::terminal::{note, results};
 
 pub(crate) async fn run(mut arguments: Arguments, context: &Context) -> Result<(), Failure> {
-    arguments.settle();
+    arguments.apply_defaults();
     note(arguments.forecast());
     if let Some(folder) = &arguments.plots {
         std::fs::create_dir_all(folder).map_err(Failure::system("make the folder for plots"))?;
