@@ -36,11 +36,9 @@ impl Owner {
         let (table, geometry) = (parse_name(name)?, dataset.geometry(scheme)?);
         let mut edit = self.edit().await?;
         let outline = Outline {
-            geometry,
-            seats: edit.state.seats_for(scheme)?,
-            content: dataset.content,
             history: dataset.history,
             signing: Signing::new(dataset.audience.unwrap_or_default(), None),
+            ..Outline::new(geometry, edit.state.seats_for(scheme)?, dataset.content)
         };
         outline.check_size()?;
         let links = self.prepare_for(&mut edit, &outline).await?;

@@ -92,9 +92,8 @@ pub(super) async fn lay_out(
         ..layout.clone()
     };
     let geometry = Geometry::new(scheme, field, columns.shape()).map_err(Usage::TooLarge)?;
-    let (seats, content) = (like.seats.clone(), Content::Table(layout));
-    let outline =
-        Outline { geometry, seats, content, history, signing: Signing::new(audience, below) };
+    let plain = Outline::new(geometry, like.seats.clone(), Content::Table(layout));
+    let outline = Outline { history, signing: Signing::new(audience, below), ..plain };
     outline.check_size()?;
     Ok((outline, columns))
 }

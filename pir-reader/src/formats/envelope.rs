@@ -22,7 +22,7 @@ use zeroize::Zeroizing;
 
 use crate::Fault;
 use crate::formats::credential::{Role, members_secret};
-use crate::formats::list::NEWEST;
+use crate::formats::encodings::NEWEST;
 use crate::formats::outline::{History, Outline};
 use crate::random::fresh_rng;
 

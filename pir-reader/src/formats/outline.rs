@@ -43,6 +43,11 @@ pub struct Layer {
 }
 
 impl Outline {
+    /// One with only what every format has.
+    pub fn new(geometry: Geometry, seats: Vec<Vec<ServerAddress>>, content: Content) -> Self {
+        Self { geometry, seats, content, history: History::default(), signing: None }
+    }
+
     pub fn servers(&self) -> impl Iterator<Item = &ServerAddress> {
         self.seats.iter().flatten()
     }

@@ -2,10 +2,7 @@
 
 pub(crate) mod call;
 mod columns;
-mod query;
 pub(crate) mod question;
 mod rounds;
 pub(crate) mod snapshot;
 mod standing;
-mod verify;
-mod witness;

@@ -1,5 +1,9 @@
 //! One job on one table: it carries out on real servers what the rounds ask for.
 
+mod query;
+mod verify;
+mod witness;
+
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -12,7 +16,7 @@ use parking_lot::Mutex;
 use pir_protocol::internal::Ability;
 use pir_protocol::{LinkError, TableName};
 
-use super::query::Query;
+use self::query::Query;
 use super::question::Question;
 use super::rounds::{End, Facts, Heard, Input, Output, Round, Rounds, Verdict};
 use super::standing::{Seating, Standing};

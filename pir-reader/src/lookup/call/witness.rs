@@ -7,7 +7,7 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use pir_protocol::{LinkError, TableName, Version};
 
-use super::rounds::Witnesses;
+use crate::lookup::rounds::Witnesses;
 use crate::transport::link::Link;
 use crate::{Fault, Host};
 

@@ -7,7 +7,7 @@ use pir_protocol::{Geometry, ServerAddress, Version};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::outline::{self, Layer, Outline};
+use crate::formats::outline::{self, Layer, Outline};
 use crate::layout::place::Place;
 use crate::layout::{self, matrix, polynomial, table};
 
@@ -33,12 +33,6 @@ enum Content {
 /// The digest; the version below, the weight and the next row; and the number of keys.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct History(Option<[u8; 16]>, Option<(Option<Version>, u64, u64)>, u64);
-
-/// Whether a reader of the first release would read it as it is meant.
-pub(super) fn holds(outline: &Outline) -> bool {
-    let is_plain = outline.table().is_none_or(|one| one.matching.is_none() && !one.short_queries);
-    is_plain && outline.history.update.is_none() && outline.signing.is_none()
-}
 
 pub(super) fn encode(outline: &Outline) -> Zeroizing<Vec<u8>> {
     let history = History::from(outline.history);
@@ -101,7 +95,7 @@ impl Head {
         };
         let update = update.map(|(below, weight, next_row)| Layer { below, weight, next_row });
         let history = outline::History { digest, update, keys };
-        Outline { geometry, seats, content, history, signing: None }
+        Outline { history, ..Outline::new(geometry, seats, content) }
     }
 }
 

@@ -10,9 +10,9 @@ use msvc_core::internal::verify_sum;
 use msvc_core::{Field, Query, SecretBytes, Verified, verify};
 use pir_protocol::{Id, TableName};
 
-use super::rounds::Verdict;
 use crate::Fault;
 use crate::formats::manifest::Manifest;
+use crate::lookup::rounds::Verdict;
 use crate::session::Session;
 use crate::session::proof::{Proof, Wanted};
 use crate::transport::host::aside;

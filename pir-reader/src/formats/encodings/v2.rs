@@ -6,8 +6,8 @@ use pir_text::Match;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::outline::{History, Layer, Outline};
 use super::{boundaries, v1};
+use crate::formats::outline::{History, Layer, Outline};
 use crate::layout::Content;
 use crate::layout::signed::{SegmentId, Signing};
 use crate::layout::table::Layout;
@@ -26,18 +26,20 @@ struct Tail<'a> {
     boundaries: &'a [u8],
 }
 
-pub(super) fn holds(outline: &Outline) -> bool {
-    outline.table().is_some_and(|layout| layout.matching.is_none_or(|kind| KINDS.contains(&kind)))
+pub(super) fn is_needed(outline: &Outline) -> bool {
+    let is_plain = outline.table().is_none_or(|one| one.matching.is_none() && !one.short_queries);
+    !is_plain || outline.history.update.is_some() || outline.signing.is_some()
 }
 
 pub(super) fn encode(outline: &Outline) -> Zeroizing<Vec<u8>> {
     let layout = outline.table().expect("this format holds only tables");
+    let number = |kind| KINDS.iter().position(|&own| own == kind).expect("a later format has it");
     let encode = |records, history: History, boundaries| {
         let content = Content::Table(Layout { records, boundaries: [].into(), ..layout.clone() });
-        let head = v1::Head::of(&Outline { content, seats: outline.seats.clone(), ..*outline });
+        let head = v1::Head::of(&Outline::new(outline.geometry, outline.seats.clone(), content));
         let tail = Tail {
             signing: outline.signing.map(|own| (own.audience, own.segment, own.below)),
-            kind: KINDS.iter().position(|&kind| Some(kind) == layout.matching),
+            kind: layout.matching.map(number),
             short_queries: layout.short_queries,
             web_urls: WebUrls::of(outline.servers()),
             boundaries,

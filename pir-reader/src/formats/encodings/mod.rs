@@ -1,31 +1,34 @@
-//! The formats of an outline. Each is written in the first that holds it, for the oldest readers.
+//! The formats of an outline. Each is written in the oldest that will do, for the oldest readers.
+
+mod boundaries;
+mod v1;
+mod v2;
 
 use msvc_core::VerificationKey;
 use pir_protocol::internal::limits;
 use pir_protocol::with_field;
 use zeroize::Zeroizing;
 
-use super::outline::Outline;
-use super::{v1, v2};
 use crate::Usage;
+use crate::formats::outline::Outline;
 
 /// By their numbers, from 1.
 const FORMATS: [Format; 2] = [
-    Format { holds: v1::holds, encode: v1::encode, decode: v1::decode },
-    Format { holds: v2::holds, encode: v2::encode, decode: v2::decode },
+    Format { is_needed: |_| true, encode: v1::encode, decode: v1::decode },
+    Format { is_needed: v2::is_needed, encode: v2::encode, decode: v2::decode },
 ];
 pub(super) const NEWEST: u32 = FORMATS.len() as u32;
 
 struct Format {
-    holds: fn(&Outline) -> bool,
+    /// Whether the outline has something that readers of the older formats would misread.
+    is_needed: fn(&Outline) -> bool,
     encode: fn(&Outline) -> Zeroizing<Vec<u8>>,
     decode: fn(&[u8]) -> Option<Outline>,
 }
 
 impl Outline {
     pub(super) fn format(&self) -> u32 {
-        let index = FORMATS.iter().position(|format| (format.holds)(self));
-        index.expect("some format holds whatever an owner can make") as u32 + 1
+        FORMATS.iter().rposition(|format| (format.is_needed)(self)).unwrap_or(0) as u32 + 1
     }
 
     pub(super) fn encode(&self) -> Zeroizing<Vec<u8>> {
@@ -33,10 +36,8 @@ impl Outline {
     }
 
     pub(super) fn decode(bytes: &[u8], format: u32) -> Option<Self> {
-        let (own, older) = FORMATS.get(..format as usize)?.split_last()?;
-        let outline = (own.decode)(bytes)?;
-        let is_in_place = (own.holds)(&outline) && !older.iter().any(|one| (one.holds)(&outline));
-        (is_in_place && outline.is_consistent()).then_some(outline)
+        let outline = (FORMATS.get((format as usize).checked_sub(1)?)?.decode)(bytes)?;
+        (outline.format() == format && outline.is_consistent()).then_some(outline)
     }
 
     /// Whether a manifest with this outline is one that servers and readers take.

@@ -10,11 +10,11 @@ use pir_protocol::internal::batch::{Batch, Form};
 use pir_protocol::internal::{Request, Response};
 use pir_protocol::{FieldKind, LinkError, TableName, Version};
 
-use super::question::{Question, Sharing};
-use super::rounds::{Heard, Witnesses};
 use super::verify::{Check, Hearing};
 use crate::Fault;
 use crate::formats::manifest::Manifest;
+use crate::lookup::question::{Question, Sharing};
+use crate::lookup::rounds::{Heard, Witnesses};
 use crate::random::fresh_rng;
 use crate::session::Session;
 use crate::transport::link::Link;
