@@ -118,7 +118,11 @@ impl Owner {
             (if has_pledged { &mut pledged } else { &mut others }).push(link.clone());
         }
         let earlier = Version(version.0.saturating_sub(1));
-        let published = self.newer_than(earlier, table, &others).await;
+        let fetched = self.fetch_pledge(envelope, &pledged).await;
+        // A server that cannot show its pledge may have published it since the survey.
+        let moved_on =
+            if fetched.is_ok() { others.clone() } else { [&others[..], &pledged].concat() };
+        let published = self.newer_than(earlier, table, &moved_on).await;
         let live =
             edit.state.tables.get(table).and_then(|entry| Some(entry.live.as_ref()?.version));
         let newest = published.as_ref().map(|manifest| manifest.version).max(live);
@@ -128,7 +132,7 @@ impl Owner {
         if let Some(manifest) = published {
             return self.take_over(edit, table, manifest, &pledged).await;
         }
-        let manifest = match self.fetch_pledge(envelope, &pledged).await {
+        let manifest = match fetched {
             Ok(manifest) => manifest,
             Err(faults) => {
                 if is_for_good(&faults) {
@@ -175,6 +179,9 @@ impl Owner {
             let fetch = async {
                 let (response, mut body) = link.ask(&request, &[], Duration::ZERO).await?;
                 let len = body.remaining().min(limits::MANIFEST_BYTES as u64);
+                if len == 0 {
+                    return Err(Refusal::Contested.into());
+                }
                 let sealed = body.read(len as usize).await?;
                 let manifest = self.open_pledge(envelope, &sealed);
                 manifest

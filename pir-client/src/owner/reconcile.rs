@@ -136,11 +136,17 @@ impl Owner {
         if goal.is_met_by(kept) {
             return Ok(());
         }
-        // Drops come first, since they make room on a full disk. One that fails holds nothing up.
+        // Drops come first, since they make room on a full disk.
+        let mut has_dropped = true;
         for (table, &up_to) in &goal.register.dropped {
             if kept.register.dropped.get(table) != Some(&up_to) {
-                let _ = link.change(&Request::Drop { table: table.clone(), up_to }, &[]).await;
+                let drop = Request::Drop { table: table.clone(), up_to };
+                has_dropped &= link.change(&drop, &[]).await.is_ok();
             }
+        }
+        if !has_dropped {
+            // It keeps its old register, so that the next command tries again.
+            return link.change(&Request::Admit(list), &[]).await;
         }
         let request = Request::KeepRegister { list, tag: goal.tag, replaces: kept.tags.clone() };
         link.change(&request, &[Bytes::from(goal.register.seal(self.identity.secret()))]).await

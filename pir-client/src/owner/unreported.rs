@@ -58,10 +58,20 @@ impl Unreported {
 }
 
 impl Place {
-    /// The attempt that was made, given the versions that other commands have `finished`.
-    pub(super) fn made(&self, finished: &BTreeSet<Version>) -> Result<Option<Version>, FileError> {
+    pub(super) fn exists(&self) -> bool {
+        self.0.exists()
+    }
+
+    /// The attempt that was made, given the versions that other commands have set out to publish.
+    /// One that is after the table's `newest` was stopped all the same.
+    pub(super) fn made(
+        &self,
+        finished: &BTreeSet<Version>,
+        newest: Version,
+    ) -> Result<Option<Version>, FileError> {
         let Note { attempts, made } = disk::load(&self.0)?.unwrap_or_default();
-        Ok(made.or(attempts.into_iter().find(|version| finished.contains(version))))
+        let is_made = |version: &Version| finished.contains(version) && *version <= newest;
+        Ok(made.or(attempts.into_iter().find(is_made)))
     }
 
     pub(super) fn add_attempt(&self, version: Version) -> Result<(), FileError> {

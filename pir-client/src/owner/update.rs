@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use msvc_core::Field;
 use pir_protocol::internal::limits;
-use pir_protocol::with_field;
+use pir_protocol::{Version, with_field};
 use pir_reader::Usage;
 use pir_reader::internal::table::Layout;
 use pir_reader::internal::{
     Call, Content, History, Layer, Manifest, Outline, TABLE_BYTES, parse_name,
 };
 
-use super::Owner;
-use super::home::Edit;
+use super::home::{Edit, Pending};
 use super::merge::lay_out;
 use super::replace::Replacement;
 use super::report::held_tables;
 use super::unreported::Place;
+use super::{Owner, require_none};
 use crate::dataset::{Census, Entries};
 use crate::host::blocking;
 use crate::update::change::Table;
@@ -90,9 +90,9 @@ impl Owner {
         .await?;
 
         let note = change.fingerprint.map(|print| self.home.unreported(&name).place(print));
-        let earlier = note.as_ref().map(|note| note.made(&edit.past.finished)).transpose()?;
+        let earlier = self.earlier_run(&mut edit, &call, note.as_ref()).await?;
         let (mut version, mut kept) = (call.manifest.version, segments.len() - 1);
-        if let Some(version) = earlier.flatten() {
+        if let Some(version) = earlier {
             self.options.caution(Caution::AlreadyApplied(name.clone(), version));
             (counts, heavy) = Default::default();
         } else if !change.records.is_empty() {
@@ -122,6 +122,8 @@ impl Owner {
             kept = segments.len() - merged;
         } else if !held_tables(&links).await.contains_key(&name) {
             return Err(Usage::NoSuchTable(name).into());
+        } else if self.newer_than(version, &name, &links).await.is_some() {
+            return Err(Usage::Changed(name).into());
         }
         call.finish();
         heavy.into_iter().for_each(|heavy| self.options.caution(Caution::Heavy(heavy)));
@@ -137,6 +139,22 @@ impl Owner {
             warnings: change.warnings,
         };
         Ok((updated, Receipt { note, _edit: edit }))
+    }
+
+    /// The version that an earlier run of the same update has made, and not told its user of.
+    async fn earlier_run(
+        &self,
+        edit: &mut Edit,
+        call: &Call<'_>,
+        note: Option<&Place>,
+    ) -> Result<Option<Version>, Error> {
+        let Some(note) = note.filter(|note| note.exists()) else { return Ok(None) };
+        // Another home may have published it a moment ago, and this one may still owe a server.
+        self.reconcile(edit).await?;
+        if edit.state.table(&call.table).pending == Some(Pending::Publishing) {
+            require_none(self.finish_pending_of(edit, &call.table).await?, Error::Unfinished)?;
+        }
+        Ok(note.made(&edit.past.finished, call.manifest.version)?)
     }
 
     /// If the digest is needed and the manifest has none, that takes a reading of the whole table.

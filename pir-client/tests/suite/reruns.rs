@@ -51,3 +51,23 @@ fn an_update_since_an_old_file_goes_on_from_where_it_was_killed() {
     rig.run("update t old.csv --since new.csv --header").ok();
     assert_eq!(values(&rig), "ab");
 }
+
+#[test]
+fn a_version_that_another_home_publishes_meanwhile_is_no_lie_and_is_not_made_again() {
+    let (rig, scripts) = wrapped("key,value\nk,a\n", "--by-row");
+    rig.write("new.csv", "key,value\nk,b\n");
+    let update = "update t new.csv --header";
+    // The first run dies once every server has pledged, and its home has lost the journal.
+    rig.copy_home("home", "before");
+    rig.hold_all(&scripts, "Publish", rig.command(update)).kill();
+    crate::rig::copy_folder(&rig.path("home/unreported"), &rig.path("before/unreported"));
+    rig.copy_home("before", "home");
+
+    let again = rig.hold_all(&scripts[..1], "PledgeOf", rig.command(update));
+    rig.run("--home copy status").ok();
+    let again = again.finish();
+    again.ok();
+    assert!(again.stderr.contains("not appended again"), "{}", again.stderr);
+    assert_eq!(rig.named_in(&again.stderr), [0; 0], "{}", again.stderr);
+    assert_eq!(values(&rig), "ab");
+}

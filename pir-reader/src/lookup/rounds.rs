@@ -246,6 +246,9 @@ impl<S: Clone + PartialEq> Rounds<S> {
         if let Verdict::Rejected(seats) = &heard.verdict {
             seats.iter().for_each(|&seat| at.exclude(&self.chosen[seat], Fault::WrongAnswer));
         }
+        if heard.verdict == Verdict::Forged && self.are_all_sound(at) {
+            self.suspects.extend(self.chosen.iter().cloned());
+        }
         self.said = heard.chosen;
         self.verdict = heard.verdict;
         self.claims.retain(|(claimed, _)| *claimed > at.seating.version);
@@ -269,7 +272,11 @@ impl<S: Clone + PartialEq> Rounds<S> {
             is_ahead && !is_overtaken && !fault.is_lie()
         };
         if failed.iter().filter(stands).count() > 1 {
-            return Some(End::Unproved(failed));
+            return Some(if self.suspects.is_empty() {
+                End::Unproved(failed)
+            } else {
+                End::Forged
+            });
         }
         at.move_to(newer?, self.heard_all && failed.is_empty());
         Some(End::Moved)
@@ -298,21 +305,21 @@ impl<S: Clone + PartialEq> Rounds<S> {
                 Ok(_) => {}
             }
         }
-        at.seating.is_confirmed = !self.chosen.iter().any(|server| at.is_excluded(server));
+        at.seating.is_confirmed = self.are_all_sound(at);
         self.connect(at)
     }
 
     fn after_query(&mut self, at: &mut Standing<S>, facts: &Facts<S>) -> Output<S> {
-        let are_all_sound = !self.chosen.iter().any(|server| at.is_excluded(server));
-        if are_all_sound && self.verdict == Verdict::Accepted {
-            at.is_fresh = true;
-            return Output::End(End::Stayed);
-        }
-        if are_all_sound && self.verdict == Verdict::Forged {
-            self.suspects.extend(self.chosen.iter().cloned());
-            if self.seats(at) == at.seating.seats {
+        match self.verdict {
+            _ if !self.are_all_sound(at) => {}
+            Verdict::Accepted => {
+                at.is_fresh = true;
+                return Output::End(End::Stayed);
+            }
+            Verdict::Forged if self.seats(at) == at.seating.seats => {
                 return Output::End(End::Forged);
             }
+            Verdict::Forged | Verdict::Rejected(_) => {}
         }
         // So large a request may never fit the rate, or fit it on all seats at one time.
         if self.has_buckets && self.said.contains(&Err(Refusal::RateLimited.into())) {
@@ -327,6 +334,10 @@ impl<S: Clone + PartialEq> Rounds<S> {
             }
         }
         if is_passing { Output::Pause(self.retry.pause(facts.now)) } else { self.connect(at) }
+    }
+
+    fn are_all_sound(&self, at: &Standing<S>) -> bool {
+        !self.chosen.iter().any(|server| at.is_excluded(server))
     }
 }
 

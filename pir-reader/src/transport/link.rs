@@ -123,6 +123,11 @@ impl Link {
         let until = self.host.after(if fault.is_lie() { DOUBT_AFTER_LIE } else { DOUBT });
         let mut doubted_until = self.doubted_until.lock();
         *doubted_until = until.max(*doubted_until);
+        self.name_with(fault)
+    }
+
+    /// The same for a fault that has been held against it already.
+    pub(crate) fn name_with(&self, fault: Fault) -> ServerFault {
         let tried = match fault {
             Fault::Link(LinkError::Silent | LinkError::Unresolved | LinkError::Socket(_)) => {
                 self.host.transport.tried(&self.address)

@@ -257,5 +257,5 @@ fn seating(session: &Session, manifest: &Manifest) -> Seating<Arc<Link>> {
 }
 
 fn blamed(faults: &[(Arc<Link>, Fault)]) -> Vec<ServerFault> {
-    faults.iter().map(|(link, fault)| link.blame(*fault)).collect()
+    faults.iter().map(|(link, fault)| link.name_with(*fault)).collect()
 }

@@ -166,3 +166,12 @@ fn a_refresh_leaves_out_a_doubted_server_only_if_its_seat_has_another() {
     let witnesses = Witnesses { spares: vec![4, 1, 2, 3], outsiders: vec![5], least: None };
     assert_eq!(trial.step(Input::Ready), Output::Ask(Round::Refresh, vec![], witnesses));
 }
+
+#[test]
+fn a_forger_cannot_pass_for_unavailable_by_claiming_a_version_that_it_does_not_show() {
+    let mut trial = Trial::querying(4, 4);
+    trial.hear(&[Ok(1), Ok(2), Ok(1), Ok(1)], &[], Verdict::Forged);
+    let next = trial.step(Input::Proved(None, vec![(1, Refusal::NoManifest.into())]));
+    assert!(matches!(trial.connect(next), Output::Ask(Round::Recover, ..)));
+    assert_eq!(trial.hear(&[], &[], Verdict::Accepted), Output::End(End::Forged));
+}
