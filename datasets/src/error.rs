@@ -5,7 +5,8 @@ use std::{fmt, io};
 use pir_text::{Mismatch, Place, printable};
 
 use crate::limits::{
-    FREELY_UNPACKED_BYTES, MAX_COLUMNS, MAX_DIGITS, MAX_RECORD_BYTES, MAX_UNPACK_RATIO,
+    FREELY_UNPACKED_BYTES, MAX_COLUMNS, MAX_COPIES_BYTES, MAX_DIGITS, MAX_RECORD_BYTES,
+    MAX_UNPACK_RATIO,
 };
 use crate::phrase::{counted, listed, quoted};
 
@@ -21,7 +22,7 @@ struct Located {
     column: Option<usize>,
     kind: ErrorKind,
     /// What else the reader of this format has to say.
-    hint: Option<String>,
+    hints: Vec<String>,
 }
 
 impl Error {
@@ -36,7 +37,7 @@ impl Error {
     }
 
     pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
-        self.0.hint = Some(hint.into());
+        self.0.hints.push(hint.into());
         self
     }
 
@@ -59,7 +60,7 @@ impl fmt::Display for Error {
             f.write_str(": ")?;
         }
         f.write_str(&printable(&self.0.kind.to_string()))?;
-        self.0.hint.iter().try_for_each(|hint| write!(f, "; {}", printable(hint)))
+        self.0.hints.iter().try_for_each(|hint| write!(f, "; {}", printable(hint)))
     }
 }
 
@@ -78,7 +79,7 @@ pub enum ErrorKind {
         "it has a header and no records; if that row is a record, add --no-header or --format list"
     )]
     OnlyHeader,
-    #[error("{} is not a format; use csv, tsv, json, jsonl, xlsx, list, hosts, adblock, pgs or mtx", quoted(.0))]
+    #[error("{} is not a format; use csv, tsv, json, jsonl, xml, xlsx, list, hosts, adblock, dnsmasq, unbound, rpz, pgs or mtx", quoted(.0))]
     UnknownFormat(String),
     #[error("{} is not an encoding; use a name such as utf-8, utf-16le, windows-1251 or shift_jis", quoted(.0))]
     UnknownEncoding(String),
@@ -116,7 +117,7 @@ pub enum ErrorKind {
     UnclosedQuote,
     #[error("invalid JSON: {}; mend it, or name another --format", printable(.0))]
     Json(String),
-    #[error("it has several arrays of records ({}); choose one with --sheet NAME, or add --key key to read each member as one record", listed(.0))]
+    #[error("it has several arrays of records ({}); choose with --sheet NAME, repeated for more than one, or add --key key to read each member as one record", listed(.0))]
     SeveralArrays(Vec<String>),
     #[error("it has no {what} {}; --sheet takes one of {}", quoted(.name), listed(.available))]
     UnknownSheet { what: &'static str, name: String, available: Vec<String> },
@@ -124,7 +125,7 @@ pub enum ErrorKind {
     UnknownColumn { name: String, columns: Vec<String> },
     #[error("{} fits several columns ({}); give --key the exact name or a number", quoted(.name), listed(.columns))]
     AmbiguousColumn { name: String, columns: Vec<String> },
-    #[error("the key {} is an array or an object; choose another member with --key, or use --by-row", quoted(.0))]
+    #[error("the key {} is an array or an object; choose another member with --key, such as a.b for one inside it, or use --by-row", quoted(.0))]
     NestedKey(String),
     #[error("the key {} occurs twice in this record; remove one", quoted(.0))]
     RepeatedMember(String),
@@ -192,12 +193,35 @@ pub enum ErrorKind {
     MatchNeedsOneColumn,
     #[error("the key {} {problem}", quoted(.key))]
     MismatchedKey { key: String, problem: Mismatch },
+    #[error("--by-row gives each record one key, so it excludes --also-key and --split")]
+    SeveralAndByRow,
+    #[error("--range-end needs --match network or --match indicator")]
+    RangeNeedsNetwork,
+    #[error(
+        "the record has {keys} keys and is stored under each, which passes the limit of {} MiB; in JSON or XML, --sheet a.b reads what is nested as records of its own",
+        MAX_COPIES_BYTES >> 20
+    )]
+    TooManyKeys { keys: usize },
+    #[error("invalid XML: {}; mend it, or get a fresh copy", printable(.0))]
+    Xml(String),
+    #[error("the line is not one that {0} has; mend it, or name another --format")]
+    NotARule(&'static str),
+    #[error("it has {}, and --column-names gives {given}", counted(*.found as u64, "column"))]
+    WrongNames { given: usize, found: usize },
+    #[error("its columns are {}, but what was read before it has {}; one table takes one kind of file", listed(.found), listed(.known))]
+    UnlikeParts { found: Vec<String>, known: Vec<String> },
 }
 
 impl ErrorKind {
     /// For text that came from an argument, not a file.
     pub(crate) fn alone(self) -> Error {
-        Error(Box::new(Located { file: None, line: None, column: None, kind: self, hint: None }))
+        Error(Box::new(Located {
+            file: None,
+            line: None,
+            column: None,
+            kind: self,
+            hints: Vec::new(),
+        }))
     }
 
     pub(crate) fn in_file(self, file: &str) -> Error {

@@ -14,16 +14,43 @@ pub struct KeyOptions {
     pub by_row: bool,
     /// Makes keys match whatever their case.
     pub ignore_case: bool,
-    /// Makes a lookup find every key that covers its own. The key must be one column.
+    /// The kind of key. It takes a key of one column, unless it is [`Match::Name`].
     pub matching: Option<Match>,
+    /// Columns with further keys of the same record. `a+b` joins two columns into one key.
+    pub also: Vec<String>,
+    /// What stands between several keys in one cell.
+    pub split: Option<char>,
+    /// The column with the last address of the range that the key starts. It is otherwise detected,
+    /// and naming the key's own column turns that off.
+    pub range_end: Option<String>,
 }
 
 impl KeyOptions {
     /// The rule that stored keys follow, and that typed keys must be put through.
     pub fn rule(&self) -> KeyRule {
         // Domains and addresses have rules of their own for case. Folding would turn ß into ss.
-        let folds = self.ignore_case && KeyKind::of(self.matching).takes_any_text;
+        let folds = self.ignore_case && self.kind().takes_any_text;
         KeyRule::new(self.columns.len() > 1, folds)
+    }
+
+    pub(crate) fn kind(&self) -> &'static KeyKind {
+        KeyKind::of(self.matching)
+    }
+
+    pub(crate) fn check(&self) -> Result<(), ErrorKind> {
+        let has_several = !self.also.is_empty() || self.split.is_some();
+        let is_too_wide = self.columns.len() > 1 && !self.kind().joins_columns;
+        if self.by_row && !self.columns.is_empty() {
+            Err(ErrorKind::KeyAndByRow)
+        } else if self.matching.is_some() && (self.by_row || is_too_wide) {
+            Err(ErrorKind::MatchNeedsOneColumn)
+        } else if self.by_row && has_several {
+            Err(ErrorKind::SeveralAndByRow)
+        } else if self.range_end.is_some() && !self.kind().has_ranges {
+            Err(ErrorKind::RangeNeedsNetwork)
+        } else {
+            Ok(())
+        }
     }
 }
 

@@ -12,6 +12,7 @@ mod phrase;
 mod readers;
 mod reading;
 mod recognising;
+mod warning;
 
 pub use contents::matrix::MatrixDescription;
 pub use contents::table::{Description, Row, Value, read_table};
@@ -21,15 +22,18 @@ pub use generate::{generated, generated_record};
 pub use key::KeyOptions;
 pub use options::{Format, ReadOptions};
 pub use pir_text::{Match, Mismatch, Place, printable};
-pub use reading::{Reading, Warning};
+pub use reading::Reading;
 pub use recognising::grid::Cells;
+pub use warning::Warning;
 
 /// What `pir-client` needs. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use pir_text::{KeyKind, KeyRule, Number, Sample, printable_json};
+    pub use pir_text::{KeyKind, KeyRule, Look, Number, Sample, printable_json};
 
-    pub use crate::contents::keys::{KeyList, read_keys};
+    pub use crate::contents::keys::{
+        KeyList, KeyedRows, read_keyed_rows, read_keys, read_passwords,
+    };
     pub use crate::contents::matrix::read_matrix;
     pub use crate::contents::polynomial::{Term, read_polynomial};
     pub use crate::contents::vector::{Vector, read_vector, read_vector_with};

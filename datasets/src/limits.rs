@@ -15,12 +15,24 @@ pub(crate) const MAX_UNPACKED_WORKBOOK_BYTES: usize = 1024 * MIB;
 /// A style takes some hundred times more room in memory than its shortest XML.
 pub(crate) const MAX_STYLES_BYTES: usize = 16 * MIB;
 
+/// A record is stored whole under each of its keys.
+pub(crate) const MAX_COPIES_BYTES: usize = 256 * MIB;
+/// Half of JSON's levels, since a repeated element becomes an array of objects.
+pub(crate) const MAX_XML_DEPTH: usize = 48;
+
+/// Twice as many as there are ranges of five hexadecimal digits.
+pub(crate) const MAX_FOLDER_FILES: usize = 1 << 21;
+pub(crate) const MAX_FOLDER_DEPTH: usize = 16;
+/// What xz or Zstandard may ask to keep in memory.
+pub(crate) const MAX_WINDOW_BYTES: usize = 128 * MIB;
 pub(crate) const MAX_ARCHIVED_FILES: usize = 65_536;
 /// The domain rules of an adblock list, which are held until all its exceptions are known.
 pub(crate) const MAX_RULES_BYTES: usize = 1024 * MIB;
 
 pub(crate) const MAX_KEYS: usize = 1_000_000;
 pub(crate) const MAX_KEYS_BYTES: usize = 64 * MIB;
+/// The rows of a file whose column is looked up, which are held until they are printed.
+pub(crate) const MAX_KEYED_ROWS_BYTES: usize = 1024 * MIB;
 /// All the labels of a matrix together.
 pub(crate) const MAX_LABELS_BYTES: usize = 64 * MIB;
 

@@ -27,6 +27,14 @@ pub enum Format {
     Pgs,
     /// A matrix in the Matrix Market format.
     MatrixMarket,
+    /// XML, whose records are repeated elements. Each is given as a JSON object.
+    Xml,
+    /// The settings of dnsmasq, whose records are the domains that they name.
+    Dnsmasq,
+    /// The same for Unbound.
+    Unbound,
+    /// A response policy zone.
+    Rpz,
 }
 
 impl Format {
@@ -41,6 +49,10 @@ impl Format {
             Self::Adblock => "an adblock list",
             Self::Pgs => "a PGS Catalog scoring file",
             Self::MatrixMarket => "a Matrix Market file",
+            Self::Xml => "XML",
+            Self::Dnsmasq => "a dnsmasq list",
+            Self::Unbound => "an Unbound list",
+            Self::Rpz => "a response policy zone",
         }
     }
 }
@@ -59,6 +71,10 @@ impl FromStr for Format {
             "adblock" => Ok(Self::Adblock),
             "pgs" => Ok(Self::Pgs),
             "mtx" => Ok(Self::MatrixMarket),
+            "xml" => Ok(Self::Xml),
+            "dnsmasq" => Ok(Self::Dnsmasq),
+            "unbound" => Ok(Self::Unbound),
+            "rpz" => Ok(Self::Rpz),
             _ => Err(ErrorKind::UnknownFormat(name.to_owned()).alone()),
         }
     }
@@ -77,6 +93,10 @@ impl fmt::Display for Format {
             Self::Adblock => "adblock",
             Self::Pgs => "pgs",
             Self::MatrixMarket => "mtx",
+            Self::Xml => "xml",
+            Self::Dnsmasq => "dnsmasq",
+            Self::Unbound => "unbound",
+            Self::Rpz => "rpz",
         })
     }
 }
@@ -91,9 +111,13 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// The ASCII character between cells. It implies [`Format::Delimited`].
     pub delimiter: Option<u8>,
-    /// A workbook's sheet, by name or number from 1, a file of a zip archive, or the JSON member
-    /// that holds the records.
+    /// A workbook's sheet, by name or number from 1, a file of a zip archive, the JSON member
+    /// that holds the records, or the XML element that each is.
     pub sheet: Option<String>,
+    /// Further ones, whose records follow in the same table.
+    pub more_sheets: Vec<String>,
+    /// Names for the columns. The first row is then a record, unless `header` is set.
+    pub column_names: Vec<String>,
     /// Every row is a record: there is no header and no title.
     pub no_header: bool,
     /// The first row names the columns, even if it looks like the rows below it.
@@ -108,4 +132,17 @@ pub struct ReadOptions {
     pub prefer_tabs: bool,
     /// Leaves out the rows of a table that cannot be read, and lists them in a warning.
     pub skip_bad_rows: bool,
+}
+
+impl ReadOptions {
+    /// Sets [`sheet`](Self::sheet) to the first of these, and [`more_sheets`](Self::more_sheets) to the rest.
+    pub fn set_sheets(&mut self, sheets: impl IntoIterator<Item = String>) {
+        let mut sheets = sheets.into_iter();
+        self.sheet = sheets.next();
+        self.more_sheets = sheets.collect();
+    }
+
+    pub(crate) fn sheets(&self) -> impl Iterator<Item = &String> {
+        self.sheet.iter().chain(&self.more_sheets)
+    }
 }

@@ -24,3 +24,15 @@ pub(crate) fn listed(names: &[String]) -> String {
 pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+pub(crate) fn delimiter_name(delimiter: u8) -> String {
+    match delimiter {
+        b',' => "comma-separated".to_owned(),
+        b';' => "semicolon-separated".to_owned(),
+        b'\t' => "tab-separated".to_owned(),
+        b'|' => "bar-separated".to_owned(),
+        b':' => "colon-separated".to_owned(),
+        b' ' => "space-separated".to_owned(),
+        other => format!("separated by {}", quoted(&char::from(other).to_string())),
+    }
+}

@@ -17,8 +17,8 @@ pub enum Caution {
     #[non_exhaustive]
     Shrunk { table: TableName, before: u64, after: u64 },
     #[error(
-        "`{0}` was loaded with --match {1} and is not now, so keys that its entries covered \
-         are reported as absent; load it again with --match {1} to keep that"
+        "`{0}` was loaded with {option} and is not now, so keys that its entries covered \
+         are reported as absent; load it again with {option} to keep that", option = .1.option()
     )]
     MatchDropped(TableName, Match),
     #[error(

@@ -6,6 +6,7 @@ use pir_protocol::internal::stored::{self, Stored};
 use pir_reader::Operand;
 use pir_reader::internal::encoding::Encoded;
 use pir_reader::internal::place::Place;
+use pir_reader::internal::table::Typed;
 use pir_reader::internal::{Content, CredentialFile, Envelope, GrantedContents, Manifest, Role};
 
 use crate::host::{ServersFile, ServersWithUrls};
@@ -86,7 +87,12 @@ impl Layout {
         self.content.kind()
     }
 
-    /// Whether it is of a table that matches its keys.
+    /// Whether it is of a table with a kind of key.
+    pub fn has_a_kind(&self) -> bool {
+        matches!(&self.content, Content::Table(layout) if layout.matching.is_some())
+    }
+
+    /// Whether that kind's entries cover keys.
     pub fn matches(&self) -> bool {
         matches!(&self.content, Content::Table(layout) if layout.covers())
     }
@@ -94,8 +100,8 @@ impl Layout {
     /// The records of `key`, in the column that `fetch` gives for a number.
     pub fn get<'a>(&self, key: &str, fetch: impl FnOnce(usize) -> &'a [u8]) -> Vec<Record> {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
-        let target = layout.locate(key);
-        layout.find(&target, fetch(target.column)).into_values().rev().flatten().collect()
+        let target = layout.locate(key, Typed::Keys);
+        layout.find(&target, fetch(target.column)).into_records()
     }
 
     /// The records in the payload of `columns` columns.
@@ -103,7 +109,8 @@ impl Layout {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
         let mut sorter = Sorter::new(&std::env::temp_dir(), false);
         for column in payload.chunks(payload.len() / columns) {
-            for (record, bytes) in Encoded::all(column).filter(|(record, _)| !record.is_tombstone())
+            for (record, bytes) in
+                Encoded::all(column).filter(|(record, _)| !record.is_tombstone() && !record.is_copy)
             {
                 sorter.push(&Place::at(record.row), &[bytes]).unwrap();
             }

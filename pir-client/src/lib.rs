@@ -19,8 +19,8 @@ mod vector;
 pub use caution::Caution;
 pub use credential::Credential;
 pub use dataset::{
-    Dataset, HeavyKey, MatrixOptions, MatrixSummary, PolynomialOptions, PolynomialSummary, Summary,
-    TableOptions, TableSummary,
+    Dataset, HeavyKey, MatrixOptions, MatrixSummary, PolynomialOptions, PolynomialSummary,
+    Respelled, Summary, TableOptions, TableSummary,
 };
 pub use error::Error;
 pub use msvc_core::Shape;
@@ -40,7 +40,7 @@ pub use pir_protocol::{
     Audience, FieldKind, FileError, Geometry, HostPort, Id, InvalidValue, LinkError, Problem,
     Refusal, Scheme, ServerAddress, TableName, Version, WebUrl,
 };
-pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Tried, Usage};
+pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Tried, Unlike, Usage};
 pub use reader::{Reader, Snapshot};
 pub use records::{Export, Records};
 pub use update::{Update, Updated};

@@ -11,7 +11,7 @@ use pir_protocol::internal::limits;
 use pir_protocol::{FileError, InvalidValue};
 use pir_reader::ServerFault;
 
-use crate::Caution;
+use crate::{Caution, Unlike};
 
 /// Settings for a [`Reader`](crate::Reader) or an [`Owner`](crate::Owner).
 #[derive(Clone)]
@@ -145,4 +145,6 @@ pub enum Event {
     Resuming(ServerFault),
     /// Something that the owner's user should hear of.
     Caution(Caution),
+    /// A key is absent, but is not spelled as the table's are.
+    UnlikeKey(Unlike),
 }

@@ -56,6 +56,16 @@ impl Reader {
         Ok(self.inner.get_many(table, keys).await?)
     }
 
+    /// The same for passwords, on a table of [their hashes](crate::Match::passwords). Each is hashed
+    /// here, exactly as it is, and no error repeats one.
+    pub async fn get_passwords(
+        &self,
+        table: &str,
+        passwords: &[impl AsRef<str> + Sync],
+    ) -> Result<Vec<Vec<Record>>, Error> {
+        Ok(self.inner.get_passwords(table, passwords).await?)
+    }
+
     /// For a list whose results are too many to hold at once.
     pub async fn snapshot(&self, table: &str) -> Result<Snapshot<'_>, Error> {
         Ok(Snapshot(self.inner.snapshot(table).await?))
@@ -107,6 +117,12 @@ impl Reader {
 pub struct Snapshot<'a>(pir_reader::Snapshot<'a>);
 
 impl Snapshot<'_> {
+    /// Takes the texts for passwords, as [`Reader::get_passwords`] does.
+    #[must_use]
+    pub fn of_passwords(self) -> Self {
+        Self(self.0.of_passwords())
+    }
+
     /// As [`Reader::get_many`]. It gives [`Usage::Changed`](crate::Usage::Changed) if the servers
     /// no longer keep the version of the earlier results.
     pub async fn get_many(

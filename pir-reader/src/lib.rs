@@ -18,7 +18,7 @@ mod transport;
 
 pub use errors::Error;
 pub use errors::fault::{Fault, ServerFault, Tried};
-pub use errors::usage::Usage;
+pub use errors::usage::{Unlike, Usage};
 pub use formats::credential::Credential;
 pub use kind::Kind;
 pub use layout::matrix::Product;

@@ -6,6 +6,8 @@ pub const SEATS: usize = 9;
 pub const REPLICAS: usize = 8;
 /// The most that all records of one key may take, as they share a column.
 pub const KEY_BYTES: u64 = 16 << 20;
+/// The same for the hashes of passwords that share five digits, when they are loaded.
+pub const GROUP_BYTES: u64 = 1 << 20;
 /// The most that all records of a table may take.
 pub const TABLE_BYTES: u64 = 2 << 40;
 /// The most entries in a matrix: a share of 1 GiB.

@@ -62,13 +62,16 @@ impl Reader {
         table: &str,
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        let mut snapshot = self.snapshot(table).await?;
-        let found = snapshot.get_many(keys).await;
-        // An error that is the servers' fault names them itself.
-        if let Ok(_) | Err(Error::Usage(Usage::MismatchedKey { .. })) = found {
-            snapshot.finish();
-        }
-        found
+        once(self.snapshot(table).await?, keys).await
+    }
+
+    /// The same for passwords, each hashed here as the table's were.
+    pub async fn get_passwords(
+        &self,
+        table: &str,
+        passwords: &[impl AsRef<str> + Sync],
+    ) -> Result<Vec<Vec<Record>>, Error> {
+        once(self.snapshot(table).await?.of_passwords(), passwords).await
     }
 
     /// For a list whose results are too many to hold at once.
@@ -163,6 +166,19 @@ impl Reader {
     pub async fn close(self) {
         self.session.close().await;
     }
+}
+
+async fn once(
+    mut snapshot: Snapshot<'_>,
+    keys: &[impl AsRef<str> + Sync],
+) -> Result<Vec<Vec<Record>>, Error> {
+    use Usage::{MismatchedKey, NoPasswords, NotHashed};
+    let found = snapshot.get_many(keys).await;
+    // An error that is the servers' fault names them itself.
+    if let Ok(_) | Err(Error::Usage(MismatchedKey { .. } | NoPasswords | NotHashed)) = found {
+        snapshot.finish();
+    }
+    found
 }
 
 /// F·x on a version of one segment. `None` means that the call has moved to a newer version, for

@@ -91,3 +91,18 @@ fn trim(text: &str) -> &str {
         _ => text.trim(),
     }
 }
+
+/// In small letters and decomposed, with variant forms such as wide digits made plain.
+pub(crate) fn fold(text: &str) -> impl Iterator<Item = char> {
+    text.nfkd().default_case_fold().nfkd()
+}
+
+pub(crate) fn is_dash(c: char) -> bool {
+    matches!(c, '-' | '\u{58a}' | '\u{5be}' | '\u{2010}'..='\u{2015}' | '\u{2212}')
+}
+
+/// Soft hyphens, joiners and marks of direction, which come along when text is copied.
+pub(crate) fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}'
+        | '\u{2060}'..='\u{2069}' | '\u{fe00}'..='\u{fe0f}' | '\u{feff}')
+}

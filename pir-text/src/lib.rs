@@ -3,10 +3,12 @@
 
 mod key;
 mod kinds;
+mod look;
 mod number;
 mod printable;
 
 pub use key::KeyRule;
-pub use kinds::{Cover, KeyKind, Match, Mismatch, Sample};
+pub use kinds::{Cover, Force, Grouping, KeyKind, Match, Mismatch, Sample, address, range_between};
+pub use look::Look;
 pub use number::{Number, Place};
 pub use printable::{printable, printable_json};

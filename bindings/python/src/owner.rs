@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::time::{Duration, UNIX_EPOCH};
 
-use pir_client::{Dataset, Error, MatrixOptions, PolynomialOptions, Summary, TableOptions, Update};
+use pir_client::{
+    Dataset, Error, Match, MatrixOptions, PolynomialOptions, Summary, TableOptions, Update,
+};
 use pyo3::prelude::*;
 
 use crate::credential::Credential;
@@ -28,6 +30,10 @@ struct Layout {
     by_row: bool,
     ignore_case: bool,
     matching: Option<String>,
+    passwords: Option<String>,
+    also_key: Vec<String>,
+    split: Option<char>,
+    range_end: Option<String>,
     audience: Option<String>,
     short_queries: bool,
     max_shrink: Option<u8>,
@@ -68,7 +74,14 @@ impl Owner {
         (options.key.ignore_case, options.short_queries) =
             (layout.ignore_case, layout.short_queries);
         options.max_shrink = layout.max_shrink;
-        options.key.matching = layout.matching.as_deref().map(parse).transpose()?;
+        options.key.matching = match (&layout.matching, &layout.passwords) {
+            (kind, None) => kind.as_deref().map(parse).transpose()?,
+            (None, Some(digest)) => Some(Match::passwords(digest).map_err(usage)?),
+            (Some(_), Some(_)) => return Err(usage("give match or passwords, and not both")),
+        };
+        options.key.also = layout.also_key;
+        options.key.split = layout.split;
+        options.key.range_end = layout.range_end;
         options.audience = layout.audience.as_deref().map(parse).transpose()?;
         self.load_with(name, scheme, move || Dataset::table(source.into(), &options))
     }
@@ -181,14 +194,14 @@ impl Owner {
         let (owner, warnings, scheme) = (self.inner.clone(), self.warnings.clone(), parse(scheme)?);
         self.threads.job(async move {
             let dataset = aside(read).await?;
-            let said = match dataset.summary() {
-                Summary::Table(table) => &table.description.warnings[..],
-                Summary::Matrix(matrix) => &matrix.description.warnings,
-                _ => &[],
-            };
-            said.iter().for_each(|warning| warnings.add(warning));
-            if let Summary::Table(table) = dataset.summary() {
-                table.heavy_key.iter().for_each(|heavy| warnings.add(heavy));
+            match dataset.summary() {
+                Summary::Table(table) => {
+                    table.warnings().iter().for_each(|said| warnings.add(said))
+                }
+                Summary::Matrix(matrix) => {
+                    matrix.description.warnings.iter().for_each(|said| warnings.add(said))
+                }
+                _ => {}
             }
             Ok(owner.load(&name, dataset, scheme).await?.version.0)
         })

@@ -24,10 +24,13 @@ impl Reader {
     }
 
     /// Each record is JSON text.
-    fn get_many(&self, table: String, keys: Vec<String>) -> PyResult<Job> {
+    fn get_many(&self, table: String, keys: Vec<String>, passwords: bool) -> PyResult<Job> {
         let reader = self.inner.clone();
         self.threads.job(async move {
-            let found = reader.get_many(&table, &keys).await?;
+            let found = match passwords {
+                true => reader.get_passwords(&table, &keys).await?,
+                false => reader.get_many(&table, &keys).await?,
+            };
             let as_json = |records: &Vec<_>| Vec::from_iter(records.iter().map(Record::to_json));
             Ok(Vec::from_iter(found.iter().map(as_json)))
         })

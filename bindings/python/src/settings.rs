@@ -74,6 +74,7 @@ impl Warnings {
                     "this table's keys have the parts {columns:?}; join them with commas"
                 ));
             }
+            Event::UnlikeKey(unlike) => self.add(unlike),
             Event::Caution(caution) => self.add(caution),
             Event::Vector(warning) => self.add(warning),
             _ => {}

@@ -23,9 +23,16 @@ pub(crate) struct Reading {
     delimiter: Option<char>,
     columns: Option<usize>,
     comments: Option<Vec<String>>,
-    sheet: Option<String>,
+    sheet: Option<Sheets>,
+    column_names: Option<Vec<String>>,
     header: Option<bool>,
     skip_bad_rows: bool,
+}
+
+#[derive(FromPyObject)]
+enum Sheets {
+    One(String),
+    Several(Vec<String>),
 }
 
 impl From<Source> for Input {
@@ -48,7 +55,13 @@ impl Reading {
         options.format = self.format.as_deref().map(parse).transpose()?;
         options.prefer_tabs = self.format.is_some_and(|name| name.eq_ignore_ascii_case("tsv"));
         options.delimiter = self.delimiter.map(|mark| mark as u8);
-        (options.encoding, options.sheet) = (self.encoding, self.sheet);
+        options.encoding = self.encoding;
+        options.column_names = self.column_names.unwrap_or_default();
+        match self.sheet {
+            Some(Sheets::One(sheet)) => options.set_sheets([sheet]),
+            Some(Sheets::Several(sheets)) => options.set_sheets(sheets),
+            None => {}
+        }
         (options.columns, options.comments) = (self.columns, self.comments);
         (options.header, options.no_header) =
             (self.header == Some(true), self.header == Some(false));

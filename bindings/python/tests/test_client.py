@@ -1,4 +1,5 @@
 import asyncio
+import hashlib
 import os
 import re
 import signal
@@ -44,6 +45,33 @@ def test_a_file_is_loaded_granted_and_looked_up(rig, transport):
         assert rig.owner.update("cities", delete=["Springfield"]).deleted == 1
         found = reader.get_many("cities", ["Springfield", "Salem"])
         assert found == [[], [{"name": "Salem", "state": "MA"}]]
+
+
+def test_kinds_of_key_and_passwords(rig):
+    reader = rig.owner.reader()
+    people = [{"name": "NORTH, Al", "aka": ["Big Al", "Albert N.; A. North"]}]
+    rig.owner.load("people", people, match="name", also_key="aka", split=";")
+    assert reader.get_many("people", ["al north", "north a", "Al"]) == [people, people, []]
+    with pytest.raises(UsageError, match="has no letter"):
+        reader.get("people", "...")
+
+    Path("hashes").write_text(f"{hashlib.sha1('pä ss'.encode()).hexdigest()}:7\n")
+    names = Reading(column_names=["hash", "count"])
+    rig.owner.load("breached", "hashes", passwords="sha1", reading=names)
+    assert reader.get_password("breached", "pä ss")[0]["count"] == "7"
+    assert reader.get_passwords("breached", ["pä ss "]) == [[]]
+
+    rig.owner.load("exact", ROWS)
+    with pytest.warns(PirWarning, match="it has a capital letter"):
+        assert reader.get("exact", "K1") == []
+
+
+def test_a_table_that_shrinks_is_a_warning_or_is_refused(rig):
+    rig.owner.load("t", ROWS)
+    with pytest.raises(UsageError, match="max-shrink"):
+        rig.owner.load("t", ROWS[:2000], max_shrink=10)
+    with pytest.warns(PirWarning, match="had 3000 records and now has 5"):
+        rig.owner.load("t", ROWS[:5])
 
 
 def test_values_come_back_as_they_went_in(rig):

@@ -90,17 +90,25 @@ export class Reader {
 
   /** The records of each key, in order, all from one version of the table. */
   async getMany(table: string, keys: readonly string[]): Promise<Row[][]> {
-    const found = await this.getFields(table, keys);
-    return found.map((records) => records.map((fields) => Object.fromEntries(fields)));
+    return asRows(await this.getFields(table, keys));
+  }
+
+  /** As `get`, on a table that was loaded with `--passwords`. The password is hashed here. */
+  async getPassword(table: string, password: string): Promise<Row[]> {
+    return asRows(await this.#lookUp(table, [password], true)).flat();
   }
 
   /** As `getMany`, but it keeps the order of a record's fields, which an object may not. */
   async getFields(table: string, keys: readonly string[]): Promise<Fields[][]> {
+    return this.#lookUp(table, keys, false);
+  }
+
+  async #lookUp(table: string, keys: readonly string[], passwords: boolean): Promise<Fields[][]> {
     const isText = (value: unknown): boolean => typeof value === "string";
     if (!isText(table) || isText(keys) || !keys.every(isText)) {
       throw new PirError("usage", "expected the name of a table, and keys that are strings");
     }
-    const outcome = JSON.parse(await this.#core.get_many(table, [...keys])) as Outcome;
+    const outcome = JSON.parse(await this.#core.get_many(table, [...keys], passwords)) as Outcome;
     const views = JSON.parse(this.#core.take_views()) as View[];
     this.#options.onSent?.(views);
     for (const warning of this.#core.take_warnings()) this.#options.onWarning?.(warning);
@@ -112,6 +120,10 @@ export class Reader {
   async close(): Promise<void> {
     await this.#core.close();
   }
+}
+
+function asRows(found: Fields[][]): Row[][] {
+  return found.map((records) => records.map((fields) => Object.fromEntries(fields)));
 }
 
 /** A browser may refuse any use of its storage, which must not end a lookup. */

@@ -104,6 +104,29 @@ test("the package answers a member's long list, and sorts its errors", async (t)
   assert.deepEqual([one, kind], [many[1], "usage"]);
 });
 
+test("the package spells each kind of key, and hashes a password", async (t) => {
+  const kinds = [
+    ["--match hash", "00ab12cd00ab12cd", "0x00AB12CD00AB12CD"],
+    ["--match code", "Q991", "q99.1"],
+    ["--match name", "NORTH José", "Jose North"],
+    ["--match phone", "+1202555*", "001 (202) 555-0103"],
+    ["--match indicator", "http://bücher.example/a", "hxxps://xn--bcher-kva[.]example/%61/b"],
+    ["--passwords ntlm", "8846F7EAEE8FB117AD06BDD830B7586C", "password"],
+  ];
+  for (const [n, [option, line]] of kinds.entries()) {
+    fs.writeFileSync(rig.at("kind.txt"), line);
+    rig.pir(`load kind.txt --format list --name kind${n} ${option} --audience public`);
+  }
+  const { page } = await open(t);
+  const outcomes = await page.evaluate(async (keys) => {
+    const reader = await (await import("./index.js")).Reader.open(await (await fetch("public.pir")).text());
+    const found = keys.map((key, n) => reader[key === "password" ? "getPassword" : "get"](`kind${n}`, key));
+    const wrong = keys.map((_, n) => reader.get(`kind${n}`, ". .").catch((error) => error.kind));
+    return [await Promise.all(found), await Promise.all(wrong)];
+  }, kinds.map((kind) => kind[2]));
+  assert.deepEqual(outcomes, [kinds.map(([, line]) => [{ line }]), kinds.map(() => "usage")]);
+});
+
 test("a page on HTTPS reaches the servers at their web addresses", async (t) => {
   const proxies = await rig.all((n) => rig.secure(rig.servers[n].address));
   rig.pir(`server add ${rig.servers.map((server, n) => `${server.line},wss://${proxies[n]}/pir`).join(" ")}`);

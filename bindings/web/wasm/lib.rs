@@ -45,10 +45,14 @@ impl Core {
     }
 
     /// `{found}` with each key's records as lists of fields, or `{error}`.
-    pub async fn get_many(&self, table: String, keys: Vec<String>) -> String {
+    pub async fn get_many(&self, table: String, keys: Vec<String>, passwords: bool) -> String {
         let fields =
             |records: &Vec<Record>| json!(Vec::from_iter(records.iter().map(Record::fields)));
-        let outcome = match self.reader.get_many(&table, &keys).await {
+        let found = match passwords {
+            true => self.reader.get_passwords(&table, &keys).await,
+            false => self.reader.get_many(&table, &keys).await,
+        };
+        let outcome = match found {
             Ok(found) => json!({ "found": Vec::from_iter(found.iter().map(fields)) }),
             Err(error) => json!({ "error": describe(&error) }),
         };
@@ -89,6 +93,7 @@ fn describe(error: &Error) -> Value {
 fn warning(notice: Notice) -> String {
     match notice {
         Notice::Bypassed(fault) => format!("{fault}; went on without it"),
+        Notice::UnlikeKey(unlike) => unlike.to_string(),
         Notice::PartialKey(columns) => {
             format!(
                 "this table's keys have the parts {}; join them with commas",

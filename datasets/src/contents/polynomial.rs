@@ -37,7 +37,8 @@ pub struct Term<'a> {
 /// are combined only within the product that has them.
 ///
 /// ```
-/// use pir_datasets::{Error, Input, read_polynomial};
+/// use pir_datasets::internal::read_polynomial;
+/// use pir_datasets::{Error, Input};
 ///
 /// let file = Input::bytes("f.txt", "f(x, y) = 5*x^2*y - 3y + 7/2;".as_bytes());
 /// let mut powers = Vec::new();

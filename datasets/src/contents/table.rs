@@ -1,19 +1,21 @@
 //! Reads a file of any format as keyed records.
 
-use std::fmt::Write;
+mod objects;
+mod parts;
+mod rows;
+mod sink;
 
-use crate::decoding::text::DAMAGE;
-use crate::internal::{KeyKind, KeyRule};
-use crate::key::find_column;
+use self::parts::Parts;
+use self::sink::{Sink, Stop};
 use crate::readers::detect::Content;
-use crate::readers::json;
+use crate::readers::json::{self, Members};
 use crate::readers::source::{Body, Source};
-use crate::reading::{Concern, Lines, Notes};
-use crate::recognising::feed::Feed;
-use crate::recognising::grid::{Record, Rows};
-use crate::recognising::header::Header;
-use crate::recognising::unsplit::Unsplit;
-use crate::{Cells, Error, ErrorKind, Format, Input, KeyOptions, ReadOptions, Reading, Warning};
+use crate::readers::xml;
+use crate::reading::Notes;
+use crate::warning::Concern;
+use crate::{
+    Cells, Error, ErrorKind, Format, Input, KeyOptions, Match, ReadOptions, Reading, Warning,
+};
 
 /// One record, lent for the length of a call.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +25,8 @@ pub struct Row<'a> {
     pub line: u64,
     /// The key, trimmed and normalised. It is empty if the record has none.
     pub key: &'a str,
+    /// Its other keys, each unlike the rest.
+    pub also: &'a [String],
     /// The whole record, key included.
     pub value: Value<'a>,
 }
@@ -32,7 +36,8 @@ pub struct Row<'a> {
 pub enum Value<'a> {
     /// A row of delimited text, of a sheet or of a list.
     Cells(Cells<'a>),
-    /// One JSON object without white space, its numbers and strings spelled as in the file.
+    /// One JSON object without white space, its numbers and strings spelled as in the file. One from
+    /// XML, or with a key such as `a.b`, is flat: its members are named by such paths.
     Json(&'a str),
 }
 
@@ -47,6 +52,10 @@ pub struct Description {
     pub columns: Vec<String>,
     /// The names of the key's columns; none when records are keyed by position.
     pub key: Vec<String>,
+    /// The names of the columns with further keys.
+    pub also_key: Vec<String>,
+    /// The name of the column that ends a range, whether it was given or detected.
+    pub range_end: Option<String>,
     /// The number of records, which is at least 1.
     pub records: u64,
     /// What the user should check.
@@ -63,53 +72,125 @@ pub fn read_table<E: From<Error>>(
     keys: &KeyOptions,
     each: impl FnMut(Row<'_>) -> Result<(), E>,
 ) -> Result<Description, E> {
-    if keys.by_row && !keys.columns.is_empty() {
-        return Err(ErrorKind::KeyAndByRow.alone().into());
-    }
-    if keys.matching.is_some() && (keys.by_row || keys.columns.len() > 1) {
-        return Err(ErrorKind::MatchNeedsOneColumn.alone().into());
-    }
-    let mut source = Source::open(input, options, Content::Records).map_err(offer_to_skip)?;
-    let mut sink = Sink::new(source.notes.file.clone(), keys, options.skip_bad_rows, each);
-    let Source { body, notes } = &mut source;
-    let read = match (body, notes.reading.format) {
-        (Body::Text(feed, _), Format::Json | Format::JsonLines) => {
-            read_json(feed, options, keys, notes, &mut sink)
+    keys.check().map_err(ErrorKind::alone)?;
+    let (name, mut parts) = (input.name().to_owned(), Parts::of(input, options, keys)?);
+    let sink = Sink::new(keys, options.skip_bad_rows, each);
+    let mut table = Table { keys, sink, members: Members::new(keys), names: None };
+    while let Some((input, options)) = parts.next() {
+        let (notes, read) = table.read_part(input, &options)?;
+        match read {
+            Ok(()) => parts.account_for(notes),
+            Err(Stop::File(error)) if parts.may_be_empty(&error) => {
+                parts.account_for(Notes { warnings: vec![Warning(Concern::EmptyPart)], ..notes });
+            }
+            Err(Stop::File(error)) => {
+                return Err(explain(offer_to_skip(error), &notes.reading).into());
+            }
+            Err(Stop::Caller(error)) => return Err(error),
         }
-        (body, format) => match body.rows(format, Content::Records) {
-            Ok(rows) => read_rows(rows, options, keys, notes, &mut sink),
-            Err(error) => Err(error.into()),
-        },
-    };
-    let Notes { file, reading, mut warnings } = source.finish();
-    let (columns, key) = match read {
-        Ok(_) if sink.records == 0 && sink.mismatched.count() > 0 => {
-            return Err(ErrorKind::Empty.in_file(&file).hint("no key suits --match").into());
-        }
-        Ok(_) if sink.records == 0 => return Err(ErrorKind::Empty.in_file(&file).into()),
-        Ok(names) => names,
-        Err(Stop::File(error)) => return Err(explain(offer_to_skip(error), &reading).into()),
-        Err(Stop::Caller(error)) => return Err(error),
-    };
-    if sink.empty_keys.count() == sink.records {
-        return Err(ErrorKind::NoKeys(key).in_file(&file).into());
     }
-    warnings.extend(sink.damaged.warn(Concern::DamagedRows));
-    warnings.extend(sink.mismatched.warn(Concern::MismatchedKeys));
-    warnings.extend(sink.empty_keys.warn(Concern::EmptyKeys));
-    Ok(Description { reading, columns, key, records: sink.records, warnings })
+    Ok(table.describe(parts, &name)?)
 }
 
-/// Why the reading stopped.
-enum Stop<E> {
-    File(Error),
-    Caller(E),
+/// The names of all columns, and of those with keys.
+struct Names {
+    columns: Vec<String>,
+    key: Vec<String>,
+    also_key: Vec<String>,
+    range_end: Option<String>,
 }
 
-impl<E> From<Error> for Stop<E> {
-    fn from(error: Error) -> Self {
-        Self::File(error)
+/// What the parts of one table share.
+struct Table<'a, F> {
+    keys: &'a KeyOptions,
+    sink: Sink<F>,
+    /// These are for records that are objects, and the names are for rows.
+    members: Members,
+    names: Option<Names>,
+}
+
+impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Table<'_, F> {
+    fn read_part(
+        &mut self,
+        input: Input,
+        options: &ReadOptions,
+    ) -> Result<(Notes, Result<(), Stop<E>>), Error> {
+        let has_rules = self.keys.matching == Some(Match::Indicator);
+        let content = if has_rules { Content::Indicators } else { Content::Records };
+        let mut source = Source::open(input, options, content).map_err(offer_to_skip)?;
+        self.sink.start(&source.notes.file);
+        let read = self.read_source(&mut source, options, content);
+        let mut notes = source.finish();
+        notes.warnings.extend(self.sink.take_warnings());
+        Ok((notes, read))
     }
+
+    fn read_source(
+        &mut self,
+        Source { body, notes }: &mut Source,
+        options: &ReadOptions,
+        content: Content,
+    ) -> Result<(), Stop<E>> {
+        let Self { keys, sink, members, names } = self;
+        match (body, notes.reading.format) {
+            (Body::Text(feed, _), Format::Json | Format::JsonLines) => {
+                let mut document = json::Document::open(feed, options, keys, notes)?;
+                objects::read(&mut document, members, notes, sink)?;
+            }
+            (Body::Text(feed, _), Format::Xml) => {
+                objects::read(
+                    &mut xml::Document::open(feed, options, keys)?,
+                    members,
+                    notes,
+                    sink,
+                )?;
+            }
+            (body, format) => {
+                let own = rows::read(body.rows(format, content)?, options, keys, notes, sink)?;
+                // Ragged rows may have added columns to either.
+                match names.take_if(|known| !own.columns.starts_with(&known.columns)) {
+                    Some(known) if known.columns.starts_with(&own.columns) => *names = Some(known),
+                    Some(known) => return Err(unlike(&own.columns, &known.columns, notes).into()),
+                    None => *names = Some(own),
+                }
+            }
+        }
+        match names.as_ref().filter(|_| !members.names().is_empty()) {
+            Some(known) => Err(unlike(members.names(), &known.columns, notes).into()),
+            None => Ok(()),
+        }
+    }
+
+    fn describe(self, parts: Parts, name: &str) -> Result<Description, Error> {
+        let Self { sink, members, names, .. } = self;
+        let (Some((reading, warnings)), 1..) = (parts.finish(), sink.records) else {
+            let empty = ErrorKind::Empty.in_file(name);
+            return Err(if sink.has_mismatches {
+                empty.hint("no key suits --match")
+            } else {
+                empty
+            });
+        };
+        let names = names.map_or_else(|| objects::names(&members), Ok);
+        let Names { columns, key, also_key, range_end } =
+            names.map_err(|kind| kind.in_file(name))?;
+        if sink.keyless == sink.records {
+            return Err(ErrorKind::NoKeys(key).in_file(name));
+        }
+        Ok(Description {
+            reading,
+            columns,
+            key,
+            also_key,
+            range_end,
+            records: sink.records,
+            warnings,
+        })
+    }
+}
+
+fn unlike(found: &[String], known: &[String], notes: &Notes) -> Error {
+    ErrorKind::UnlikeParts { found: found.to_vec(), known: known.to_vec() }.in_file(&notes.file)
 }
 
 fn offer_to_skip(error: Error) -> Error {
@@ -126,174 +207,5 @@ fn explain(error: Error, reading: &Reading) -> Error {
             error.hint("comments were skipped, and --comment '' keeps them")
         }
         _ => error,
-    }
-}
-
-/// The names of all columns, and of the key's.
-type Names = (Vec<String>, Vec<String>);
-
-fn read_rows<E>(
-    mut rows: Rows<'_>,
-    options: &ReadOptions,
-    keys: &KeyOptions,
-    notes: &mut Notes,
-    sink: &mut Sink<impl FnMut(Row<'_>) -> Result<(), E>>,
-) -> Result<Names, Stop<E>> {
-    let Header { row: header, width, written_width, mut names } =
-        Header::take(&mut rows, options, keys, notes)?;
-    let key_columns = match keys.columns.as_slice() {
-        [] if keys.by_row => Vec::new(),
-        [] => vec![0],
-        wanted => wanted
-            .iter()
-            .map(|name| find_column(name, names.as_slice()))
-            .collect::<Result<_, _>>()
-            .map_err(|kind| kind.in_file(&notes.file))?,
-    };
-
-    let sheet = notes.reading.format == Format::Xlsx;
-    let [mut ragged, mut stray_quotes, mut headers] = <[Lines; 3]>::default();
-    let mut record = Record::default();
-    // Whoever asks for a list or for one column means the whole line.
-    let means_lines = options.format == Some(Format::List) || options.columns == Some(1);
-    let mut unsplit = Unsplit::default();
-    while rows.read(&mut record)? {
-        if sink.skips(record.line, &record.text) {
-            continue;
-        }
-        if let Some(&column) = key_columns.first().filter(|_| !means_lines) {
-            // The last cell after a code is the rest of its line.
-            let is_line = record.len() == 1 || (notes.reading.keyed && column + 1 == record.len());
-            if column == 0 || is_line {
-                unsplit.look(record.cell(column).trim_ascii(), record.line, is_line);
-            }
-        }
-        if record.len() != width {
-            if record.len() > width || sheet {
-                record.resize(record.extent().max(width));
-            }
-            if record.len() < width || record.len() > written_width.max(width) {
-                ragged.add(record.line);
-            }
-            names.cover(record.len(), &notes.file, record.line)?;
-        }
-        if record.stray_quote {
-            stray_quotes.add(record.line);
-        }
-        if header.as_ref().is_some_and(|header| header.text == record.text) {
-            headers.add(record.line);
-        }
-        let parts = key_columns.iter().map(|&column| record.cell(column));
-        sink.push(record.line, parts, Value::Cells(record.cells()))?;
-    }
-    notes.warnings.extend(unsplit.warning());
-    notes.warnings.extend(ragged.warn(|lines| Concern::Ragged { expected: width, lines }));
-    notes.warnings.extend(stray_quotes.warn(Concern::StrayQuotes));
-    notes.warnings.extend(headers.warn(Concern::RepeatedHeader));
-    let columns = names.into_vec();
-    let key = key_columns.iter().map(|&column| columns[column].clone()).collect();
-    Ok((columns, key))
-}
-
-fn read_json<E>(
-    feed: &mut Feed,
-    options: &ReadOptions,
-    keys: &KeyOptions,
-    notes: &mut Notes,
-    sink: &mut Sink<impl FnMut(Row<'_>) -> Result<(), E>>,
-) -> Result<Names, Stop<E>> {
-    let mut document = json::Document::open(feed, options, keys, notes)?;
-    let mut members = json::Members::new(keys);
-    let mut record = String::new();
-    while let Some(line) = document.read(&mut record, notes)? {
-        if sink.skips(line, &record) {
-            continue;
-        }
-        match members.key_parts(&record) {
-            Ok(parts) => {
-                let parts = parts.iter().map(String::as_str);
-                sink.push(line, parts, Value::Json(&record))?;
-            }
-            Err(kind) => document.skip(line, kind.on_line(&notes.file, line))?,
-        }
-    }
-    if sink.records == 0 {
-        return Err(ErrorKind::Empty.in_file(&notes.file).into());
-    }
-    Ok(members.finish().map_err(|kind| kind.in_file(&notes.file))?)
-}
-
-/// Gives each record its key, counts it, and hands it to the caller.
-struct Sink<F> {
-    each: F,
-    file: String,
-    rule: KeyRule,
-    kind: &'static KeyKind,
-    by_row: bool,
-    key: String,
-    records: u64,
-    empty_keys: Lines,
-    skips_bad_rows: bool,
-    damaged: Lines,
-    mismatched: Lines,
-}
-
-impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
-    fn new(file: String, keys: &KeyOptions, skips_bad_rows: bool, each: F) -> Self {
-        let (rule, kind, by_row) = (keys.rule(), KeyKind::of(keys.matching), keys.by_row);
-        let (key, records, empty_keys, damaged, mismatched) = Default::default();
-        Self {
-            each,
-            file,
-            rule,
-            kind,
-            by_row,
-            key,
-            records,
-            empty_keys,
-            skips_bad_rows,
-            damaged,
-            mismatched,
-        }
-    }
-
-    /// Whether the record had bytes that could not be decoded.
-    #[inline]
-    fn skips(&mut self, line: u64, record: &str) -> bool {
-        let is_damaged = self.skips_bad_rows && record.contains(DAMAGE);
-        if is_damaged {
-            self.damaged.add(line);
-        }
-        is_damaged
-    }
-
-    #[inline]
-    fn push<'a>(
-        &mut self,
-        line: u64,
-        key_parts: impl Iterator<Item = &'a str> + Clone,
-        value: Value<'_>,
-    ) -> Result<(), Stop<E>> {
-        self.rule.join(key_parts, &mut self.key);
-        if self.by_row {
-            // Writing to a string cannot fail.
-            let _ = write!(self.key, "{}", self.records + 1);
-        }
-        let key = match self.kind.spell(&self.key) {
-            Ok(spelled) => spelled,
-            Err(_) if self.skips_bad_rows => {
-                self.mismatched.add(line);
-                return Ok(());
-            }
-            Err(problem) => {
-                let kind = ErrorKind::MismatchedKey { key: self.key.clone(), problem };
-                return Err(kind.on_line(&self.file, line).or_skip().into());
-            }
-        };
-        self.records += 1;
-        if key.is_empty() {
-            self.empty_keys.add(line);
-        }
-        (self.each)(Row { line, key: &key, value }).map_err(Stop::Caller)
     }
 }

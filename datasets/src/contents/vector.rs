@@ -9,8 +9,9 @@ use crate::decoding::number::{OwnedNumber, Parser, is_number};
 use crate::internal::KeyRule;
 use crate::readers::detect::Content;
 use crate::readers::source::Source;
-use crate::reading::{Concern, Notes};
+use crate::reading::Notes;
 use crate::recognising::grid::{Record, Rows, is_blank};
+use crate::warning::Concern;
 use crate::{Error, ErrorKind, Input, Place, ReadOptions, Warning};
 
 type Entry = (Place, OwnedNumber);

@@ -1,6 +1,7 @@
 //! Where bytes come from, and the archive that may wrap them.
 
-mod gzip;
+mod compression;
+mod folder;
 mod zip;
 
 use std::borrow::Cow;
@@ -11,9 +12,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use self::gzip::Gunzip;
+pub(crate) use self::folder::Listing;
 use self::zip::Member;
-use crate::limits::MAX_WORKBOOK_BYTES;
+use crate::limits::{MAX_WINDOW_BYTES, MAX_WORKBOOK_BYTES};
 use crate::{Error, ErrorKind};
 
 /// The IEEE's list of MAC address prefixes, with the columns `prefix` (such as `00:1B:63`) and
@@ -35,7 +36,7 @@ enum Origin {
 }
 
 impl Input {
-    /// A file.
+    /// A file, or for a table also a folder of files.
     pub fn path(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
         Self { name: path.display().to_string(), origin: Origin::Path(path), read: Arc::default() }
@@ -68,6 +69,37 @@ impl Input {
         Some((path.metadata().ok().filter(|about| about.is_file())?.len(), self.read.clone()))
     }
 
+    /// The files in it, if it is a folder.
+    pub(crate) fn listing(&self) -> Result<Option<Listing>, Error> {
+        match &self.origin {
+            Origin::Path(path) if path.is_dir() => Listing::of(path).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    /// Inputs that each give all of it. What is not a file is first read into memory.
+    pub(crate) fn copies(self, count: usize) -> Result<Vec<Self>, Error> {
+        let (name, read) = (self.name.clone(), self.read.clone());
+        let copy = |origin| Self { name: name.clone(), origin, read: read.clone() };
+        let reader: Box<dyn Read> = match self.origin {
+            Origin::Path(path) if !path.exists() || path.is_file() => {
+                return Ok((0..count).map(|_| copy(Origin::Path(path.clone()))).collect());
+            }
+            Origin::Path(path) => {
+                Box::new(File::open(path).map_err(|e| ErrorKind::Io(e).in_file(&name))?)
+            }
+            Origin::Reader(reader) => reader,
+        };
+        let mut bytes = Vec::new();
+        let read = reader.take(MAX_WORKBOOK_BYTES as u64 + 1).read_to_end(&mut bytes);
+        if read.map_err(|e| ErrorKind::Io(e).in_file(&name))? > MAX_WORKBOOK_BYTES {
+            let (what, limit) = ("MiB for several sheets of a pipe", MAX_WORKBOOK_BYTES >> 20);
+            return Err(ErrorKind::OverLimit { what, limit }.in_file(&name));
+        }
+        let bytes = Arc::<[u8]>::from(bytes);
+        Ok((0..count).map(|_| copy(Origin::Reader(Box::new(Cursor::new(bytes.clone()))))).collect())
+    }
+
     /// `member` chooses among the files of a zip archive.
     pub(crate) fn open(self, member: Option<&str>) -> Result<Stream, Error> {
         let Self { name, origin, read } = self;
@@ -79,16 +111,23 @@ impl Input {
             }
             Origin::Reader(reader) => (reader, None),
         };
-        let mut stream =
-            Stream { name, gzip: false, member: None, was_chosen: false, head: Vec::new(), reader };
+        let mut stream = Stream {
+            name,
+            compression: None,
+            member: None,
+            was_chosen: false,
+            head: Vec::new(),
+            reader,
+        };
         stream.read_head()?;
-        if stream.head.starts_with(&gzip::MAGIC) {
+        if let Some(compression) = compression::of(&stream.head) {
             let packed = Cursor::new(std::mem::take(&mut stream.head)).chain(stream.reader);
-            (stream.reader, stream.gzip) = (Box::new(Gunzip::new(packed)), true);
+            stream.reader = compression.unpack(Box::new(packed));
+            stream.compression = Some(compression);
             stream.read_head()?;
         }
         if stream.is_zip() {
-            stream.unzip(file.filter(|_| !stream.gzip), member)?;
+            stream.unzip(file.filter(|_| stream.compression.is_none()), member)?;
         }
         Ok(stream)
     }
@@ -117,7 +156,7 @@ impl Seek for Counted {
 /// An open input, unpacked. Its content is `head` followed by what [`Stream::append`] gives.
 pub(crate) struct Stream {
     pub(crate) name: String,
-    pub(crate) gzip: bool,
+    pub(crate) compression: Option<&'static compression::Compression>,
     /// The file of a zip archive that is being read, and whether the user named it.
     pub(crate) member: Option<String>,
     pub(crate) was_chosen: bool,
@@ -187,14 +226,18 @@ impl Stream {
     }
 
     fn explain(&self, error: io::Error) -> ErrorKind {
-        use io::ErrorKind::{FileTooLarge, InvalidData, InvalidInput, UnexpectedEof};
-        let container = match (&self.member, self.gzip) {
+        use io::ErrorKind::{FileTooLarge, InvalidData, InvalidInput, OutOfMemory, UnexpectedEof};
+        let container = match (&self.member, self.compression) {
             (Some(_), _) => "zip archive",
-            (None, true) => "gzip file",
-            (None, false) => return ErrorKind::Io(error),
+            (None, Some(compression)) => compression.container,
+            (None, None) => return ErrorKind::Io(error),
         };
         match error.kind() {
             FileTooLarge => ErrorKind::UnpacksTooFar,
+            OutOfMemory => ErrorKind::OverLimit {
+                what: "MiB for a compressor's window; unpack it first",
+                limit: MAX_WINDOW_BYTES >> 20,
+            },
             InvalidData | InvalidInput | UnexpectedEof => {
                 ErrorKind::Damaged { container, cause: error.to_string() }
             }

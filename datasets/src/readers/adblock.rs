@@ -1,6 +1,10 @@
 //! Adblock lists: a record for each rule that blocks a whole domain, with the rule's options.
+//!
+//! A table of indicators gets each rule for a host as it is written, paths and exceptions too.
 
 use std::collections::{HashMap, HashSet};
+
+use pir_text::{KeyKind, Match};
 
 use crate::limits::MAX_RULES_BYTES;
 use crate::readers::hosts;
@@ -20,6 +24,8 @@ const KINDS: &str = "third-party 3p first-party 1p strict3p strict1p popup popun
     media other network match-case";
 /// A rule that answers with one of these blocks its domain.
 const NOWHERE: &str = "0.0.0.0 :: 127.0.0.1 NXDOMAIN REFUSED ad-block.dns.adguard.com";
+/// These stand in the rules that hide or change a part of a page.
+const COSMETIC: [&str; 7] = ["##", "#@#", "#?#", "#$#", "#%#", "#@", "$$"];
 /// Alone on a line, `banner.gif` is a pattern for addresses, not a domain.
 const FILE_TYPES: &str = "asp aspx cgi css gif htm html jpeg jpg js json mp4 php png svg swf webp";
 
@@ -45,30 +51,35 @@ fn is_host(text: &str) -> bool {
     is_domain(text) || ip_address(text).is_some()
 }
 
-/// The blocked domains. An exception may come after the rule that it undoes, so the whole list is
-/// read before the first of them is given.
+/// The rules that are kept. An exception may come after the rule that it undoes, so the whole list
+/// is read before the first of them is given.
 pub(crate) struct Adblock {
     blocks: std::vec::IntoIter<Block>,
+    takes_rules: bool,
 }
 
 struct Block {
     line: u64,
+    /// Unless it is for a `whole` domain, its whole pattern.
     domain: Box<str>,
     options: Box<str>,
+    /// What it is written with before and after that, in a table of indicators.
+    marks: [&'static str; 2],
+    is_whole: bool,
 }
 
 impl Adblock {
     pub(crate) fn read(feed: &mut Feed) -> Result<Self, Error> {
-        let Feed { text, comments, passed_over, .. } = feed;
+        let Feed { text, comments, passed_over, lost_rules, takes_rules, .. } = feed;
         // `##.banner` is a rule that hides an element.
-        let judge = |marked: &Marked<'_>, _| match (marked.mark, marked.form) {
+        let verdict = |marked: &Marked<'_>, _| match (marked.mark, marked.form) {
             ("!", _) | (_, Form::Spaced | Form::Ruled) => Verdict::Comment,
             _ => Verdict::Row,
         };
         let (mut blocks, mut undoing) = (Vec::new(), Undoing::default());
         let (mut line, mut bytes) = (String::new(), 0);
         loop {
-            comments.skip(text, judge)?;
+            comments.skip(text, verdict)?;
             let number = text.line();
             if !text.read_line(&mut line)? {
                 break;
@@ -76,52 +87,85 @@ impl Adblock {
             let line = line.trim();
             let rules = Rule::all(line);
             *passed_over += u64::from(rules.is_empty() && !line.is_empty() && !is_version(line));
-            for Rule { domain, options, is_exception } in rules {
+            for rule in rules {
+                let Rule { domain, options, is_exception, marks, is_whole } = rule;
                 bytes += domain.len() + options.len() + size_of::<Block>();
                 if bytes > MAX_RULES_BYTES {
                     let limit = MAX_RULES_BYTES >> 20;
                     return Err(text.error(ErrorKind::OverLimit { what: "MiB of rules", limit }));
                 }
-                if !undoing.take(domain, options, is_exception) && blocks_domain(options) {
-                    blocks.push(Block {
-                        line: number,
-                        domain: domain.into(),
-                        options: options.into(),
-                    });
-                } else {
-                    *passed_over += 1;
+                undoing.take(&rule);
+                let (domain, options) = (domain.into(), options.into());
+                let block = Block { line: number, domain, options, marks, is_whole };
+                let is_plain = is_whole && !is_exception;
+                let is_held = || {
+                    let is_anchored =
+                        is_whole || block.rule().trim_start_matches('@').starts_with(['|', ':']);
+                    is_anchored && KeyKind::of(Some(Match::Indicator)).spell(&block.rule()).is_ok()
+                };
+                if rule.always_applies() && if *takes_rules { is_held() } else { is_plain } {
+                    blocks.push(block);
+                    continue;
+                }
+                *passed_over += 1;
+                if rule.always_applies() && (*takes_rules || is_held()) {
+                    lost_rules.add(number);
                 }
             }
         }
         let all = blocks.len();
-        blocks.retain(|block| !undoing.undoes(block));
+        blocks.retain(|block| !undoing.undoes(block, *takes_rules));
         *passed_over += (all - blocks.len()) as u64;
-        Ok(Self { blocks: blocks.into_iter() })
+        Ok(Self { blocks: blocks.into_iter(), takes_rules: *takes_rules })
     }
 }
 
 impl Grid for Adblock {
+    fn columns(&self) -> &'static [&'static str] {
+        if self.takes_rules { &["rule"] } else { &["domain", "options"] }
+    }
+
     fn read(&mut self, record: &mut Record) -> Result<bool, Error> {
         let Some(block) = self.blocks.next() else { return Ok(false) };
         record.clear();
         record.line = block.line;
-        record.push(&block.domain);
-        record.push(&block.options);
+        if self.takes_rules {
+            record.push(&block.rule());
+        } else {
+            record.push(&block.domain);
+            record.push(&block.options);
+        }
         Ok(true)
     }
 }
 
-/// A rule whose pattern is a domain and nothing more.
+impl Block {
+    fn rule(&self) -> String {
+        let Self { domain, options, marks: [before, after], .. } = self;
+        format!("{before}{domain}{after}{}{options}", if options.is_empty() { "" } else { "$" })
+    }
+}
+
+/// A rule for requests, with the parts that a [`Block`] has.
+#[derive(Clone, Copy)]
 struct Rule<'a> {
     domain: &'a str,
     options: &'a str,
     is_exception: bool,
+    marks: [&'static str; 2],
+    is_whole: bool,
 }
 
 impl<'a> Rule<'a> {
     /// Blockers also take a bare domain, and a line of a hosts file, which may have several.
     fn all(line: &'a str) -> Vec<Self> {
-        let bare = |domain| Self { domain, options: "", is_exception: false };
+        let bare = |domain| Self {
+            domain,
+            options: "",
+            is_exception: false,
+            marks: ["", ""],
+            is_whole: true,
+        };
         let mut words = line.split_whitespace().take_while(|word| !word.starts_with(['#', '!']));
         let first = words.next().unwrap_or_default();
         if ip_address(first).is_some_and(|ip| ip.is_unspecified() || ip.is_loopback()) {
@@ -130,6 +174,9 @@ impl<'a> Rule<'a> {
         let is_file = first.rsplit('.').next().is_some_and(|end| has_word(FILE_TYPES, end));
         if is_host(first) && !is_file && !first.starts_with(['-', '_']) && !first.ends_with('.') {
             return vec![bare(first)];
+        }
+        if first.is_empty() || is_version(line) || COSMETIC.iter().any(|mark| line.contains(mark)) {
+            return Vec::new();
         }
         let (is_exception, rule) = first.strip_prefix("@@").map_or((false, first), |r| (true, r));
         let (pattern, options) = rule.split_once('$').unwrap_or((rule, ""));
@@ -140,7 +187,26 @@ impl<'a> Rule<'a> {
             Some(domain) => Some(domain).filter(|domain| is_host(domain)),
             None => Some(host).filter(|host| is_host(host) && !host.ends_with('.')),
         };
-        domain.map(|domain| Self { domain, options, is_exception }).into_iter().collect()
+        // A pattern with no anchor that starts with a domain is taken to be for that domain.
+        let start = pattern.trim_start_matches(['*', '.']);
+        let name = start.split(['^', '/']).next().unwrap_or_default();
+        let is_loose =
+            is_domain(name) && !name.rsplit('.').take(1).any(|end| has_word(FILE_TYPES, end));
+        let (is_whole, anchor) = (domain.is_some(), if is_exception { "@@||" } else { "||" });
+        let (domain, marks) = match domain {
+            Some(domain) => (domain, [anchor, "^"]),
+            None if is_loose => (start, [anchor, ""]),
+            None => (pattern, [anchor.trim_end_matches('|'), ""]),
+        };
+        vec![Self { domain, options, is_exception, marks, is_whole }]
+    }
+
+    /// Whether it blocks or allows what it names, whoever asks.
+    fn always_applies(&self) -> bool {
+        match self.is_exception {
+            true => each(self.options).all(|option| WHOLE.contains(&option)),
+            false => blocks_domain(self.options),
+        }
     }
 }
 
@@ -172,23 +238,27 @@ struct Undoing {
 
 impl Undoing {
     /// Takes the rule in, if it is one of these.
-    fn take(&mut self, domain: &str, options: &str, is_exception: bool) -> bool {
-        let switches_off = each(options).any(|option| option == "badfilter");
-        if switches_off && !is_exception {
+    fn take(&mut self, rule: &Rule<'_>) {
+        let Rule { domain, options, is_exception, .. } = *rule;
+        if !is_exception && each(options).any(|option| option == "badfilter") {
             let others: Vec<_> = each(options).filter(|&option| option != "badfilter").collect();
             self.switched_off.insert((domain.to_lowercase(), others.join(",")));
-        } else if is_exception && each(options).all(|option| WHOLE.contains(&option)) {
+        } else if is_exception && rule.is_whole && rule.always_applies() {
             *self.exceptions.entry(domain.to_lowercase()).or_default() |= is_important(options);
         }
-        switches_off || is_exception
     }
 
-    /// An exception covers the domains below its own, and yields only to an important rule.
-    fn undoes(&self, block: &Block) -> bool {
+    /// An exception covers the domains below its own. An important rule yields only to an important
+    /// exception, and in a table of indicators to none.
+    fn undoes(&self, block: &Block, takes_rules: bool) -> bool {
+        if block.marks[0].starts_with('@') {
+            return false;
+        }
         let domain = block.domain.to_lowercase();
         let parents = std::iter::successors(Some(&*domain), |name| Some(name.split_once('.')?.1));
         let mut exceptions = parents.filter_map(|name| self.exceptions.get(name));
-        exceptions.any(|&important| important || !is_important(&block.options))
+        let wins = |&important: &bool| (important && !takes_rules) || !is_important(&block.options);
+        (block.is_whole && exceptions.any(wins))
             || self.switched_off.contains(&(domain.clone(), block.options.to_string()))
     }
 }

@@ -1,7 +1,9 @@
 //! Chooses how a text is read, by one ordered table of rules.
 
 use crate::readers::delimited::{Dialect, Guess, hashes, spaced};
-use crate::readers::{adblock, hosts, json};
+use crate::readers::resolver::{dnsmasq, rpz, unbound};
+use crate::readers::{adblock, hosts, json, xml};
+use crate::recognising::kind::Kind;
 use crate::recognising::opening::Opening;
 use crate::{ErrorKind, Format, ReadOptions};
 
@@ -9,6 +11,8 @@ use crate::{ErrorKind, Format, ReadOptions};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Content {
     Records,
+    /// Records whose keys may be the rules of a blocklist.
+    Indicators,
     Numbers,
 }
 
@@ -30,12 +34,15 @@ enum Rule {
 }
 
 /// The first rule that fits decides, and a text that fits none is a list.
-const RULES: [Rule; 13] = [
+const RULES: [Rule; 16] = [
     Rule::Splits(|c| Some(Dialect::new(c.options.delimiter?))),
     Rule::Is(Format::JsonLines, |c| c.named == Some(Format::JsonLines)),
     Rule::Is(Format::Json, |c| c.named == Some(Format::Json) || opens_as_json(c)),
     Rule::Is(Format::MatrixMarket, |c| !c.records && is_matrix_market(c)),
     Rule::Is(Format::Pgs, |c| !c.records && is_scoring_file(c.opening)),
+    Rule::Is(Format::Dnsmasq, |c| c.records && dnsmasq::fits(c.opening)),
+    Rule::Is(Format::Unbound, |c| c.records && unbound::fits(c.opening)),
+    Rule::Is(Format::Rpz, |c| c.records && rpz::fits(c.opening)),
     Rule::Is(Format::Adblock, |c| c.records && adblock::fits(c.opening)),
     Rule::Is(Format::Hosts, |c| c.records && hosts::fits(c.opening)),
     Rule::Splits(|c| hashes::dialect(c.opening, c.guess.as_ref()).filter(|_| c.records)),
@@ -56,10 +63,8 @@ pub(crate) fn detect(
     let implied = options.delimiter.is_some() || options.columns.is_some();
     let given = options.format.or(implied.then_some(Format::Delimited));
     match given {
-        None if is_markup(opening.text) => {
-            let remedy = "check the download, or name a --format";
-            return Err(ErrorKind::Unsupported { what: "HTML or XML", remedy });
-        }
+        None if is_a_page(opening.text) => return Err(xml::WEB_PAGE),
+        None if is_xml(opening) => return Ok((Format::Xml, None)),
         None | Some(Format::Delimited) => {}
         Some(format) => return Ok((format, None)),
     }
@@ -67,7 +72,7 @@ pub(crate) fn detect(
     let clues = Clues {
         opening,
         options,
-        records: content == Content::Records,
+        records: content != Content::Numbers,
         named: opening.extension().parse().ok(),
         guess: Guess::of(opening, options.columns, prefers_tabs),
     };
@@ -84,6 +89,13 @@ fn last_resort(clues: &Clues<'_>) -> Option<Dialect> {
     let Clues { opening, options, .. } = clues;
     let colon_first = |line: &str| line.split(' ').next().is_some_and(|word| word.contains(':'));
     let is_delimited = [options.format, clues.named].contains(&Some(Format::Delimited));
+    let is_url = |line: &str| Kind::of(line.trim_matches('"')) == Kind::Url;
+    if is_delimited && options.columns.is_none() && opening.mostly(90, is_url) {
+        // The few commas that there are belong to URLs.
+        let mut dialect = Dialect::new(b',');
+        dialect.columns = 1;
+        return Some(dialect);
+    }
     Some(Dialect::new(match options.columns {
         Some(_) if opening.mostly(50, colon_first) => b':',
         Some(_) => b' ',
@@ -107,8 +119,13 @@ fn is_scoring_file(opening: &Opening<'_>) -> bool {
 }
 
 /// A failed download often leaves a web page under the table's name.
-fn is_markup(text: &str) -> bool {
-    ["<!doctype", "<html", "<?xml"].iter().any(|tag| starts_with(text, tag))
+fn is_a_page(text: &str) -> bool {
+    ["<!doctype html", "<html"].iter().any(|tag| starts_with(text, tag))
+}
+
+fn is_xml(opening: &Opening<'_>) -> bool {
+    let tag = if opening.extension() == "xml" { "<" } else { "<?xml" };
+    starts_with(opening.text, tag) || starts_with(opening.text, "<!doctype")
 }
 
 fn starts_with(text: &str, start: &str) -> bool {

@@ -102,6 +102,10 @@ impl<'a> Hosts<'a> {
 }
 
 impl Grid for Hosts<'_> {
+    fn columns(&self) -> &'static [&'static str] {
+        &["domain", "address"]
+    }
+
     fn read(&mut self, record: &mut Record) -> Result<bool, Error> {
         loop {
             let rest = self.line[self.next..].trim_start();

@@ -1,19 +1,32 @@
 //! Walks the records of a JSON document or of JSON Lines, one in memory at a time.
 
+mod flat;
 mod members;
+mod nested;
+mod path;
 mod shape;
 mod value;
 
 pub(crate) use self::members::Members;
-use self::shape::{Shape, holds_records};
-use self::value::{Scanner, compact, decode_string};
-use crate::reading::{Concern, Notes, Part};
+use self::nested::Nested;
+pub(crate) use self::path::{TEXT_MEMBER, cells};
+use self::shape::Shape;
+use self::value::{Scanner, compact};
+use crate::reading::{Notes, Part};
 use crate::recognising::comment::{Comments, always};
 use crate::recognising::feed::{BadRows, Feed};
-use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions, Warning};
+use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions};
 
-/// The names of left-out members that a warning keeps.
-const MAX_OTHERS: usize = 40;
+/// A source of records that are JSON objects.
+pub(crate) trait Objects {
+    /// Replaces `record` with the next record as a compact object, and returns its line.
+    fn read(&mut self, record: &mut String, notes: &mut Notes) -> Result<Option<u64>, Error>;
+
+    /// Leaves out the record on `line`, if the user has asked for that.
+    fn skip(&mut self, _line: u64, error: Error) -> Result<(), Error> {
+        Err(error)
+    }
+}
 
 /// Whether the text opens as a JSON array or object. Where its name says that it is something
 /// else, an array of numbers and an empty array or object do not count; they could be cells.
@@ -36,10 +49,9 @@ pub(crate) struct Document<'a> {
     comments: &'a mut Comments,
     bad_rows: &'a mut BadRows,
     shape: Shape,
-    /// The user named the array, so another array of records beside it is no surprise.
-    chosen: bool,
+    /// The way to the records, if they are under a member.
+    nested: Option<Nested>,
     started: bool,
-    others: Vec<String>,
 }
 
 impl<'a> Document<'a> {
@@ -55,9 +67,8 @@ impl<'a> Document<'a> {
         let mut scanner = Scanner::new(text);
         let shape =
             Shape::of(&mut scanner, notes.reading.format, options, keys, &mut notes.warnings)?;
-        let chosen = options.sheet.is_some();
         let mut document =
-            Self { scanner, comments, bad_rows, shape, chosen, started: false, others: Vec::new() };
+            Self { scanner, comments, bad_rows, shape, nested: None, started: false };
         notes.reading.part = match document.shape.clone() {
             Shape::Sequence => None,
             Shape::Array => {
@@ -69,7 +80,8 @@ impl<'a> Document<'a> {
                 Some(Part::Members)
             }
             Shape::ArrayUnder(name) => {
-                document.enter_array(&name)?;
+                document.scanner.expect(b'{')?;
+                document.nested = Some(Nested::new(&name, options));
                 Some(Part::ArrayUnder(name))
             }
         };
@@ -78,12 +90,59 @@ impl<'a> Document<'a> {
         Ok(document)
     }
 
-    /// Replaces `record` with the next record as a compact object, and returns its line.
-    pub(crate) fn read(
-        &mut self,
-        record: &mut String,
-        notes: &mut Notes,
-    ) -> Result<Option<u64>, Error> {
+    /// Whether the next line starts a record of its own. After a fault in a value of many lines,
+    /// there is no telling where the next record starts.
+    fn is_by_line(&mut self) -> Result<bool, Error> {
+        let text = self.scanner.text();
+        let end = text.peek_line()?.map_or(0, |(_, end)| end);
+        let is_opening = text.rest()[..end].trim_end().ends_with(['{', '[']);
+        Ok(!is_opening && !text.rest()[end..].starts_with([' ', '\t', '"']))
+    }
+
+    fn read_next(&mut self, record: &mut String, notes: &mut Notes) -> Result<Option<u64>, Error> {
+        let first = !std::mem::replace(&mut self.started, true);
+        let more = match (&mut self.nested, &self.shape) {
+            (Some(nested), _) => nested.next_record(&mut self.scanner, notes)?,
+            (None, Shape::Sequence) => self.scanner.peek()?.is_some(),
+            (None, Shape::Members) => self.scanner.next_item(b'}', first)?,
+            (None, _) => self.scanner.next_item(b']', first)?,
+        };
+        if !more {
+            self.finish()?;
+            return Ok(None);
+        }
+        let is_object = self.scanner.peek()? == Some(b'{');
+        let line = self.scanner.text().line();
+        record.clear();
+        if self.shape == Shape::Members {
+            record.push_str("{\"key\":");
+            self.scanner.name(|name| {
+                record.push_str(name);
+                Ok(())
+            })?;
+            record.push_str(",\"value\":");
+        } else if is_object {
+            self.scanner.value(|value| compact(value, record))?;
+            return Ok(Some(line));
+        } else {
+            record.push_str("{\"value\":");
+        }
+        self.scanner.value(|value| compact(value, record))?;
+        record.push('}');
+        Ok(Some(line))
+    }
+
+    fn finish(&mut self) -> Result<(), Error> {
+        if self.scanner.peek()?.is_some() {
+            let cause = "more follows the end of the document (JSON Lines needs --format jsonl)";
+            return Err(self.scanner.text().error(ErrorKind::Json(cause.to_owned())));
+        }
+        Ok(())
+    }
+}
+
+impl Objects for Document<'_> {
+    fn read(&mut self, record: &mut String, notes: &mut Notes) -> Result<Option<u64>, Error> {
         if self.shape != Shape::Sequence {
             return self.read_next(record, notes);
         }
@@ -109,102 +168,7 @@ impl<'a> Document<'a> {
         }
     }
 
-    /// Leaves out the record on `line`, if the user has asked for that.
-    pub(crate) fn skip(&mut self, line: u64, error: Error) -> Result<(), Error> {
+    fn skip(&mut self, line: u64, error: Error) -> Result<(), Error> {
         self.bad_rows.skip(line, error)
-    }
-
-    /// Whether the next line starts a record of its own. After a fault in a value of many lines,
-    /// there is no telling where the next record starts.
-    fn is_by_line(&mut self) -> Result<bool, Error> {
-        let text = self.scanner.text();
-        let end = text.peek_line()?.map_or(0, |(_, end)| end);
-        let is_opening = text.rest()[..end].trim_end().ends_with(['{', '[']);
-        Ok(!is_opening && !text.rest()[end..].starts_with([' ', '\t', '"']))
-    }
-
-    fn read_next(&mut self, record: &mut String, notes: &mut Notes) -> Result<Option<u64>, Error> {
-        let first = !std::mem::replace(&mut self.started, true);
-        let more = match self.shape {
-            Shape::Sequence => self.scanner.peek()?.is_some(),
-            Shape::Members => self.scanner.next_item(b'}', first)?,
-            Shape::Array | Shape::ArrayUnder(_) => self.scanner.next_item(b']', first)?,
-        };
-        if !more {
-            self.finish(notes)?;
-            return Ok(None);
-        }
-        let is_object = self.scanner.peek()? == Some(b'{');
-        let line = self.scanner.text().line();
-        record.clear();
-        if self.shape == Shape::Members {
-            record.push_str("{\"key\":");
-            self.scanner.name(|name| {
-                record.push_str(name);
-                Ok(())
-            })?;
-            record.push_str(",\"value\":");
-        } else if is_object {
-            self.scanner.value(|value| compact(value, record))?;
-            return Ok(Some(line));
-        } else {
-            record.push_str("{\"value\":");
-        }
-        self.scanner.value(|value| compact(value, record))?;
-        record.push('}');
-        Ok(Some(line))
-    }
-
-    fn enter_array(&mut self, wanted: &str) -> Result<(), Error> {
-        self.scanner.expect(b'{')?;
-        let mut first = true;
-        while self.scanner.next_item(b'}', std::mem::take(&mut first))? {
-            let name = self.scanner.name(decode_string)?;
-            if name == wanted && self.scanner.peek()? == Some(b'[') {
-                return self.scanner.expect(b'[');
-            }
-            self.leave_out(name, wanted)?;
-        }
-        let (name, available) = (wanted.to_owned(), std::mem::take(&mut self.others));
-        let kind = ErrorKind::UnknownSheet { what: "array under", name, available };
-        Err(kind.in_file(self.scanner.text().name()))
-    }
-
-    /// Skips a member's value, an element at a time if it is an array.
-    fn leave_out(&mut self, name: String, array: &str) -> Result<(), Error> {
-        if self.scanner.peek()? == Some(b'[') {
-            self.scanner.expect(b'[')?;
-            if name == array || (!self.chosen && holds_records(self.scanner.peek()?)) {
-                let kind = ErrorKind::SeveralArrays(vec![array.to_owned(), name]);
-                return Err(self.scanner.text().error(kind));
-            }
-            let mut first = true;
-            while self.scanner.next_item(b']', std::mem::take(&mut first))? {
-                self.scanner.value(|_| Ok(()))?;
-            }
-        } else {
-            self.scanner.value(|_| Ok(()))?;
-        }
-        if self.others.len() < MAX_OTHERS {
-            self.others.push(name.chars().take(100).collect());
-        }
-        Ok(())
-    }
-
-    fn finish(&mut self, notes: &mut Notes) -> Result<(), Error> {
-        if let Shape::ArrayUnder(array) = self.shape.clone() {
-            while self.scanner.next_item(b'}', false)? {
-                let name = self.scanner.name(decode_string)?;
-                self.leave_out(name, &array)?;
-            }
-        }
-        if self.scanner.peek()?.is_some() {
-            let cause = "more follows the end of the document (JSON Lines needs --format jsonl)";
-            return Err(self.scanner.text().error(ErrorKind::Json(cause.to_owned())));
-        }
-        if !self.others.is_empty() && !self.chosen {
-            notes.warnings.push(Warning(Concern::OtherMembers(std::mem::take(&mut self.others))));
-        }
-        Ok(())
     }
 }

@@ -7,12 +7,15 @@ use crate::readers::delimited::{Delimited, Dialect, Layout, is_delimiter, take_s
 use crate::readers::detect::{Content, detect};
 use crate::readers::hosts::Hosts;
 use crate::readers::list::List;
+use crate::readers::resolver::Resolver;
 use crate::readers::xlsx::Workbook;
-use crate::reading::{Concern, Notes, Part};
+use crate::readers::xml;
+use crate::reading::{Notes, Part};
 use crate::recognising::comment::{Comments, Marks};
 use crate::recognising::feed::{BadRows, Feed, Policy};
 use crate::recognising::grid::Rows;
 use crate::recognising::opening::Opening;
+use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, Format, Input, ReadOptions, Reading, Warning};
 
 /// A few long rows say more than part of one.
@@ -38,7 +41,11 @@ impl Source {
         let file = input.name().to_owned();
         check_values(options, content).map_err(|kind| kind.in_file(&file))?;
         let stream = input.open(options.sheet.as_deref())?;
-        let reading = Reading::new(Format::Xlsx, stream.gzip, stream.member.clone());
+        let reading = Reading::new(
+            Format::Xlsx,
+            stream.compression.map(|one| one.name),
+            stream.member.clone(),
+        );
         let mut notes = Notes { file, reading, warnings: Vec::new() };
         let mut options = options.clone();
         options.sheet.take_if(|_| stream.was_chosen);
@@ -52,7 +59,9 @@ impl Source {
             }
             Body::Workbook(Box::new(workbook))
         } else {
-            let text = Text::new(stream, options.encoding.as_deref(), options.skip_bad_rows)?;
+            let encoding =
+                options.encoding.clone().or_else(|| xml::declared_encoding(&stream.head));
+            let text = Text::new(stream, encoding.as_deref(), options.skip_bad_rows)?;
             open_text(text, options.clone(), content, &mut notes)?
         };
         check_use(&options, notes.reading.format).map_err(|kind| kind.in_file(&notes.file))?;
@@ -82,6 +91,9 @@ impl Body {
             (Format::List, _) => Box::new(List::new(feed)),
             (Format::Hosts, _) if !numbers => Box::new(Hosts::new(feed)),
             (Format::Adblock, _) if !numbers => Box::new(Adblock::read(feed)?),
+            (Format::Dnsmasq | Format::Unbound | Format::Rpz, _) if !numbers => {
+                Box::new(Resolver::new(feed, format))
+            }
             _ => {
                 let remedy = match format {
                     Format::MatrixMarket => "load it with `pir matrix load`",
@@ -120,11 +132,13 @@ fn open_text(
     }
     let layout = dialect.map(|dialect| Layout::of(&opening, dialect, options.columns));
     let bad_rows = BadRows::new(match content {
-        Content::Records if options.skip_bad_rows => Policy::Skip,
-        Content::Records => Policy::Offer,
         Content::Numbers => Policy::Refuse,
+        _ if options.skip_bad_rows => Policy::Skip,
+        _ => Policy::Offer,
     });
-    Ok(Body::Text(Box::new(Feed { text, comments, bad_rows, passed_over: 0 }), layout))
+    let (lost_rules, takes_rules) = (Lines::default(), content == Content::Indicators);
+    let feed = Feed { text, comments, bad_rows, passed_over: 0, lost_rules, takes_rules };
+    Ok(Body::Text(Box::new(feed), layout))
 }
 
 fn check_values(options: &ReadOptions, content: Content) -> Result<(), ErrorKind> {
@@ -134,20 +148,33 @@ fn check_values(options: &ReadOptions, content: Content) -> Result<(), ErrorKind
         Err(ErrorKind::BadColumns)
     } else if options.header && options.no_header {
         Err(ErrorKind::HeaderAndNoHeader)
-    } else if options.skip_bad_rows && content == Content::Numbers {
-        Err(ErrorKind::UselessOption { option: "--skip-bad-rows", what: "a matrix or a vector" })
+    } else if let Some(option) = only_for_tables(options).filter(|_| content == Content::Numbers) {
+        Err(ErrorKind::UselessOption { option, what: "a matrix or a vector" })
     } else {
         Ok(())
     }
 }
 
+fn only_for_tables(options: &ReadOptions) -> Option<&'static str> {
+    let given = [
+        ("--skip-bad-rows", options.skip_bad_rows),
+        ("a second --sheet", !options.more_sheets.is_empty()),
+        ("--column-names", !options.column_names.is_empty()),
+    ];
+    given.into_iter().find_map(|(option, is_given)| is_given.then_some(option))
+}
+
 /// An option that has no effect shows that the user expects another reading.
 fn check_use(options: &ReadOptions, format: Format) -> Result<(), ErrorKind> {
-    use Format::{Delimited, Json, List, Xlsx};
+    use Format::{Delimited, Json, JsonLines, List, Xlsx, Xml};
     let useless = [
         ("--delimiter", options.delimiter.is_some() && format != Delimited),
         ("--columns", options.columns.is_some() && format != Delimited),
-        ("--sheet", options.sheet.is_some() && !matches!(format, Xlsx | Json)),
+        ("--sheet", options.sheet.is_some() && !matches!(format, Xlsx | Json | Xml)),
+        (
+            "--column-names",
+            !options.column_names.is_empty() && matches!(format, Json | JsonLines | Xml),
+        ),
         ("--header", options.header && !matches!(format, Delimited | Xlsx | List)),
         ("--comment", options.comments.iter().flatten().any(|m| !m.is_empty()) && format == Xlsx),
     ];

@@ -13,8 +13,8 @@ use self::archive::{Archive, damaged};
 use crate::decoding::input::Stream;
 use crate::key::find_column;
 use crate::limits::{MAX_COLUMNS, MAX_RECORD_BYTES, MAX_WORKBOOK_BYTES, unpack_allowance};
-use crate::reading::{Concern, Lines};
 use crate::recognising::grid::{Grid, Record};
+use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, Place, Warning};
 
 /// A zip archive's index is at its end, so the packed workbook is held in memory.

@@ -5,7 +5,7 @@
 
 use crate::decoding::text::{Text, count_lines, lines};
 use crate::limits::MAX_RECORD_BYTES;
-use crate::reading::{Concern, Lines};
+use crate::warning::{Concern, Lines};
 use crate::{Error, Warning};
 
 const USUAL_MARKS: [&str; 4] = ["#", ";", "!", "//"];

@@ -1,8 +1,9 @@
 //! A text that is read a row at a time, with the account of all that was left out of it.
 
 use crate::decoding::text::Text;
-use crate::reading::{Concern, Lines, Notes};
+use crate::reading::Notes;
 use crate::recognising::comment::Comments;
+use crate::warning::{Concern, Lines};
 use crate::{Error, Warning};
 
 pub(crate) struct Feed {
@@ -11,6 +12,10 @@ pub(crate) struct Feed {
     pub(crate) bad_rows: BadRows,
     /// Entries of a blocklist that block no domain.
     pub(crate) passed_over: u64,
+    /// The lines of those that block or allow something all the same.
+    pub(crate) lost_rules: Lines,
+    /// Whether the table's kind of key is `indicator`, which takes rules as they are.
+    pub(crate) takes_rules: bool,
 }
 
 impl Feed {
@@ -19,12 +24,14 @@ impl Feed {
         let decoder = self.text.decoder();
         notes.reading.encoding = Some(decoder.encoding().name());
         notes.reading.comments += self.comments.count;
-        notes.reading.passed_over = self.passed_over;
+        notes.reading.passed_over += self.passed_over;
         if let Some(concern) = decoder.concern() {
             notes.reading.fell_back = true;
             notes.warnings.insert(0, Warning(concern));
         }
         notes.warnings.extend(self.text.cut_at().map(|line| Warning(Concern::TextAfterEnd(line))));
+        let lost = if self.takes_rules { Concern::UnheldRules } else { Concern::NeedsIndicator };
+        notes.warnings.extend(self.lost_rules.warn(lost));
         notes.warnings.extend(self.comments.warnings());
         notes.warnings.extend(self.bad_rows.lines.warn(Concern::BadRows));
     }

@@ -79,6 +79,12 @@ impl Record {
         self.mark(start, self.text.len());
     }
 
+    /// Gives a cell that the row has another text.
+    pub(crate) fn replace(&mut self, index: usize, cell: &str) {
+        self.push(cell);
+        self.spans.swap_remove(index);
+    }
+
     /// Makes a cell of a range of `text`.
     #[inline]
     pub(crate) fn mark(&mut self, start: usize, end: usize) {
@@ -126,6 +132,11 @@ pub(crate) trait Grid {
     /// Replaces `record` with the next row, blank or not. Returns `false` at the end.
     fn read(&mut self, record: &mut Record) -> Result<bool, Error>;
 
+    /// The names of the columns, if the format has its own.
+    fn columns(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// Takes the comment above the first row that could name the columns.
     fn caption(&mut self) -> Option<Caption> {
         None
@@ -166,6 +177,10 @@ impl<'a> Rows<'a> {
     /// The rows that are read ahead and not yet taken.
     pub(crate) fn ahead(&mut self) -> &[Record] {
         self.ahead.make_contiguous()
+    }
+
+    pub(crate) fn columns(&self) -> &'static [&'static str] {
+        self.grid.columns()
     }
 
     pub(crate) fn caption(&mut self) -> Option<Caption> {

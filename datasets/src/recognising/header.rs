@@ -5,10 +5,11 @@ use std::collections::{HashMap, HashSet};
 use crate::decoding::number::is_number;
 use crate::key::bare_name;
 use crate::limits::MAX_COLUMNS;
-use crate::reading::{Concern, Lines, Notes};
+use crate::reading::Notes;
 use crate::recognising::first_row::FirstRow;
 use crate::recognising::grid::{Record, Rows, is_blank, mode};
 use crate::recognising::kind::Kind;
+use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions, Warning};
 
 pub(crate) struct Header {
@@ -29,21 +30,39 @@ impl Header {
         keys: &KeyOptions,
         notes: &mut Notes,
     ) -> Result<Self, Error> {
+        let mut header = Self::find(rows, options, keys, notes)?;
+        if let given @ [_, ..] = &options.column_names[..] {
+            if !(header.width..=header.written_width.max(header.width)).contains(&given.len()) {
+                let kind = ErrorKind::WrongNames { given: given.len(), found: header.width };
+                return Err(kind.in_file(&notes.file));
+            }
+            header.width = given.len();
+            header.names = Names::default();
+            header.names.extend(given.iter().map(|name| name.trim()));
+        }
+        Ok(header)
+    }
+
+    fn find(
+        rows: &mut Rows<'_>,
+        options: &ReadOptions,
+        keys: &KeyOptions,
+        notes: &mut Notes,
+    ) -> Result<Self, Error> {
         if rows.ahead().is_empty() {
             return Err(ErrorKind::Empty.in_file(&notes.file));
         }
         let mut names = Names::default();
         let fixed: &[&str] = match notes.reading.format {
             Format::List if !options.header => &["line"],
-            Format::Hosts => &["domain", "address"],
-            Format::Adblock => &["domain", "options"],
-            _ => &[],
+            _ => rows.columns(),
         };
         if !fixed.is_empty() {
             fixed.iter().for_each(|name| names.push(name));
             return Ok(Self { row: None, width: fixed.len(), written_width: fixed.len(), names });
         }
-        let row = if options.no_header { None } else { take_row(rows, options, keys, notes)? };
+        let has_none = options.no_header || !(options.header || options.column_names.is_empty());
+        let row = if has_none { None } else { take_row(rows, options, keys, notes)? };
         let Some(row) = row else {
             let written_width = mode(rows.ahead().iter().map(Record::len)).0;
             let widest = rows.ahead().iter().map(Record::extent).max().unwrap_or(0);

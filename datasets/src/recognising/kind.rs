@@ -2,6 +2,8 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use pir_text::address;
+
 use crate::decoding::number::is_number;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,7 +70,7 @@ pub(crate) fn ip_address(text: &str) -> Option<IpAddr> {
 }
 
 fn is_address(cell: &str) -> bool {
-    let is_ip = |text: &str| ip_address(text.trim()).is_some();
+    let is_ip = |text: &str| ip_address(text.trim()).or_else(|| address(text.trim())).is_some();
     let is_pair = |pair: &str| pair.len() == 2 && pair.bytes().all(|b| b.is_ascii_hexdigit());
     is_ip(cell)
         || cell.parse::<SocketAddr>().is_ok()

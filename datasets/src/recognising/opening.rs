@@ -11,7 +11,7 @@ pub(crate) struct Opening<'a> {
     pub(crate) text: &'a str,
     /// Whether that is the whole file.
     pub(crate) complete: bool,
-    /// The last part of the path in lower case, less any `.gz`.
+    /// The last part of the path in lower case, less the ending of any compression.
     pub(crate) name: String,
     pub(crate) marks: &'a Marks,
     /// The first lines that are neither blank nor marked, trimmed.
@@ -21,7 +21,10 @@ pub(crate) struct Opening<'a> {
 impl<'a> Opening<'a> {
     pub(crate) fn new(text: &'a Text, marks: &'a Marks) -> Self {
         let name = text.content_name().rsplit(['/', '\\']).next().unwrap_or_default();
-        let name = name.to_ascii_lowercase().trim_end_matches(".gz").to_owned();
+        let name = name.to_ascii_lowercase();
+        let name =
+            [".gz", ".xz", ".zst"].iter().fold(&name[..], |name, end| name.trim_end_matches(end));
+        let name = name.to_owned();
         let (text, complete) = (text.rest(), text.is_complete());
         let rows = lines(text).map(|(line, _)| line).filter(|line| marks.find(line).is_none());
         let lines = rows.map(str::trim).filter(|line| !line.is_empty()).take(ROWS).collect();

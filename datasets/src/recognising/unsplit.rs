@@ -1,9 +1,9 @@
 //! The last guard: notices keys that look like whole lines, which no reader would type.
 
 use crate::Warning;
-use crate::reading::{Concern, Lines};
 use crate::recognising::kind::Kind;
 use crate::recognising::opening::ROWS;
+use crate::warning::{Concern, Lines};
 
 #[derive(Default)]
 pub(crate) struct Unsplit {

@@ -1,6 +1,9 @@
-use pir_datasets::KeyOptions;
+use pir_datasets::{KeyOptions, Match};
 
-use crate::{Table, assert_has, file, keyed_by, options, read, read_with, refusal};
+use crate::{
+    Table, assert_has, file, keyed_by, matched, options, read, read_as, read_with, refusal,
+    strings, try_keyed,
+};
 
 const A: &str = r#"{"id":"a","n":123456789012345678901234567890}"#;
 const B: &str = r#"{"n":1E5000,"id":"\u00e9 \" \\"}"#;
@@ -127,4 +130,65 @@ fn records_that_lie_deeper_get_a_warning() {
     let table = read("t.json", r#"{"data": {"items": [ {"id": 1} ]}, "status": "ok"}"#);
     assert_has(table.warnings(), r#""data" has an array of objects inside"#);
     assert_eq!(read("t.json", r#"{"data": {"sizes": [1]}, "status": "ok"}"#).warnings(), "");
+}
+
+#[test]
+fn arrays_that_are_left_out_are_named_and_several_can_be_chosen() {
+    let content = r#"{"at":1,"v4":[{"a":"x"}],"v6":[{"b":"y"}],"deep":{"v9":[{"b":"z"}]}}"#;
+    let mut keys = keyed_by(&["a"]);
+    let mut under = |sheets: &[&str]| {
+        keys.also = if sheets.len() > 1 { strings(["b"]) } else { Vec::new() };
+        let options = options(|o| o.set_sheets(sheets.iter().map(|&sheet| sheet.into())));
+        let table = read_with(file("t.json", content), &options, &keys).unwrap();
+        (table.warnings(), table.keys)
+    };
+    assert_has(under(&["v4"]).0, r#"repeat --sheet to load them too: "v6", "deep""#);
+    assert_eq!(under(&["v4", "deep.v9", "v6"]), (String::new(), strings(["x", "z", "y"])));
+}
+
+#[test]
+fn one_list_of_indicators_is_taken_and_several_need_a_choice() {
+    let table =
+        matched(Match::Domain, r#"{"types":["host"],"list":["a.test"],"note":"many words"}"#);
+    assert_eq!(table.keys, ["a.test"]);
+    assert_has(table.warnings(), r#""types", "note""#);
+    let two = r#"{"allow":["a.test"],"deny":["b.test"]}"#;
+    let as_domains = try_keyed(file("t", two), |keys| keys.matching = Some(Match::Domain));
+    assert_has(as_domains.unwrap_err(), "choose with --sheet");
+    assert_has(read("t", two).warnings(), "no lookup finds what is in its array");
+    assert_eq!(
+        matched(Match::Domain, r#"{"a.test":["b.test"],"c.test":["d.test"]}"#).keys,
+        ["a.test", "c.test"]
+    );
+}
+
+#[test]
+fn a_key_may_be_an_array_or_a_path_and_a_sheet_may_lead_through_arrays() {
+    let content = r#"{"zones":[{"n":1,"ips":[{"ip":"a"},{"ip":"b"}],"tags":["s","t"]},{"n":2,"ips":[{"ip":3.0}]}]}"#;
+    let table = keyed("t.json", content, "ips.ip").unwrap();
+    assert_eq!(table.keys, ["a & b", "3.0"]);
+    assert_eq!(
+        table.rows.concat(),
+        [r#"{"n":1,"ips.ip":"a; b","tags":"s; t"}"#, r#"{"n":2,"ips.ip":3.0}"#]
+    );
+    assert_eq!(keyed("t.json", content, "tags").unwrap().keys, ["s & t", ""]);
+    assert_eq!(
+        read_as("t.json", content, |o| o.sheet = Some("zones.ips".into())).keys,
+        ["a", "b", "3.0"]
+    );
+    assert_has(keyed("t.json", content, "ips.none").unwrap_err(), "it has no column \"ips.none\"");
+    assert_eq!(keyed("t.jsonl", r#"{"a.b":1,"a":{"b":2}}"#, "a.b").unwrap().keys, ["1"]);
+}
+
+#[test]
+fn only_a_last_line_with_no_key_is_a_footer() {
+    let table = matched(Match::Network, "{\"ip\":\"10.0.0.1\"}\n{\"count\":1}\n");
+    assert_eq!(table.keys, ["10.0.0.1"]);
+    assert_has(table.warnings(), "skipped line 2 as a footer");
+    let content = "{\"ip\":\"10.0.0.1\"}\n{\"v6\":\"::1\"}\n{\"ip\":\"10.0.0.2\"}\n";
+    let error = try_keyed(file("t", content), |keys| keys.matching = Some(Match::Network));
+    assert_has(
+        error.unwrap_err(),
+        "line 2: the key \"\" is empty; if another column has the key, add --also-key",
+    );
 }

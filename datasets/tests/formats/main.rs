@@ -5,6 +5,8 @@ mod blocklists;
 mod comments;
 mod delimited;
 mod encodings;
+mod entries;
+mod folders;
 mod genotypes;
 mod headers;
 mod json;
@@ -14,15 +16,17 @@ mod lists;
 mod market;
 mod matrices;
 mod polynomials;
+mod resolvers;
 mod separators;
 mod sources;
 mod xlsx;
+mod xml;
 
 use std::io::Write;
 
-use pir_datasets::{Description, Error, Input, KeyOptions, ReadOptions, Value, read_table};
+use pir_datasets::{Description, Error, Input, KeyOptions, Match, ReadOptions, Value, read_table};
 
-/// A whole table. A JSON record is a row of one cell.
+/// A whole table. A JSON record is a row of one cell, and a record's keys have ` & ` between them.
 #[derive(Debug)]
 struct Table {
     about: Description,
@@ -45,7 +49,7 @@ fn read_with(input: Input, options: &ReadOptions, keys: &KeyOptions) -> Result<T
     let (mut lines, mut row_keys, mut rows) = (Vec::new(), Vec::new(), Vec::new());
     let about = read_table(input, options, keys, |row| {
         lines.push(row.line);
-        row_keys.push(row.key.to_owned());
+        row_keys.push([&[row.key.to_owned()], row.also].concat().join(" & "));
         rows.push(match row.value {
             Value::Cells(cells) => cells.iter().map(str::to_owned).collect(),
             Value::Json(json) => vec![json.to_owned()],
@@ -85,6 +89,21 @@ fn keyed_by(columns: &[&str]) -> KeyOptions {
     let mut keys = KeyOptions::default();
     keys.columns = columns.iter().map(|&column| column.to_owned()).collect();
     keys
+}
+
+fn try_keyed(input: Input, set: impl FnOnce(&mut KeyOptions)) -> Result<Table, Error> {
+    let mut keys = KeyOptions::default();
+    set(&mut keys);
+    read_with(input, &ReadOptions::default(), &keys)
+}
+
+#[track_caller]
+fn matched(matching: Match, content: &str) -> Table {
+    try_keyed(file("t", content), |keys| keys.matching = Some(matching)).unwrap()
+}
+
+fn strings<const N: usize>(all: [&str; N]) -> Vec<String> {
+    all.map(String::from).into()
 }
 
 fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {

@@ -101,7 +101,7 @@ fn keys_that_look_like_unsplit_lines_get_a_warning() {
         "+1 United States\n+44 United Kingdom\n",
         "2024 Model One\n2023 Model Two\n",
         "Shop.com Inc\nStay.com Holdings\n",
-        "address=/a.test/0.0.0.0\naddress=/b.test/0.0.0.0\n",
+        "zone \"a.test\" {type master}\nzone \"b.test\" {type master}\n",
         "192.0.2.1#4#bad\n192.0.2.2#2#bad\n",
         "rs1 1 1500 AG\nrs22 1 2750 CC\n",
         &late,

@@ -16,7 +16,7 @@ fn a_path_is_opened_only_when_it_is_read() {
         matches!(error.kind(), ErrorKind::Io(cause) if cause.kind() == io::ErrorKind::NotFound)
     );
     assert_has(error, "t.csv: cannot read it");
-    assert_has(try_read(Input::path(folder.path())).unwrap_err(), "cannot read it");
+    assert_has(try_read(Input::path(folder.path())).unwrap_err(), "no records");
 
     let input = Input::path(&path);
     std::fs::write(&path, "a\nb\n").unwrap();
@@ -81,10 +81,10 @@ fn a_generated_table_holds_the_generated_records() {
 
 #[test]
 fn format_names_go_both_ways() -> Result<(), Error> {
-    for name in ["csv", "json", "jsonl", "xlsx", "list"] {
+    for name in ["csv", "json", "jsonl", "xlsx", "list", "xml", "dnsmasq", "unbound", "rpz"] {
         assert_eq!(name.parse::<Format>()?.to_string(), name);
     }
     assert_eq!("TSV".parse::<Format>()?, Format::Delimited);
-    assert_has("xml".parse::<Format>().unwrap_err(), "\"xml\" is not a format");
+    assert_has("yaml".parse::<Format>().unwrap_err(), "\"yaml\" is not a format");
     Ok(())
 }

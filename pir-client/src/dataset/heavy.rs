@@ -2,14 +2,17 @@
 
 use std::fmt;
 
+use pir_datasets::internal::KeyKind;
 use pir_datasets::printable;
 use pir_protocol::internal::ByteSize;
+use pir_reader::internal::GROUP_BYTES;
 use pir_reader::internal::encoding::Encoded;
+use pir_reader::internal::place::Place;
 
 use super::census::{Census, Group};
 use super::intake::Tally;
-use crate::Error;
 use crate::sort::Sorted;
+use crate::{Error, Usage};
 
 /// A key of this size is worth a word even where the others are as large.
 const LARGE_BYTES: u64 = 1 << 20;
@@ -36,23 +39,41 @@ impl HeavyKey {
         sorted: &Sorted,
         census: &Census,
         tally: &Tally,
+        kind: &KeyKind,
         balanced_bytes: u64,
         ordinary: u64,
     ) -> Result<Option<Self>, Error> {
         let Group { ref place, records, bytes, .. } = census.heaviest;
         let bytes = bytes as u64;
-        if bytes < 2 * balanced_bytes || bytes < LARGE_BYTES.min(8 * ordinary) {
+        // The hashes of passwords are meant to stand in groups.
+        let is_small = bytes < 2 * balanced_bytes || bytes < LARGE_BYTES.min(8 * ordinary);
+        if is_small || kind.has_passwords() {
             return Ok(None);
         }
-        let mut cursor = sorted.cursor()?;
-        while cursor.peek().is_some_and(|other| other < place) {
-            cursor.read()?;
-        }
-        let record = cursor.read()?.and_then(|(_, mut record)| Encoded::take(&mut record));
-        let key = record.map(|record| String::from_utf8_lossy(record.key).into_owned());
+        let key = key_at(sorted, place, kind)?;
         let line = (tally.largest.hash == place.hash).then_some(tally.largest.line);
         Ok(key.map(|key| Self { key, records, bytes, balanced_bytes, line }))
     }
+}
+
+/// Refuses a list of passwords in which too many hashes share five digits.
+pub(super) fn check_groups(sorted: &Sorted, census: &Census, kind: &KeyKind) -> Result<(), Error> {
+    let bytes = census.heaviest.bytes as u64;
+    if !kind.has_passwords() || bytes <= GROUP_BYTES {
+        return Ok(());
+    }
+    let digits =
+        format!("{:.5}", key_at(sorted, &census.heaviest.place, kind)?.unwrap_or_default());
+    Err(Usage::GroupTooLarge { digits, bytes }.into())
+}
+
+fn key_at(sorted: &Sorted, place: &Place, kind: &KeyKind) -> Result<Option<String>, Error> {
+    let mut cursor = sorted.cursor()?;
+    while cursor.peek().is_some_and(|other| other < place) {
+        cursor.read()?;
+    }
+    let record = cursor.read()?.and_then(|(_, mut record)| Encoded::take(&mut record));
+    Ok(record.map(|record| kind.unpack(record.key).into_owned()))
 }
 
 impl fmt::Display for HeavyKey {

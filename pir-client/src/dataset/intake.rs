@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
+use pir_datasets::internal::{KeyKind, Look};
 use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, read_table};
 use pir_reader::Usage;
-use pir_reader::internal::encoding::Encoder;
+use pir_reader::internal::encoding::{Encoder, Entry};
 use pir_reader::internal::place::Placer;
+use pir_reader::internal::table::Keys;
 use pir_reader::internal::{KEY_BYTES, TABLE_BYTES};
 
 use crate::Error;
@@ -32,8 +34,13 @@ struct Store {
 /// What has been taken in, besides the records themselves.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Tally {
+    /// A record counts once for each of its entries, all but one of which are copies.
     pub(crate) records: u64,
+    pub(crate) copies: u64,
     pub(crate) keyless: u64,
+    /// These two are as a table's [`Keys`] have them.
+    pub(crate) hash_lengths: u64,
+    pub(crate) look: Option<Look>,
     pub(super) largest: Largest,
     /// Of the records with a key, and of those without.
     pub(crate) digests: [Digest; 2],
@@ -73,6 +80,17 @@ impl Tally {
         self.digests[usize::from(is_keyless)].add(if is_keyless { 0 } else { hash }, body);
     }
 
+    #[inline]
+    fn note(&mut self, kind: &KeyKind, key: &str, entry: Entry<'_>) {
+        self.copies += u64::from(entry.is_copy);
+        if kind.is_hex {
+            self.hash_lengths |= Keys::length_bit(entry.key);
+        } else if kind.takes_any_text && !key.is_empty() {
+            let own = Look::of(key);
+            self.look = Some(self.look.map_or(own, |look| look.with(own)));
+        }
+    }
+
     pub(crate) fn digest(&self) -> [u8; 16] {
         Digest(self.digests[0].0.wrapping_add(self.digests[1].0)).to_bytes()
     }
@@ -80,7 +98,8 @@ impl Tally {
 
 impl Intake {
     pub(crate) fn new(placer: Placer, by_row: bool, next_row: u64, scratch: &Path) -> Self {
-        let sorter = Sorter::new(scratch, placer.has_codes());
+        let (sorter, encoder) =
+            (Sorter::new(scratch, placer.has_codes()), Encoder::new(placer.kind));
         let store = Store {
             placer,
             sorter,
@@ -88,7 +107,7 @@ impl Intake {
             tally: Tally::default(),
             is_change: false,
         };
-        Self { encoder: Encoder::default(), store, by_row, next_row }
+        Self { encoder, store, by_row, next_row }
     }
 
     /// One that also tells its records from those of any other change.
@@ -109,17 +128,24 @@ impl Intake {
         read_table::<Error>(input, options, keys, |row| {
             let numbered = self.by_row.then(|| (self.next_row + 1).to_string());
             let key = numbered.as_deref().unwrap_or(row.key);
-            let parts = match row.value {
-                Value::Cells(cells) => self.encoder.cells(self.next_row, key, cells.iter()),
-                Value::Json(text) => self.encoder.json(self.next_row, key, text),
-            };
-            each(key, row.value, &parts);
+            let also = row.also.iter().map(|key| (&key[..], true));
+            for (key, is_copy) in [(key, false)].into_iter().chain(also) {
+                let packed = self.store.placer.kind.pack(key);
+                let entry = Entry { row: self.next_row, key: &packed, is_copy };
+                let parts = match row.value {
+                    Value::Cells(cells) => self.encoder.cells(entry, cells.iter()),
+                    Value::Json(text) => self.encoder.json(entry, text),
+                };
+                if !is_copy {
+                    each(key, row.value, &parts);
+                }
+                self.store.add(key, entry, &parts, (&file, row.line))?;
+            }
             if let Some((size, read)) = gauge.as_ref().filter(|_| self.next_row.is_multiple_of(64))
             {
                 let share = read.load(Relaxed).clamp(1, (*size).max(1)) as f64 / *size as f64;
                 self.store.sorter.expect((self.store.sorter.bytes() as f64 / share) as u64);
             }
-            self.store.add(key, self.next_row, &parts, (&file, row.line))?;
             self.next_row += 1;
             Ok(())
         })
@@ -129,23 +155,20 @@ impl Intake {
     pub(crate) fn put<'a>(
         &mut self,
         key: &str,
-        cells: impl Iterator<Item = &'a str>,
+        cells: impl Iterator<Item = &'a str> + Clone,
         origin: (&str, u64),
     ) -> Result<(), Error> {
         let numbered = self.by_row.then(|| (self.next_row + 1).to_string());
         let key = numbered.as_deref().unwrap_or(key);
-        self.store.add(
-            key,
-            self.next_row,
-            &self.encoder.cells(self.next_row, key, cells),
-            origin,
-        )?;
+        let packed = self.store.placer.kind.pack(key);
+        let entry = Entry { row: self.next_row, key: &packed, is_copy: false };
+        self.store.add(key, entry, &self.encoder.cells(entry, cells), origin)?;
         self.next_row += 1;
         Ok(())
     }
 
-    pub(crate) fn delete(&mut self, key: &str) -> Result<(), Error> {
-        let place = self.store.placer.place(key.as_bytes(), 0);
+    pub(crate) fn delete(&mut self, key: &[u8]) -> Result<(), Error> {
+        let place = self.store.placer.place(key, 0);
         self.store.sorter.push(&place, &self.encoder.tombstone(key))
     }
 
@@ -158,11 +181,11 @@ impl Store {
     fn add(
         &mut self,
         key: &str,
-        row: u64,
+        entry: Entry<'_>,
         parts: &[&[u8]; 3],
         (file, line): (&str, u64),
     ) -> Result<(), Error> {
-        let place = self.placer.place(key.as_bytes(), row);
+        let place = self.placer.place(entry.key, entry.row);
         let (hash, is_keyless) = (place.hash, key.is_empty());
         let len = parts.iter().map(|part| part.len() as u64).sum();
         if !self.weights.add(hash, len, &mut self.sorter)? {
@@ -178,6 +201,7 @@ impl Store {
             self.tally.bodies.add(self.tally.records, parts[2]);
         }
         self.tally.add(is_keyless, hash, parts[2]);
+        self.tally.note(self.placer.kind, key, entry);
         self.sorter.push(&place, parts)
     }
 }

@@ -6,6 +6,7 @@ mod heavy;
 mod intake;
 mod matrix;
 mod polynomial;
+mod spellings;
 mod table;
 
 use std::fmt;
@@ -24,6 +25,7 @@ use pir_reader::internal::numbers::Numbers;
 use pir_reader::internal::{Content, History};
 use pir_reader::{Kind, Usage};
 pub use polynomial::{PolynomialOptions, PolynomialSummary};
+pub use spellings::Respelled;
 pub use table::{TableOptions, TableSummary};
 
 use crate::Error;
@@ -199,6 +201,10 @@ impl fmt::Debug for Dataset {
 /// How a file was read, and what it holds.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a dataset has one, and programs match on it as it is"
+)]
 pub enum Summary {
     /// Of [`Dataset::table`].
     Table(TableSummary),

@@ -12,15 +12,18 @@ use pir_reader::Record;
 use pir_reader::internal::History;
 use pir_reader::internal::encoding::Encoded;
 use pir_reader::internal::place::Placer;
-use pir_reader::internal::table::Layout;
+use pir_reader::internal::table::{Keys, Layout, Several};
 
 use super::census::Census;
 use super::columns::{Columns, Needs};
-use super::heavy::HeavyKey;
-use super::intake::Intake;
+use super::heavy::{HeavyKey, check_groups};
+use super::intake::{Intake, Tally};
+use super::spellings::{KeyCount, Respelled};
 use crate::Error;
 
 const PREVIEW_RECORDS: usize = 3;
+/// Fewer keys have much in common by chance.
+const KEYS_WITH_A_LOOK: u64 = 20;
 
 /// How to read and lay out a table.
 #[derive(Clone, Debug, Default)]
@@ -70,6 +73,17 @@ pub struct TableSummary {
     pub matching: Option<Match>,
     /// Otherwise, a way of matching that they look suited to.
     pub suggested_match: Option<Match>,
+    /// The keys that its kind has made of several spellings.
+    pub respelled: Option<Respelled>,
+}
+
+impl TableSummary {
+    /// All that the user should check, each as a line that is safe for a terminal.
+    pub fn warnings(&self) -> Vec<String> {
+        let of_the_file = self.description.warnings.iter().map(ToString::to_string);
+        let respelled = self.respelled.iter().map(ToString::to_string);
+        of_the_file.chain(respelled).chain(self.heavy_key.iter().map(ToString::to_string)).collect()
+    }
 }
 
 impl fmt::Debug for TableSummary {
@@ -84,13 +98,9 @@ pub(super) fn read(
 ) -> Result<(Layout, Columns, TableSummary, History), Error> {
     let (hash_secret, scratch) =
         (Secret::generate(), options.scratch.clone().unwrap_or_else(std::env::temp_dir));
-    let (matching, mut sample) = (options.key.matching, Sample::default());
-    let mut intake = Intake::new(
-        Placer::new(&hash_secret, KeyKind::of(matching).cover),
-        options.key.by_row,
-        0,
-        &scratch,
-    );
+    let (matching, kind) = (options.key.matching, KeyKind::of(options.key.matching));
+    let mut intake = Intake::new(Placer::new(&hash_secret, kind), options.key.by_row, 0, &scratch);
+    let mut sample = Sample::default();
     let (mut first_keys, mut first_records) = (Vec::<String>::new(), Vec::new());
     let description = intake.read(input, &options.read, &options.key, |key, _, parts| {
         sample.add(key);
@@ -106,8 +116,8 @@ pub(super) fn read(
     })?;
     let (records, tally) = intake.finish()?;
 
-    let (names, census) = (description.columns.clone().into(), Census::of(&records)?);
-    let first_records = first_records.iter().filter_map(|record| Encoded::take(&mut &record[..]));
+    let census = Census::of(&records)?;
+    check_groups(&records, &census, kind)?;
     let suggested_match = match &description.key[..] {
         [column] if matching.is_none() => sample.resembles(column),
         _ => None,
@@ -116,33 +126,66 @@ pub(super) fn read(
         audience: options.audience.unwrap_or_default(),
         short_queries: options.short_queries,
     };
-    let balanced =
-        with_field!(options.field, F => needs.best_rows::<F>(census.bytes) * F::PAYLOAD_BYTES);
-    let summary = TableSummary {
-        matching,
-        suggested_match,
-        description,
-        keys: census.groups.saturating_sub(tally.keyless),
-        repeated_keys: census.repeated,
-        encoded_bytes: census.bytes,
-        heavy_key: HeavyKey::find(&records, &census, &tally, balanced as u64, census.ordinary())?,
-        first_key: first_keys.first().cloned(),
-        first_keys,
-        preview: first_records.map(|record| Record::decode(record, &names)).collect(),
-    };
-    let columns = with_field!(options.field, F => Columns::fitted::<F>(records, &census, needs)?);
+    let columns =
+        with_field!(options.field, F => Columns::fitted::<F>(records.clone(), &census, needs)?);
     let rule = options.key.rule();
     let layout = Layout {
-        names,
+        names: description.columns.clone().into(),
         records: census.records,
-        key: summary.description.key.clone(),
+        key: description.key.clone(),
         composite: rule.composite(),
         ignore_case: rule.ignore_case(),
         hash_secret,
         boundaries: columns.boundaries.clone(),
         matching,
         short_queries: needs.short_queries,
+        keys: keys(&description, &options.key, &tally, suggested_match.is_some()),
+    };
+
+    let count = match matching {
+        Some(_) => KeyCount::of(&records, &layout)?,
+        None => KeyCount {
+            keys: census.groups.saturating_sub(tally.keyless),
+            repeated: census.repeated,
+            respelled: None,
+        },
+    };
+    let balanced = with_field!(options.field, F => needs.best_rows::<F>(census.bytes) * F::PAYLOAD_BYTES)
+        as u64;
+    let first_records = first_records.iter().filter_map(|record| Encoded::take(&mut &record[..]));
+    let summary = TableSummary {
+        matching,
+        suggested_match,
+        description,
+        keys: count.keys,
+        repeated_keys: count.repeated,
+        respelled: count.respelled,
+        encoded_bytes: census.bytes,
+        heavy_key: HeavyKey::find(&records, &census, &tally, kind, balanced, census.ordinary())?,
+        first_key: first_keys.first().cloned(),
+        first_keys,
+        preview: first_records.map(|record| Record::decode(record, &layout.names)).collect(),
     };
     let history = History { digest: Some(tally.digest()), update: None, keys: census.groups };
     Ok((layout, columns, summary, history))
+}
+
+fn keys(read: &Description, options: &KeyOptions, tally: &Tally, resembles_a_kind: bool) -> Keys {
+    let several = Several {
+        also: read.also_key.clone(),
+        split: options.split,
+        range_end: read.range_end.clone(),
+    };
+    let has_several = tally.copies > 0
+        || !several.also.is_empty()
+        || several.split.is_some()
+        || several.range_end.is_some();
+    let is_exact = options.matching.is_none() && !options.by_row;
+    Keys {
+        several: has_several.then_some(several),
+        hash_lengths: tally.hash_lengths,
+        look: tally
+            .look
+            .filter(|_| is_exact && (resembles_a_kind || tally.records >= KEYS_WITH_A_LOOK)),
+    }
 }

@@ -39,6 +39,7 @@ pub(crate) fn new(
     let listener = Arc::new(move |notice| match notice {
         Notice::Bypassed(fault) => told.tell(Event::Bypassed(fault)),
         Notice::PartialKey(columns) => told.tell(Event::PartialKey(columns)),
+        Notice::UnlikeKey(unlike) => told.tell(Event::UnlikeKey(unlike)),
     });
     let runtime = Arc::new(Tokio { start: Instant::now() });
     (Host { transport: quic.clone(), runtime, cache, timeout: options.timeout, listener }, quic)

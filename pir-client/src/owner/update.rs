@@ -110,7 +110,8 @@ impl Owner {
             let layer = Layer { below, weight, next_row: change.next_row };
             let history = History { digest: change.digest, update: Some(layer), keys: 0 };
             let small = segments.get(merged).map(|below| (tiers.padding(weight), &below.outline));
-            let (outline, columns) = lay_out(outline, layout, records, small, history).await?;
+            let layout = Layout { keys: change.keys, ..layout.clone() };
+            let (outline, columns) = lay_out(outline, &layout, records, small, history).await?;
             let replacement = Replacement {
                 table: &name,
                 base: Some(&call.manifest),

@@ -21,6 +21,7 @@ use pir_reader::Usage;
 use pir_reader::internal::place::Place;
 use rayon::prelude::*;
 use spill::{Spill, Stream};
+use zeroize::Zeroizing;
 
 use crate::Error;
 
@@ -291,6 +292,21 @@ impl Cursor {
         }
         records.read(&mut self.record[..len]).map_err(self.runs.failed())?;
         Ok(Some((place, &self.record[..len])))
+    }
+
+    /// Replaces `group` with the next records, as far as they have this place.
+    pub(crate) fn read_group(
+        &mut self,
+        place: &Place,
+        group: &mut Zeroizing<Vec<u8>>,
+    ) -> Result<(), Error> {
+        group.clear();
+        while self.peek() == Some(place)
+            && let Some((_, record)) = self.read()?
+        {
+            group.extend_from_slice(record);
+        }
+        Ok(())
     }
 
     #[inline]

@@ -3,15 +3,16 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use pir_datasets::{Description, Input, KeyOptions, ReadOptions, Value, Warning};
+use pir_datasets::internal::KeyKind;
+use pir_datasets::{Description, Input, KeyOptions, Mismatch, ReadOptions, Value, Warning};
 use pir_protocol::TableName;
 use pir_protocol::internal::codec;
 use pir_reader::Usage;
 use pir_reader::internal::encoding::Encoded;
-use pir_reader::internal::table::Layout;
+use pir_reader::internal::table::{Keys, Layout};
 
 use super::Update;
-use super::compare::{TableState, take_group};
+use super::compare::TableState;
 use super::shrink::USUAL_LIMIT;
 use super::tiers::Tiers;
 use crate::Error;
@@ -31,9 +32,11 @@ pub(crate) struct Change {
     pub(crate) records: Sorted,
     /// Of the new records, or of the whole new file.
     pub(crate) tally: Tally,
-    /// These two are the table's once it is changed.
+    /// These three are the table's once it is changed.
     pub(crate) next_row: u64,
     pub(crate) digest: Option<[u8; 16]>,
+    pub(crate) keys: Keys,
+    kind: &'static KeyKind,
     /// If it appends records, what tells it from other changes, whichever rows they would get.
     pub(crate) fingerprint: Option<u128>,
     pub(crate) warnings: Vec<Warning>,
@@ -55,6 +58,9 @@ impl Table {
             let file = file.filter(|_| records.is_empty() && deleted.is_empty());
             let (new, options) = file.ok_or(Usage::SinceNeedsFile)?;
             return self.difference(old, new, &options, max_shrink.unwrap_or(USUAL_LIMIT));
+        }
+        if self.layout.keys.several.is_some() {
+            return Err(Usage::SeveralKeys(self.name.clone()).into());
         }
         let (mut intake, rule) = (self.intake(self.next_row).for_a_change(), self.layout.rule());
         let read =
@@ -81,16 +87,35 @@ impl Table {
                 return Err(Usage::NotAKey(typed.clone(), self.layout.key.len()).into());
             }
             let key = self.spell(&key)?;
+            let packed = self.layout.kind().pack(&key);
+            if !self.layout.may_have(&packed) {
+                return Err(
+                    Usage::MismatchedKey { key: typed.clone(), problem: Mismatch::LENGTH }.into()
+                );
+            }
             if seen.insert(key.clone()) {
-                intake.delete(&key)?;
+                intake.delete(&packed)?;
             }
         }
         let (next_row, warnings) =
             (intake.next_row, read.map(|read| read.warnings).unwrap_or_default());
         let (records, tally) = intake.finish()?;
+        if tally.copies > 0 {
+            return Err(Usage::SeveralKeys(self.name.clone()).into());
+        }
         let appends = tally.keyless > 0 || (self.layout.key.is_empty() && tally.records > 0);
         let fingerprint = appends.then(|| self.fingerprint(&tally, &seen));
-        Ok(Change { records, tally, next_row, digest: None, fingerprint, warnings })
+        let (keys, kind) = (self.keys_with(&tally), self.layout.kind());
+        Ok(Change { records, tally, next_row, digest: None, keys, kind, fingerprint, warnings })
+    }
+
+    fn keys_with(&self, new: &Tally) -> Keys {
+        let Keys { several, hash_lengths, look } = self.layout.keys.clone();
+        Keys {
+            several: several.or((new.copies > 0).then(Default::default)),
+            hash_lengths: hash_lengths | new.hash_lengths,
+            look: look.map(|look| new.look.map_or(look, |new| look.with(new))),
+        }
     }
 
     /// It is keyed, since it is stored in the home, which has nothing else of the records.
@@ -122,6 +147,11 @@ impl Table {
         let mut keys = KeyOptions::default();
         (keys.columns, keys.by_row) = (self.layout.key.clone(), self.layout.key.is_empty());
         (keys.ignore_case, keys.matching) = (self.layout.ignore_case, self.layout.matching);
+        let several = self.layout.keys.several.clone().unwrap_or_default();
+        (keys.also, keys.split) = (several.also, several.split);
+        // No range is detected where the load found none.
+        let own_column = self.layout.key.first().filter(|_| self.layout.kind().has_ranges);
+        keys.range_end = several.range_end.or(own_column.cloned());
 
         let mut is_json = false;
         let read = intake.read(input, options, &keys, |_, value, _| {
@@ -172,6 +202,8 @@ impl Table {
             tally,
             next_row,
             digest,
+            keys: self.keys_with(&tally),
+            kind: self.layout.kind(),
             fingerprint: None,
             warnings,
         };
@@ -185,7 +217,7 @@ impl Table {
         if Some(old.tally.digest()) != self.digest {
             return Err(Usage::NotTheOldFile(name).into());
         }
-        let (records, shrink) = old.compare(&new, self.layout.covers(), &self.scratch)?;
+        let (records, shrink) = old.compare(&new, &self.layout, &self.scratch)?;
         shrink.check(&self.name, max_shrink)?;
         Ok(change(records, next_row))
     }
@@ -200,14 +232,14 @@ impl Change {
         tiers: &Tiers,
     ) -> Result<Option<HeavyKey>, Error> {
         let height = height.max(tiers.least_height() as u64);
-        HeavyKey::find(&self.records, census, &self.tally, height, tiers.weigh(0))
+        HeavyKey::find(&self.records, census, &self.tally, self.kind, height, tiers.weigh(0))
     }
 
     pub(crate) fn count(&self, tiers: &Tiers) -> Result<Counts, Error> {
         let (mut counts, mut cursor, mut group) =
             (Counts::default(), self.records.cursor()?, Default::default());
         while let Some(place) = cursor.peek().cloned() {
-            take_group(&mut cursor, &place, &mut group)?;
+            cursor.read_group(&place, &mut group)?;
             let keys = |is_deleted| {
                 let records =
                     Encoded::all(&group).filter(move |(one, _)| one.is_tombstone() == is_deleted);
@@ -216,7 +248,7 @@ impl Change {
             let [put, deleted] =
                 [false, true].map(|kind| BTreeSet::from_iter(keys(kind).filter(|k| !k.is_empty())));
             if let Some(key) = put.intersection(&deleted).next() {
-                return Err(Usage::PutAndDeleted(String::from_utf8_lossy(key).into_owned()).into());
+                return Err(Usage::PutAndDeleted(self.kind.unpack(key).into_owned()).into());
             }
             counts.keys += put.len() as u64;
             counts.records += keys(false).count() as u64;

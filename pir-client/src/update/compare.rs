@@ -1,16 +1,16 @@
 //! The difference between two states of a table, whether each came from a file or from the servers.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use pir_reader::internal::encoding::{Encoded, Encoder};
 use pir_reader::internal::place::Place;
-use zeroize::Zeroizing;
+use pir_reader::internal::table::Layout;
 
 use super::shrink::Shrink;
 use crate::Error;
 use crate::dataset::Tally;
-use crate::sort::{Cursor, Sorted, Sorter};
+use crate::sort::{Sorted, Sorter};
 
 /// All records of a table, by place.
 pub(crate) struct TableState {
@@ -33,34 +33,39 @@ impl TableState {
     pub(crate) fn compare(
         &self,
         new: &Self,
-        covers: bool,
+        layout: &Layout,
         scratch: &Path,
     ) -> Result<(Sorted, Shrink), Error> {
-        let (mut sorter, mut encoder) = (Sorter::new(scratch, covers), Encoder::default());
+        let (mut sorter, mut encoder) =
+            (Sorter::new(scratch, layout.covers()), Encoder::new(layout.kind()));
         // Records without a key cannot be told apart, so they are replaced all together.
         let keyless_differ = self.tally.digests[1] != new.tally.digests[1];
         if keyless_differ {
-            sorter.push(&Place::default(), &encoder.tombstone(""))?;
+            sorter.push(&Place::default(), &encoder.tombstone(b""))?;
         }
         let (mut before, mut after) = (self.records.cursor()?, new.records.cursor()?);
         let (mut was, mut is) = Default::default();
         let mut keeps_something = self.tally.keyless == self.tally.records;
         while let Some(place) = before.peek().into_iter().chain(after.peek()).min().cloned() {
-            take_group(&mut before, &place, &mut was)?;
-            take_group(&mut after, &place, &mut is)?;
+            before.read_group(&place, &mut was)?;
+            after.read_group(&place, &mut is)?;
             keeps_something |= keyed(&was).next().is_some() && keyed(&is).next().is_some();
-            let differs = !keyed(&was).eq(keyed(&is));
+            if keyed(&was).eq(keyed(&is)) && !keyless_differ {
+                continue;
+            }
+            let [had, has] = [&was, &is].map(|group| bodies_by_key(group));
             for (record, bytes) in Encoded::all(&is) {
-                if if record.key.is_empty() { keyless_differ } else { differs } {
+                if keyless_differ && record.key.is_empty() {
                     sorter.push(&place, &[bytes])?;
                 }
             }
-            if differs {
-                let [had, has] =
-                    [&was, &is].map(|group| BTreeSet::from_iter(keyed(group).map(|(key, _)| key)));
-                for key in had.difference(&has) {
-                    sorter.push(&place, &encoder.tombstone(&String::from_utf8_lossy(key)))?;
+            for (key, (bodies, records)) in &has {
+                if had.get(key).is_none_or(|(old, _)| old != bodies) {
+                    records.iter().try_for_each(|bytes| sorter.push(&place, &[bytes]))?;
                 }
+            }
+            for key in had.keys().filter(|key| !has.contains_key(*key)) {
+                sorter.push(&place, &encoder.tombstone(key))?;
             }
         }
         let after = if keeps_something { new.tally.records } else { 0 };
@@ -68,19 +73,15 @@ impl TableState {
     }
 }
 
-/// Replaces `group` with the next records, as far as they have this place.
-pub(super) fn take_group(
-    cursor: &mut Cursor,
-    place: &Place,
-    group: &mut Zeroizing<Vec<u8>>,
-) -> Result<(), Error> {
-    group.clear();
-    while cursor.peek() == Some(place)
-        && let Some((_, record)) = cursor.read()?
-    {
-        group.extend_from_slice(record);
+/// The bodies of a key's records, and all their bytes.
+type Records<'a> = (Vec<&'a [u8]>, Vec<&'a [u8]>);
+
+fn bodies_by_key(group: &[u8]) -> BTreeMap<&[u8], Records<'_>> {
+    let mut all = BTreeMap::<_, Records<'_>>::new();
+    for (record, bytes) in Encoded::all(group).filter(|(record, _)| !record.key.is_empty()) {
+        all.entry(record.key).or_default().extend([(record.body, bytes)]);
     }
-    Ok(())
+    all
 }
 
 /// The key and the body of each record that has a key.

@@ -1,5 +1,6 @@
 //! Lays newer records over a segment's, as a lookup does: the newer one that knows a key decides.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -14,6 +15,7 @@ use crate::sort::{Cursor, Sorted, Sorter};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Order {
     Place,
+    /// Each record once, however many entries it has.
     Row,
 }
 
@@ -24,7 +26,7 @@ pub(crate) struct Overlay {
     newer: Sorted,
     cursor: Cursor,
     /// The keys that the newer records have at the place that the segment has reached.
-    keys: (Option<Place>, Vec<Vec<u8>>),
+    keys: (Option<Place>, BTreeSet<Vec<u8>>),
     /// A tombstone with no key, at the least place, deletes all older records that have none.
     deletes_keyless: bool,
     order: Order,
@@ -69,10 +71,10 @@ impl Overlay {
                 key if needs_place => self.placer.place(key, record.row),
                 _ => Place::default(),
             };
-            let is_copy = has_codes && place < boundary;
+            let is_carried = has_codes && place < boundary;
             let is_left_out = match record.key {
                 [] => self.deletes_keyless,
-                key => is_copy || self.is_overruled(&place, key)?,
+                key => is_carried || self.is_overruled(&place, key)?,
             };
             if !is_left_out {
                 self.keep(&place, record, bytes)?;
@@ -93,6 +95,7 @@ impl Overlay {
         match self.order {
             _ if self.is_oldest && record.is_tombstone() => Ok(()),
             Order::Place => self.sorter.push(place, &[bytes]),
+            Order::Row if record.is_copy => Ok(()),
             Order::Row => self.sorter.push(&Place::at(record.row), &[bytes]),
         }
     }
@@ -105,13 +108,10 @@ impl Overlay {
             while self.cursor.peek().is_some_and(|next| next <= place)
                 && let Some((next, mut bytes)) = self.cursor.read()?
             {
-                let newer =
-                    Encoded::take(&mut bytes).filter(|_| next == *place).map(|newer| newer.key);
-                self.keys.1.extend(
-                    newer.filter(|key| self.keys.1.iter().all(|seen| seen != key)).map(Vec::from),
-                );
+                let newer = Encoded::take(&mut bytes).filter(|_| next == *place);
+                self.keys.1.extend(newer.map(|newer| newer.key.to_vec()));
             }
         }
-        Ok(self.keys.1.iter().any(|newer| newer == key))
+        Ok(self.keys.1.contains(key))
     }
 }

@@ -87,7 +87,7 @@ fn standard_input_works_and_a_closed_pipe_ends_quietly() {
     assert_eq!(Outcome::from(export.wait_with_output().unwrap()).fails(0), "");
 
     let mut get =
-        rig.command(&format!("get t --json absent{}", " k1".repeat(2000))).spawn().unwrap();
+        rig.command(&format!("get t --json k20000{}", " k1".repeat(2000))).spawn().unwrap();
     drop(get.stdout.take());
     assert_eq!(Outcome::from(get.wait_with_output().unwrap()).fails(1), "");
 }

@@ -165,7 +165,7 @@ fn spellings_agree_and_a_key_of_another_kind_is_an_error() {
     for (words, message) in [
         ("get domain https://example.com/", "is not a domain"),
         ("get network example.com", "is not an address or a network"),
-        ("update domain --delete *.example.com", "is a wildcard"),
+        ("get domain *.example.com", "is a wildcard"),
         ("update domain bad.txt", "bad.txt, line 3: the key"),
         ("load bad.txt --name t --match domain", "--skip-bad-rows"),
         ("load p.csv --name t --match prefix --key 1 --key 2", "a key of one column"),

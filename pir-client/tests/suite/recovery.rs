@@ -167,7 +167,7 @@ fn a_version_whose_journal_cannot_be_used_is_finished_from_its_pledges() {
     rig.run("load t.csv --name t").fails(4);
 
     let journal = rig.path(&format!("home/journal/t/{owner}"));
-    fs::write(&journal, "pir manifest 3\n").unwrap();
+    fs::write(&journal, "pir manifest 4\n").unwrap();
     assert!(rig.run("status").fails(2).contains("upgrade this program"));
     assert!(journal.exists());
 

@@ -23,11 +23,16 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
 
 /// Decodes all of `bytes`, or nothing.
 pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Option<T> {
-    let (value, used) = bincode::serde::borrow_decode_from_slice(bytes, config()).ok()?;
-    (used == bytes.len()).then_some(value)
+    split_start(bytes).and_then(|(value, rest)| rest.is_empty().then_some(value))
 }
 
 /// Decodes the start of `bytes`, and passes over any fields that a later release has appended.
 pub fn decode_start<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Option<T> {
-    Some(bincode::serde::borrow_decode_from_slice(bytes, config()).ok()?.0)
+    Some(split_start(bytes)?.0)
+}
+
+/// The same, with what follows.
+pub fn split_start<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Option<(T, &'a [u8])> {
+    let (value, used) = bincode::serde::borrow_decode_from_slice(bytes, config()).ok()?;
+    Some((value, &bytes[used..]))
 }

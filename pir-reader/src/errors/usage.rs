@@ -189,9 +189,35 @@ pub enum Usage {
         "the servers admit a reader that this home does not know, {0}, and a new version would lock it out"
     )]
     UnknownReader(Id),
+
+    #[error(
+        "the table was not loaded as a list of passwords, so there is no telling how to hash one"
+    )]
+    NoPasswords,
+    #[error("the table's keys are the hashes of passwords, and what was looked up is no such hash")]
+    NotHashed,
+    #[error(
+        "a record of `{0}` may have several keys, so the table changes only by a load, \
+         or by an update since the whole old file"
+    )]
+    SeveralKeys(TableName),
+    #[error(
+        "the hashes that start with {digits} take {}, and those of five digits must fit in {}; \
+         such a list is not of real hashes, or has far more than a count beside each",
+        ByteSize(*.bytes), ByteSize(stored::GROUP_BYTES)
+    )]
+    GroupTooLarge { digits: String, bytes: u64 },
 }
 
 /// Checks a name that a caller gave.
 pub fn parse_name(name: &str) -> Result<TableName, Usage> {
     name.parse().map_err(|_| Usage::BadName(name.to_owned()))
 }
+
+/// How an absent key differs from all of a table's exact keys. It displays as a warning, without the key.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(
+    "an absent key looks unlike the table's keys: {0}. This table matches keys exactly, \
+     so it may have the same thing in another spelling"
+)]
+pub struct Unlike(pub(crate) String);

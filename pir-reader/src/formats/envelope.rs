@@ -7,7 +7,7 @@
 //! pir manifest 2\n | 2 public  | plain          | signature
 //! ```
 //!
-//! The seal is ChaCha20-Poly1305. It and the signature cover the head, the table and the version.
+//! Format 3 is as format 2. The seal is ChaCha20-Poly1305. It and the signature cover the head, the table and the version.
 
 use msvc_core::SecretBytes;
 use pir_protocol::internal::crypto::aead::{

@@ -65,6 +65,10 @@ impl Outline {
         if let Content::Table(layout) = &self.content { Some(layout) } else { None }
     }
 
+    pub(super) fn table_mut(&mut self) -> Option<&mut Layout> {
+        if let Content::Table(layout) = &mut self.content { Some(layout) } else { None }
+    }
+
     /// A column's payload, less any signature.
     pub fn records<'a>(&self, column: &'a [u8]) -> &'a [u8] {
         &column[..column.len().saturating_sub(Signing::room(self.audience()))]

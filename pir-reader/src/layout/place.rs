@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use pir_protocol::internal::Secret;
-use pir_text::Cover;
+use pir_text::{Grouping, KeyKind};
 use zeroize::Zeroizing;
 
 /// Where a key stands. Only a table whose entries cover keys has codes, and any other is ordered by the hash.
@@ -69,16 +69,16 @@ pub(crate) fn shared(one: &Place, other: &Place) -> usize {
 /// Gives keys their places. The hash is keyed BLAKE3, cut to 64 bits.
 pub struct Placer {
     hash_key: Zeroizing<[u8; 32]>,
-    cover: Option<Cover>,
+    pub kind: &'static KeyKind,
 }
 
 impl Placer {
-    pub fn new(secret: &Secret, cover: Option<Cover>) -> Self {
-        Self { hash_key: secret.derive("pir 1 key hash"), cover }
+    pub fn new(secret: &Secret, kind: &'static KeyKind) -> Self {
+        Self { hash_key: secret.derive("pir 1 key hash"), kind }
     }
 
     pub fn has_codes(&self) -> bool {
-        self.cover.is_some()
+        self.kind.cover.is_some()
     }
 
     /// Records without a key are spread by their row, after a byte that no text has.
@@ -87,8 +87,13 @@ impl Placer {
         if key.is_empty() {
             return Place::at(self.hash(&(row << 8 | 0xff).to_le_bytes()));
         }
-        let code = self.cover.map(|code| code(key).into()).unwrap_or_default();
-        Place { code, hash: self.hash(key) }
+        let code = self.kind.cover.map(|code| code(key)).unwrap_or_default();
+        let hash = match (self.kind.grouping, key) {
+            (Grouping::Code, _) => self.hash(&code),
+            (Grouping::FiveDigits, &[a, b, c, ..]) => self.hash(&[a, b, c & 0xf0]),
+            _ => self.hash(key),
+        };
+        Place { code: code.into(), hash }
     }
 
     fn hash(&self, key: &[u8]) -> u64 {

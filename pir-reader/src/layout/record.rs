@@ -9,7 +9,7 @@ use serde::Deserializer;
 use serde::de::{MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::encoding::Encoded;
+use super::encoding::{Encoded, take_prefixed};
 
 /// One row of a table, or one JSON object, exactly as it was loaded.
 ///
@@ -17,11 +17,11 @@ use super::encoding::Encoded;
 #[derive(Clone, PartialEq, Eq)]
 pub struct Record {
     row: u64,
-    body: Body,
+    pub(super) body: Body,
 }
 
-#[derive(Clone, PartialEq, Eq)]
-enum Body {
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Body {
     Cells { names: Arc<[String]>, cells: Vec<String> },
     Json(String),
 }
@@ -29,17 +29,20 @@ enum Body {
 impl Record {
     #[doc(hidden)]
     pub fn decode(record: Encoded<'_>, names: &Arc<[String]>) -> Self {
-        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        let (whole, text) = (record.text(), |bytes| String::from_utf8_lossy(bytes).into_owned());
+        let mut rest = &whole[..];
         let body = match record.is_json {
-            true => Body::Json(text(record.body)),
+            true => Body::Json(text(rest)),
             false => {
-                Body::Cells { names: names.clone(), cells: record.cells().map(text).collect() }
+                let cells = std::iter::from_fn(|| take_prefixed(&mut rest)).map(text).collect();
+                Body::Cells { names: names.clone(), cells }
             }
         };
         Self { row: record.row + 1, body }
     }
 
     /// Its position among the file's records, from 1. Those of an update come after all earlier ones.
+    /// A list of passwords keeps no order, and may give 1 for all.
     pub fn row(&self) -> u64 {
         self.row
     }

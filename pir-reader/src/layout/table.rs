@@ -1,17 +1,18 @@
 //! Records in columns, sorted so that one column answers for any key.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use pir_protocol::Geometry;
 use pir_protocol::internal::Secret;
 use pir_protocol::internal::batch::Form;
-use pir_text::{KeyKind, KeyRule, Match, Mismatch};
+use pir_text::{Force, KeyKind, KeyRule, Look, Match, Mismatch};
 use zeroize::Zeroizing;
 
 use super::encoding::Encoded;
+use super::found::Found;
 use super::place::{Place, Placer};
 use super::record::Record;
+use crate::Usage;
 
 /// A table's part of its manifest.
 #[derive(Clone)]
@@ -28,18 +29,48 @@ pub struct Layout {
     pub matching: Option<Match>,
     /// Whether the owner has asked for them.
     pub short_queries: bool,
+    pub keys: Keys,
+}
+
+/// What formats 1 and 2 have no field for.
+#[derive(Clone, Default)]
+pub struct Keys {
+    /// If a record may have several entries, where else they come from.
+    pub several: Option<Several>,
+    /// In a table of hashes, bit n is set if one has n + 1 bytes.
+    pub hash_lengths: u64,
+    /// That of exact keys, if there are enough to have one.
+    pub look: Option<Look>,
+}
+
+/// As the options of the load had them, with the columns by name.
+#[derive(Clone, Default)]
+pub struct Several {
+    pub also: Vec<String>,
+    pub split: Option<char>,
+    pub range_end: Option<String>,
+}
+
+/// What the texts of a lookup are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Typed {
+    Keys,
+    Passwords,
 }
 
 /// A key as it is stored, and the one column that can hold it.
 pub struct Target {
-    key: Zeroizing<String>,
+    key: Zeroizing<Vec<u8>>,
     place: Place,
     pub column: usize,
 }
 
-/// The records of each entry that answers for a key, by the length of the entry's code. A deleted
-/// entry has none, and one that is missing is left to the segments below.
-pub type Entries = BTreeMap<usize, Vec<Record>>;
+impl Keys {
+    /// The bit of a packed hash in [`hash_lengths`](Self::hash_lengths).
+    pub fn length_bit(hash: &[u8]) -> u64 {
+        1u64.unbounded_shl((hash.len() as u32).wrapping_sub(1))
+    }
+}
 
 impl Layout {
     pub fn fits(&self, geometry: Geometry) -> bool {
@@ -62,39 +93,61 @@ impl Layout {
     }
 
     pub fn placer(&self) -> Placer {
-        Placer::new(&self.hash_secret, self.kind().cover)
+        Placer::new(&self.hash_secret, self.kind())
     }
 
-    /// A key that is looked up, as it would be stored.
-    pub fn spell(&self, typed: &str) -> Result<String, Mismatch> {
-        Ok(self.kind().spell_typed(&self.rule().normalize(typed))?.into_owned())
+    /// What is looked up, as it would be stored. No error repeats what may be a password.
+    pub fn spell(&self, text: &str, typed: Typed) -> Result<Zeroizing<Vec<u8>>, Usage> {
+        let kind = self.kind();
+        let pack = |key: &str| Zeroizing::new(kind.pack(key).into_owned());
+        if typed == Typed::Passwords {
+            return Ok(pack(&kind.hash_password(text).ok_or(Usage::NoPasswords)?));
+        }
+        match kind.spell_typed(&self.rule().normalize(text)).map(|key| pack(&key)) {
+            Ok(key) if self.may_have(&key) => Ok(key),
+            Err(_) if kind.has_passwords() => Err(Usage::NotHashed),
+            outcome => {
+                let problem = outcome.err().unwrap_or(Mismatch::LENGTH);
+                Err(Usage::MismatchedKey { key: text.to_owned(), problem })
+            }
+        }
+    }
+
+    /// Whether a packed key is no hash of a length that the table lacks.
+    pub fn may_have(&self, key: &[u8]) -> bool {
+        !self.kind().is_hex || self.keys.hash_lengths & Keys::length_bit(key) != 0
     }
 
     /// A key that cannot be spelled gets a column like any other, and is not in it.
-    pub fn locate(&self, typed: &str) -> Target {
-        let key = self.spell(typed).unwrap_or_default();
-        let place = self.placer().place(key.as_bytes(), 0);
+    pub fn locate(&self, text: &str, typed: Typed) -> Target {
+        let key = self.spell(text, typed).unwrap_or_default();
+        let place = self.placer().place(&key, 0);
         let column = self.boundaries.partition_point(|first| *first <= place).saturating_sub(1);
-        Target { key: key.into(), place, column }
+        Target { key, place, column }
     }
 
     /// Whether `typed` has too few commas to be any record's key.
     pub fn lacks_parts(&self, typed: &str) -> bool {
-        typed.split(',').count() < self.key.len()
+        let is_whole = self.kind().joins_columns || self.keys.several.is_some();
+        !is_whole && typed.split(',').count() < self.key.len()
     }
 
     /// What the target's column says of it. Records that have no key match nothing.
-    pub fn find(&self, target: &Target, column: &[u8]) -> Entries {
-        let cover = self.kind().cover;
-        let mut found = Entries::new();
+    pub fn find(&self, target: &Target, column: &[u8]) -> Found {
+        let (kind, text) = (self.kind(), String::from_utf8_lossy);
+        let mut found = Found::default();
         for (record, _) in Encoded::all(column).filter(|(record, _)| !record.key.is_empty()) {
-            let length = match cover.map(|code| code(record.key)) {
-                Some(code) if target.place.code.starts_with(&code) => code.len(),
-                None if record.key == target.key.as_bytes() => 0,
+            let (depth, force) = match kind.cover.map(|code| code(record.key)) {
+                Some(code) if target.place.code.starts_with(&code) => {
+                    (code.len(), (kind.force)(&text(record.key), &text(&target.key)))
+                }
+                None if record.key == *target.key => (0, Some(Force::Plain)),
                 _ => continue,
             };
-            let decoded = (!record.is_tombstone()).then(|| Record::decode(record, &self.names));
-            found.entry(length).or_default().extend(decoded);
+            if let Some(force) = force {
+                let decoded = (!record.is_tombstone()).then(|| Record::decode(record, &self.names));
+                found.add(depth, record.key, force, decoded);
+            }
         }
         found
     }

@@ -12,7 +12,8 @@ use pir_protocol::{Geometry, Version, with_field};
 use rand::RngExt;
 
 use crate::formats::manifest::Manifest;
-use crate::layout::table::{Entries, Layout, Target};
+use crate::layout::found::Found;
+use crate::layout::table::{Layout, Target, Typed};
 use crate::lookup::call::{Call, Outcome};
 use crate::lookup::question::Question;
 use crate::random::fresh_rng;
@@ -25,7 +26,7 @@ const IN_LINE: Duration = Duration::from_millis(10);
 /// A batch of keys by its number, and a segment.
 type Place = (usize, Version);
 /// What one segment says of each key of a batch.
-type Findings = Vec<Entries>;
+type Findings = Vec<Found>;
 
 /// What one call has verified so far. It outlasts a change of version, for the segments that stay.
 #[derive(Default)]
@@ -59,6 +60,7 @@ impl Lookup {
         &mut self,
         call: &mut Call<'_>,
         keys: &[impl AsRef<str> + Sync],
+        typed: Typed,
     ) -> Result<bool, Error> {
         let segments = call.manifest.segments();
         let (form, batch) = choose(&segments, keys.len(), call.standing.get_mut().avoids_buckets);
@@ -72,7 +74,7 @@ impl Lookup {
         let mut requests = Vec::new();
         for keys in keys.chunks(batch) {
             let form = form.seeded(fresh_rng().random());
-            let plans = segments.iter().map(|segment| Plan::new(segment, form, keys));
+            let plans = segments.iter().map(|segment| Plan::new(segment, form, keys, typed));
             requests.push(plans.collect::<Result<Vec<_>, _>>()?);
         }
         for (number, mut plans) in requests.into_iter().enumerate() {
@@ -126,12 +128,12 @@ impl Lookup {
         let mut decided = Findings::new();
         // Within a batch, older segments come first, and newer ones overrule them.
         for ((number, _), findings) in all {
-            decided.resize(number * self.batch + findings.len(), Entries::new());
+            decided.resize(number * self.batch + findings.len(), Found::default());
             for (entries, found) in decided[number * self.batch..].iter_mut().zip(findings) {
-                entries.extend(found);
+                entries.overrule(found);
             }
         }
-        decided.into_iter().map(|entries| entries.into_values().rev().flatten().collect()).collect()
+        decided.into_iter().map(Found::into_records).collect()
     }
 }
 
@@ -144,9 +146,15 @@ fn choose(segments: &[Arc<Manifest>], keys: usize, avoids_buckets: bool) -> (For
 }
 
 impl Plan {
-    fn new(segment: &Manifest, form: Form, keys: &[impl AsRef<str>]) -> Result<Self, Usage> {
+    fn new(
+        segment: &Manifest,
+        form: Form,
+        keys: &[impl AsRef<str>],
+        typed: Typed,
+    ) -> Result<Self, Usage> {
         let batch = Batch { geometry: segment.outline.geometry, form, keys: keys.len() };
-        let targets = Vec::from_iter(keys.iter().map(|key| layout(segment).locate(key.as_ref())));
+        let targets =
+            Vec::from_iter(keys.iter().map(|key| layout(segment).locate(key.as_ref(), typed)));
         // A second seed would be drawn only for some keys, so there is none.
         let wanted =
             batch.place(targets.iter().map(|target| target.column)).ok_or(Usage::Unplaced)?;

@@ -7,9 +7,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use pir_protocol::Version;
 
 use crate::formats::manifest::Manifest;
+use crate::layout::table::{Layout, Typed};
 use crate::lookup::call::Call;
 use crate::lookup::columns::Lookup;
-use crate::{Error, Host, Notice, Record, Usage};
+use crate::{Error, Host, Notice, Record, Unlike, Usage};
 
 /// A lookup stays on a version while servers keep it, so only one that is slower than that moves
 /// this often.
@@ -18,6 +19,7 @@ const MOVES: usize = 32;
 /// Looks a long list up a part at a time, in the version that its first part finds current.
 pub struct Snapshot<'a> {
     call: Call<'a>,
+    typed: Typed,
     /// Once results have been given.
     version: Option<Version>,
     has_warned: Arc<AtomicBool>,
@@ -26,6 +28,7 @@ pub struct Snapshot<'a> {
 /// Verified columns that have yet to be searched. Nothing so far has depended on the keys.
 pub struct Fetched {
     lookup: Lookup,
+    typed: Typed,
     manifest: Arc<Manifest>,
     host: Host,
     has_warned: Arc<AtomicBool>,
@@ -33,7 +36,13 @@ pub struct Fetched {
 
 impl<'a> Snapshot<'a> {
     pub(crate) fn new(call: Call<'a>) -> Self {
-        Self { call, version: None, has_warned: Arc::default() }
+        Self { call, typed: Typed::Keys, version: None, has_warned: Arc::default() }
+    }
+
+    /// Takes the texts for passwords, as [`Reader::get_passwords`](crate::Reader::get_passwords) does.
+    #[must_use]
+    pub fn of_passwords(self) -> Self {
+        Self { typed: Typed::Passwords, ..self }
     }
 
     /// As [`Reader::get_many`](crate::Reader::get_many).
@@ -63,10 +72,10 @@ impl<'a> Snapshot<'a> {
                 }
                 return Err(call.wrong_kind());
             }
-            if lookup.fetch(call, keys).await? {
+            if lookup.fetch(call, keys, self.typed).await? {
                 self.version = self.version.or((!keys.is_empty()).then_some(manifest.version));
                 let (host, has_warned) = (call.session.host.clone(), self.has_warned.clone());
-                return Ok(Fetched { lookup, manifest, host, has_warned });
+                return Ok(Fetched { lookup, typed: self.typed, manifest, host, has_warned });
             }
         }
         Err(Usage::Changed(call.table.clone()).into())
@@ -87,19 +96,32 @@ impl Fetched {
     /// The result of each by itself.
     pub async fn results(self, keys: &[impl AsRef<str> + Sync]) -> Vec<Result<Vec<Record>, Usage>> {
         let layout = self.manifest.outline.table().expect("only a table is fetched");
-        if keys.iter().any(|key| layout.lacks_parts(key.as_ref()))
-            && !self.has_warned.swap(true, Relaxed)
-        {
-            self.host.tell(Notice::PartialKey(layout.key.clone()));
-        }
-        // Only now, so that the servers cannot tell a mistyped key from any other.
-        let result = |(key, records): (&str, _)| match layout.spell(key) {
-            Ok(_) => Ok(records),
-            Err(problem) => Err(Usage::MismatchedKey { key: key.to_owned(), problem }),
-        };
         let found = self.lookup.records(&*self.host.runtime).await;
+        // Only now, so that the servers cannot tell a mistyped key from any other.
+        let result = |(key, records): (&str, Vec<_>)| {
+            layout.spell(key, self.typed)?;
+            if let Some(notice) = records.is_empty().then(|| doubt(layout, key)).flatten()
+                && !self.has_warned.swap(true, Relaxed)
+            {
+                self.host.tell(notice);
+            }
+            Ok(records)
+        };
         keys.iter().map(AsRef::as_ref).zip(found).map(result).collect()
     }
+
+    /// The names of the table's columns.
+    pub fn columns(&self) -> Arc<[String]> {
+        self.manifest.outline.table().expect("only a table is fetched").names.clone()
+    }
+}
+
+/// Why an absent key may be in the table all the same.
+fn doubt(layout: &Layout, key: &str) -> Option<Notice> {
+    if layout.lacks_parts(key) {
+        return Some(Notice::PartialKey(layout.key.clone()));
+    }
+    Some(Notice::UnlikeKey(Unlike(layout.keys.look?.difference(&layout.rule().normalize(key))?)))
 }
 
 impl fmt::Debug for Snapshot<'_> {

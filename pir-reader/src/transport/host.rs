@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use pir_protocol::internal::{Ability, Request, Response};
 use pir_protocol::{LinkError, ServerAddress, TableName, Version};
 
-use crate::{Fault, ServerFault, Tried};
+use crate::{Fault, ServerFault, Tried, Unlike};
 
 /// A reader's surroundings.
 #[derive(Clone)]
@@ -129,6 +129,8 @@ pub enum Notice {
     Bypassed(ServerFault),
     /// The table's key has these columns, and a key that was looked up has fewer parts.
     PartialKey(Vec<String>),
+    /// A key is absent, but is not spelled as the table's are.
+    UnlikeKey(Unlike),
 }
 
 impl Host {

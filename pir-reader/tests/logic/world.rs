@@ -15,10 +15,11 @@ use pir_protocol::internal::{Ability, Identity, Request, Response, Secret};
 use pir_protocol::{
     Audience, FieldKind, Geometry, LinkError, Refusal, Scheme, ServerAddress, TableName, Version,
 };
-use pir_reader::internal::encoding::Encoder;
+use pir_reader::internal::encoding::{Encoder, Entry};
 use pir_reader::internal::place::Place;
 use pir_reader::internal::signed::Signing;
 use pir_reader::internal::table::Layout;
+use pir_reader::internal::table::Typed;
 use pir_reader::internal::{Content, Envelope, History, Outline, Role, fresh_rng};
 use pir_reader::{
     Body, Cache, Credential, Fault, Host, Kept, Notice, Reader, Reply, Runtime, Transport,
@@ -127,12 +128,15 @@ impl World {
             boundaries: (0..SHAPE.columns as u64).map(|column| Place::at(column << 56)).collect(),
             matching: None,
             short_queries: false,
+            keys: Default::default(),
         };
         let mut columns = vec![Vec::new(); SHAPE.columns];
         for row in 0..layout.records {
             let key = format!("k{row}");
-            let record = Encoder::default().cells(row, &key, [&key, value].into_iter()).concat();
-            columns[layout.locate(&key).column].extend(record);
+            let entry = Entry { row, key: key.as_bytes(), is_copy: false };
+            let record =
+                Encoder::new(layout.kind()).cells(entry, [&key, value].into_iter()).concat();
+            columns[layout.locate(&key, Typed::Keys).column].extend(record);
         }
         let (signing, signer) = (Signing::new(self.audience, None), Signer::new(&self.owner));
         let sign = |table: &str, index, column: &mut [u8]| {

@@ -5,18 +5,24 @@ use std::net::IpAddr;
 
 use idna::uts46::{AsciiDenyList, DnsLength, Hyphens, Uts46};
 
-use super::{KeyKind, Mismatch, Sample};
+use super::{KeyKind, Mismatch, SPELLED, Sample};
 
 pub(super) const KIND: KeyKind = KeyKind {
     name: "domain",
-    spelling: Some(spell),
-    takes_any_text: false,
+    spelling: Some(|key| spell(without_wildcard(key))),
+    typed: Some(spell),
     cover: Some(code),
     resembles,
     hint: ("domains", "a.example.com would find example.com"),
+    ..SPELLED
 };
 
-fn spell(key: &str) -> Result<Cow<'_, str>, Mismatch> {
+/// Lists write a domain and all below it as `*.example.com` or `.example.com`.
+pub(super) fn without_wildcard(key: &str) -> &str {
+    key.strip_prefix("*.").or_else(|| key.strip_prefix('.')).unwrap_or(key)
+}
+
+pub(super) fn spell(key: &str) -> Result<Cow<'_, str>, Mismatch> {
     const NO_DOMAIN: Mismatch = Mismatch("is not a domain, such as example.com");
     if key.starts_with("*.") || (key.starts_with('.') && key.len() > 1) {
         return Err(Mismatch(
@@ -47,7 +53,7 @@ fn spell(key: &str) -> Result<Cow<'_, str>, Mismatch> {
 }
 
 /// Its labels from the last to the first, each ended by a zero byte.
-fn code(key: &[u8]) -> Vec<u8> {
+pub(super) fn code(key: &[u8]) -> Vec<u8> {
     let mut code = Vec::with_capacity(key.len() + 1);
     for label in key.rsplit(|&byte| byte == b'.') {
         code.extend_from_slice(label);
@@ -60,6 +66,6 @@ fn resembles(sample: &Sample, _column: &str) -> bool {
     let is_top_level = |label: &str| label.len() > 1 && label.starts_with(char::is_alphabetic);
     sample.is_mostly(|key| {
         let top_level = key.trim_end_matches('.').rsplit_once('.').map(|(_, last)| last);
-        top_level.is_some_and(is_top_level) && spell(key).is_ok()
+        top_level.is_some_and(is_top_level) && spell(without_wildcard(key)).is_ok()
     })
 }

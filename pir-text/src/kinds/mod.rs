@@ -1,7 +1,12 @@
 //! Kinds of key: how each is spelled, and apart from that, whether its entries cover other keys.
 
+mod code;
 mod domain;
+mod hash;
+mod indicator;
+mod name;
 mod network;
+mod phone;
 mod prefix;
 
 use std::borrow::Cow;
@@ -9,6 +14,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
+use data_encoding::{HEXUPPER, HEXUPPER_PERMISSIVE};
+pub use network::{address, range_between};
 use serde::{Deserialize, Serialize};
 
 macro_rules! kinds {
@@ -22,7 +29,7 @@ macro_rules! kinds {
     };
 }
 
-// A kind's position is its number in a manifest, so new ones go at the end.
+// A file is said to resemble the first kind that it could have.
 kinds! {
     /// `example.com` covers itself and `a.b.example.com`.
     Domain => domain::KIND,
@@ -30,23 +37,48 @@ kinds! {
     Network => network::KIND,
     /// `4470` covers `4470001234`.
     Prefix => prefix::KIND,
+    /// Hexadecimal digits, in any case.
+    Hash => hash::KIND,
+    /// `Q99.1` is `q991`.
+    Code => code::KIND,
+    /// `Pat Placeholder` is `PLACEHOLDER, Pat`. There is no fuzzy matching.
+    Name => name::KIND,
+    /// `+1 (202) 555-0103` is `0012025550103`, and `+1202555*` covers it.
+    Phone => phone::KIND,
+    /// Domains, addresses, URLs, e-mail addresses and hashes, as threat feeds mix them.
+    Indicator => indicator::KIND,
+    /// The SHA-1 hashes of passwords, which a reader makes of those that are typed.
+    Sha1Passwords => hash::SHA1_PASSWORDS,
+    /// The same with NTLM hashes.
+    NtlmPasswords => hash::NTLM_PASSWORDS,
 }
 
 const EXACT: KeyKind = KeyKind {
     name: "exact",
     spelling: None,
+    typed: None,
     takes_any_text: true,
+    joins_columns: false,
+    has_ranges: false,
+    is_hex: false,
+    password: None,
     cover: None,
+    force: |_, _| Some(Force::Plain),
+    grouping: Grouping::Key,
     resembles: |_, _| false,
     hint: ("", ""),
 };
 
+/// What the kinds with rules of their own for case start from.
+const SPELLED: KeyKind = KeyKind { takes_any_text: false, ..EXACT };
+
 /// The keys of a file that decide which kind it resembles.
 const SAMPLE_KEYS: usize = 1000;
+const SAMPLE_KEY_BYTES: usize = 4096;
 
 type Spelling = fn(&str) -> Result<Cow<'_, str>, Mismatch>;
 
-/// Gives the code of a stored key. One key covers another just if its code is a prefix of the other's.
+/// Gives the code of a stored key. One key covers another only if its code is a prefix of the other's.
 pub type Cover = fn(&[u8]) -> Vec<u8>;
 
 /// All that differs between kinds of key. Stored tables depend on it.
@@ -54,13 +86,48 @@ pub struct KeyKind {
     name: &'static str,
     /// The one spelling of a key, which is trimmed and not empty.
     spelling: Option<Spelling>,
+    /// The same for a key that is looked up, where that has other rules.
+    typed: Option<Spelling>,
     /// Whether any text may be looked up, and its case folded. Other kinds have their own rules.
     pub takes_any_text: bool,
+    /// Whether several columns may make one key, which is then typed with no commas.
+    pub joins_columns: bool,
+    /// Whether a stored key may be a range of addresses.
+    pub has_ranges: bool,
+    /// Whether keys are hexadecimal digits, which are stored as bytes.
+    pub is_hex: bool,
+    password: Option<fn(&str) -> Vec<u8>>,
     /// Without one, an entry answers only for its own key.
     pub cover: Option<Cover>,
+    /// What an entry says of a key, given that its code is a prefix of the key's.
+    pub force: fn(entry: &str, key: &str) -> Option<Force>,
+    /// Which keys must stand in one column.
+    pub grouping: Grouping,
     resembles: fn(&Sample, &str) -> bool,
     /// What such keys are called, and what the kind would do for them.
     pub hint: (&'static str, &'static str),
+}
+
+/// How an entry answers for a key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Force {
+    /// With its records.
+    Plain,
+    /// The same, whatever exceptions there are.
+    Important,
+    /// By hiding the plain entries that are no more specific than it is.
+    Exception,
+}
+
+/// What the keys that must stand in one column have in common.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Grouping {
+    /// Each key stands alone.
+    Key,
+    /// Their code.
+    Code,
+    /// Their first five hexadecimal digits.
+    FiveDigits,
 }
 
 /// Why a key is not of the kind that its table matches. It completes a sentence about the key.
@@ -80,10 +147,31 @@ impl KeyKind {
         matching.map_or(&EXACT, |matching| &KINDS[matching as usize].1)
     }
 
-    /// The names of all kinds, as `a, b or c`.
+    /// The names of the kinds that `--match` offers, as `a, b or c`.
     pub fn names() -> String {
-        let names = Vec::from_iter(KINDS.iter().map(|(_, kind)| kind.name));
+        let offered = KINDS.iter().filter(|(_, kind)| !kind.has_passwords());
+        let names = Vec::from_iter(offered.map(|(_, kind)| kind.name));
         format!("{} or {}", names[..names.len() - 1].join(", "), names[names.len() - 1])
+    }
+
+    /// Whether its keys are the hashes of passwords.
+    pub fn has_passwords(&self) -> bool {
+        self.password.is_some()
+    }
+
+    /// The key of a password, which is taken exactly as it is.
+    pub fn hash_password(&self, password: &str) -> Option<String> {
+        Some(HEXUPPER.encode(&self.password?(password)))
+    }
+
+    /// Shows `each` the entries that a trimmed key is stored as. Only a range has more than one.
+    #[inline]
+    pub fn entries(&self, key: &str, mut each: impl FnMut(&str)) -> Result<(), Mismatch> {
+        match self.has_ranges.then(|| network::range(key)).flatten() {
+            Some(networks) => networks?.iter().for_each(|network| each(&network.to_string())),
+            None => each(&self.spell(key)?),
+        }
+        Ok(())
     }
 
     /// A trimmed key as it is stored.
@@ -98,8 +186,47 @@ impl KeyKind {
 
     /// The same for one that is looked up.
     pub fn spell_typed<'a>(&self, key: &'a str) -> Result<Cow<'a, str>, Mismatch> {
-        if self.takes_any_text { Ok(key.into()) } else { self.spell(key) }
+        match self.typed {
+            _ if self.takes_any_text => Ok(key.into()),
+            Some(spell) if !key.is_empty() => spell(key),
+            _ => self.spell(key),
+        }
     }
+
+    /// The bytes that a column has for a spelled key.
+    #[inline]
+    pub fn pack<'a>(&self, key: &'a str) -> Cow<'a, [u8]> {
+        let packed = self.is_hex.then(|| HEXUPPER_PERMISSIVE.decode(key.as_bytes()).ok());
+        packed.flatten().map_or(key.as_bytes().into(), Cow::Owned)
+    }
+
+    /// The inverse of [`pack`](Self::pack).
+    pub fn unpack<'a>(&self, key: &'a [u8]) -> Cow<'a, str> {
+        if self.is_hex { HEXUPPER.encode(key).into() } else { String::from_utf8_lossy(key) }
+    }
+}
+
+impl Match {
+    /// The kind for passwords under the digest `sha1` or `ntlm`.
+    ///
+    /// # Errors
+    /// For any other name.
+    pub fn passwords(digest: &str) -> Result<Self, &'static str> {
+        format!("{digest}-passwords").parse().map_err(|_| "expected sha1 or ntlm")
+    }
+
+    /// The option of a load that asks for it, such as `--match domain`.
+    pub fn option(self) -> String {
+        match KeyKind::of(Some(self)).name.strip_suffix("-passwords") {
+            Some(digest) => format!("--passwords {digest}"),
+            None => format!("--match {self}"),
+        }
+    }
+}
+
+impl Mismatch {
+    /// For a hash that is looked up in a table of other hashes.
+    pub const LENGTH: Self = Self("has a length that none of the table's hashes has");
 }
 
 impl Sample {
@@ -107,18 +234,23 @@ impl Sample {
     #[inline]
     pub fn add(&mut self, key: &str) {
         self.has_slash = self.has_slash || key.contains('/');
-        if self.keys.len() < SAMPLE_KEYS {
+        if self.keys.len() < SAMPLE_KEYS && key.len() <= SAMPLE_KEY_BYTES {
             self.keys.push(key.to_owned());
         }
     }
 
     /// The kind that the keys of the column with this name look suited to.
     pub fn resembles(&self, column: &str) -> Option<Match> {
-        KINDS.iter().find(|(_, kind)| (kind.resembles)(self, column)).map(|(name, _)| *name)
+        let fits = |kind: &KeyKind| !self.keys.is_empty() && (kind.resembles)(self, column);
+        KINDS.iter().find(|(_, kind)| fits(kind)).map(|(name, _)| *name)
     }
 
     fn is_mostly(&self, is_such: impl Fn(&str) -> bool) -> bool {
-        10 * self.keys.iter().filter(|key| is_such(key)).count() >= 9 * self.keys.len()
+        10 * self.count(is_such) >= 9 * self.keys.len()
+    }
+
+    fn count(&self, is_such: impl Fn(&str) -> bool) -> usize {
+        self.keys.iter().filter(|key| is_such(key)).count()
     }
 }
 
@@ -145,37 +277,3 @@ impl fmt::Display for Mismatch {
 }
 
 impl std::error::Error for Mismatch {}
-
-#[cfg(test)]
-mod tests {
-    use super::KeyKind;
-    use super::Match::*;
-
-    #[test]
-    fn spellings_of_one_key_agree_and_other_text_is_refused() {
-        let same = [
-            (Domain, "BÜCHER.example.", "xn--bcher-kva.example"),
-            (Network, "2001:DB8:0::7/32", "2001:db8::/32"),
-            (Domain, "Faß.DE.", "xn--fa-hia.de"),
-            (Domain, "例え。テスト。", "xn--r8jz45g.xn--zckzah"),
-            (Domain, "XN--BCHER-KVA.example", "xn--bcher-kva.example"),
-            (Domain, "_dmarc.-a-.xn--0.com", "_dmarc.-a-.xn--0.com"),
-            (Network, "192.0.2.77/26", "192.0.2.64/26"),
-            (Network, "192.0.2.7/32", "192.0.2.7"),
-            (Network, "::FFFF:192.0.2.7", "192.0.2.7"),
-            (Network, "::ffff:0:0/96", "::ffff:0.0.0.0/96"),
-            (Network, "9.9.9.9/0", "0.0.0.0/0"),
-        ];
-        for (matching, typed, spelled) in same {
-            assert_eq!(KeyKind::of(Some(matching)).spell(typed).unwrap(), spelled);
-            assert_eq!(KeyKind::of(Some(matching)).spell(spelled).unwrap(), spelled);
-        }
-        let long = "a".repeat(64);
-        for key in ["", ".", "a..b", "a.b..", "*.a", ".a", "a b", "a\0b", "a/b", "1.2.3.4", &long] {
-            assert!(KeyKind::of(Some(Domain)).spell(key).is_err(), "{key:?}");
-        }
-        for key in ["a.b", "1.2.3", "01.2.3.4", "1.2.3.4/", "1.2.3.4/33", "::/+1", "::1%eth0"] {
-            assert!(KeyKind::of(Some(Network)).spell(key).is_err(), "{key:?}");
-        }
-    }
-}

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{KeyKind, Mismatch, Sample};
+use super::{EXACT, KeyKind, Mismatch, Sample};
 
 /// The longest stored prefix, in bytes.
 const PREFIX_BYTES: usize = 1024;
@@ -10,10 +10,10 @@ const PREFIX_BYTES: usize = 1024;
 pub(super) const KIND: KeyKind = KeyKind {
     name: "prefix",
     spelling: Some(spell),
-    takes_any_text: true,
     cover: Some(<[u8]>::to_vec),
     resembles,
     hint: ("prefixes", "4470001234 would find 4470"),
+    ..EXACT
 };
 
 fn spell(key: &str) -> Result<Cow<'_, str>, Mismatch> {

@@ -24,6 +24,10 @@ fuzz_target!(|column: &[u8]| {
     let mut rest = column;
     let is_tombstone = |record: &Plain| record.tag % 2 == 1 && record.body.is_empty();
     let mut plain: Vec<_> = std::iter::from_fn(|| Plain::take(&mut rest)).collect();
+    if matches!(rest, [1 | 2, ..]) {
+        // The target `feeds` checks what the other forms of record give.
+        return LAYOUT.export(column, 1).iter().for_each(|record| drop(record.to_json()));
+    }
     plain.retain(|record| !is_tombstone(record));
 
     let keys = plain.iter().take(4).map(|record| String::from_utf8_lossy(record.key));
@@ -53,6 +57,7 @@ struct Plain<'a> {
 
 impl<'a> Plain<'a> {
     fn take(column: &mut &'a [u8]) -> Option<Self> {
+        column.first().filter(|&&length| length > 2)?;
         let mut rest = prefixed(column)?;
         let (tag, len, place) = (number(&mut rest)?, number(&mut rest)?, number(&mut rest)?);
         let start = place.saturating_sub(1) as usize;

@@ -23,7 +23,7 @@ fuzz_target!(|data: &[u8]| {
     let sealed = [b"pir manifest ", data].concat();
     assert!(!opens(&sealed, &READER, &"t".parse().unwrap()));
     for plain in [Some(data.to_vec()), completed(data)].into_iter().flatten() {
-        [1, 2]
+        [1, 2, 3]
             .iter()
             .flat_map(|&format| Layout::decode(&plain, format))
             .for_each(|layout| read_with(&layout));
@@ -58,8 +58,8 @@ fn read_with(layout: &Layout) {
                 column
             });
             if found.is_empty() {
-                // `k` is no network.
-                return assert!(layout.matches());
+                // Other kinds refuse `k`, or spell it otherwise.
+                return assert!(layout.has_a_kind());
             }
             assert_json_line(&found[0]);
             assert!(layout.export(column, 1).iter().take(1).all(|record| record == found[0]));

@@ -1,6 +1,6 @@
 //! Turns a fuzzer's bytes into the files that the decoders take.
 
-use pir_datasets::{Input, ReadOptions};
+use pir_datasets::{Input, Match, ReadOptions};
 
 /// A stored file with a true checksum, which mutation alone would never get past.
 pub fn checksummed(kind: &str, format: u32, value: &[u8]) -> Vec<u8> {
@@ -47,4 +47,12 @@ impl UserFile {
 /// Counts from 1, so that 0 and every number past the end choose nothing.
 fn pick<T: Copy>(choices: &[T], number: usize) -> Option<T> {
     choices.get(number.checked_sub(1)?).copied()
+}
+
+/// The kind of key that a byte chooses, with `0` for none.
+pub fn kind(choice: u8) -> Option<Match> {
+    use Match::*;
+    let kinds =
+        [Domain, Network, Prefix, Hash, Code, Name, Phone, Indicator, Sha1Passwords, NtlmPasswords];
+    pick(&kinds, usize::from(choice ^ b'0') % 16)
 }

@@ -12,6 +12,9 @@ from ._sources import Number, Path, Reading, Records, strings
 from ._waiting import Call, Party, Transport, awaitable, blocking, ignore
 
 Scheme: TypeAlias = Literal["two", "three", "four", "nine"]
+Match: TypeAlias = Literal[
+    "domain", "network", "prefix", "hash", "code", "name", "phone", "indicator"
+]
 
 
 class Updated(NamedTuple):
@@ -53,7 +56,11 @@ class _Owner(Party):
         key: str | Iterable[str] = (),
         by_row: bool = False,
         ignore_case: bool = False,
-        match: Literal["domain", "network", "prefix"] | None = None,
+        match: Match | None = None,
+        passwords: Literal["sha1", "ntlm"] | None = None,
+        also_key: str | Iterable[str] = (),
+        split: str | None = None,
+        range_end: str | None = None,
         audience: Literal["granted", "members", "public"] | None = None,
         scheme: Scheme = "four",
         short_queries: bool = False,
@@ -63,13 +70,17 @@ class _Owner(Party):
         """Loads a file or an iterable of dicts as the next version of `name`, which it gives.
 
         It is refused if the table loses more than `max_shrink` percent of its records. Without
-        that, a loss of more than half is a warning.
+        that, a loss of more than half is a warning. `match="name"` does no fuzzy matching.
         """
         layout = {
             "key": [key] if isinstance(key, str) else list(key),
             "by_row": by_row,
             "ignore_case": ignore_case,
             "matching": match,
+            "passwords": passwords,
+            "also_key": [also_key] if isinstance(also_key, str) else list(also_key),
+            "split": split,
+            "range_end": range_end,
             "audience": audience,
             "short_queries": short_queries,
             "max_shrink": _percent(max_shrink),

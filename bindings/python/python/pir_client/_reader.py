@@ -31,6 +31,14 @@ def _number(text: str) -> float | Decimal:
 _decode = json.JSONDecoder(parse_float=_number).decode
 
 
+def _each(found: list[list[str]]) -> list[list[Record]]:
+    return [list(map(_decode, records)) for records in found]
+
+
+def _only(found: list[list[str]]) -> list[Record]:
+    return _each(found)[0]
+
+
 class _Reader(Party):
     def __init__(
         self,
@@ -57,12 +65,19 @@ class _Reader(Party):
 
     def _get(self, table: str, key: str) -> Call[list[Record]]:
         """The records of `key`. None at all is a verified "no such key"."""
-        return self._native.get_many(table, [key]), lambda found: list(map(_decode, found[0]))
+        return self._native.get_many(table, [key], False), _only
 
     def _get_many(self, table: str, keys: Iterable[str]) -> Call[list[list[Record]]]:
         """The records of each key, in order, all from one version of the table."""
-        job = self._native.get_many(table, _sources.strings(keys))
-        return job, lambda found: [list(map(_decode, records)) for records in found]
+        return self._native.get_many(table, _sources.strings(keys), False), _each
+
+    def _get_password(self, table: str, password: str) -> Call[list[Record]]:
+        """As `get`, on a table that was loaded with `passwords`. The password is hashed here."""
+        return self._native.get_many(table, [password], True), _only
+
+    def _get_passwords(self, table: str, passwords: Iterable[str]) -> Call[list[list[Record]]]:
+        """As `get_password` for each, all from one version of the table."""
+        return self._native.get_many(table, _sources.strings(passwords), True), _each
 
     def _apply(
         self,
@@ -91,6 +106,8 @@ class Reader(_Reader):
 
     get = blocking(_Reader._get)
     get_many = blocking(_Reader._get_many)
+    get_password = blocking(_Reader._get_password)
+    get_passwords = blocking(_Reader._get_passwords)
     apply = blocking(_Reader._apply)
     evaluate = blocking(_Reader._evaluate)
     close = blocking(_Reader._close)
@@ -107,6 +124,8 @@ class AsyncReader(_Reader):
 
     get = awaitable(_Reader._get)
     get_many = awaitable(_Reader._get_many)
+    get_password = awaitable(_Reader._get_password)
+    get_passwords = awaitable(_Reader._get_passwords)
     apply = awaitable(_Reader._apply)
     evaluate = awaitable(_Reader._evaluate)
     close = awaitable(_Reader._close)

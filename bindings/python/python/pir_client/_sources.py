@@ -31,7 +31,8 @@ class Reading:
     delimiter: str | None = None
     columns: int | None = None
     comments: list[str] | None = None
-    sheet: str | None = None
+    sheet: str | list[str] | None = None
+    column_names: list[str] | None = None
     header: bool | None = None
     skip_bad_rows: bool = False
 

@@ -6,10 +6,11 @@ use super::market::{is_dense_size_line, is_size_line};
 use super::shape::{Cells, LabelList, Shape};
 use crate::decoding::number::{Parser, is_number};
 use crate::internal::{KeyRule, Number};
-use crate::reading::{Concern, Notes};
+use crate::reading::Notes;
 use crate::recognising::first_row::counts_from;
 use crate::recognising::grid::{Record, Rows, is_blank};
 use crate::recognising::header::skip_title;
+use crate::warning::Concern;
 use crate::{Error, ErrorKind, Format, Place, ReadOptions, Warning};
 
 pub(super) fn read<E: From<Error>>(

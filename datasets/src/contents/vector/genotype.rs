@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use crate::decoding::number::OwnedNumber;
-use crate::reading::{Concern, Notes};
+use crate::reading::Notes;
 use crate::recognising::grid::{Record, Rows};
+use crate::warning::Concern;
 use crate::{Error, ErrorKind, Place, Warning};
 
 /// Whether the rows are an ID, a chromosome, a position, and a genotype in one cell or two.

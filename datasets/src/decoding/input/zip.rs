@@ -7,16 +7,12 @@ use flate2::CrcReader;
 use flate2::read::DeflateDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
+use super::folder::is_a_note;
 use crate::ErrorKind;
 use crate::key::find_column;
 use crate::limits::{MAX_ARCHIVED_FILES, unpack_allowance};
 
 pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
-
-/// Files that publishers put beside a table, by how their names start or end.
-const NOTES: [&str; 7] = ["readme", "read_me", "licen", "copyright", "notice", "changelog", "."];
-const TABLES: [&str; 4] = [".csv", ".tsv", ".json", ".xlsx"];
-const DOCUMENTS: [&str; 7] = [".pdf", ".md", ".html", ".docx", ".md5", ".sha256", ".asc"];
 
 /// Where a file lies in its archive.
 pub(super) struct Member {
@@ -85,13 +81,7 @@ impl Member {
 
 fn choose(files: &[(usize, String)], wanted: Option<&str>) -> Result<(usize, bool), ErrorKind> {
     let base = |name: &str| name.rsplit('/').next().unwrap_or_default().to_owned();
-    let is_table = |&index: &usize| {
-        let name = base(&files[index].1).to_lowercase();
-        files.len() == 1
-            || (!name.starts_with('.') && TABLES.iter().any(|end| name.ends_with(end)))
-            || !(NOTES.iter().any(|start| name.starts_with(start))
-                || DOCUMENTS.iter().any(|end| name.ends_with(end)))
-    };
+    let is_table = |&index: &usize| files.len() == 1 || !is_a_note(&base(&files[index].1));
     let names: Vec<_> = files.iter().map(|(_, name)| name.clone()).collect();
     let bases: Vec<_> = names.iter().map(|name| base(name)).collect();
     let tables: Vec<_> = (0..files.len()).filter(is_table).collect();

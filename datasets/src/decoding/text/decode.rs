@@ -4,7 +4,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, Encoding, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::ErrorKind;
-use crate::reading::Concern;
+use crate::warning::Concern;
 
 /// Stands for bytes that a lenient decoder could not read. Unicode keeps it out of any text.
 pub(crate) const DAMAGE: char = '\u{ffff}';
@@ -22,8 +22,8 @@ const SIGNATURES: &[(&[u8], &str, &str)] = &[
     (b"%PDF-", "a PDF document", RESAVE),
     (b"PAR1\x15", "a Parquet file", RESAVE),
     (b"SQLite format 3\0", "an SQLite database", RESAVE),
-    (b"\x28\xb5\x2f\xfd", "a Zstandard file", UNPACK),
-    (b"\xfd7zXZ\0", "an xz file", UNPACK),
+    (b"\x28\xb5\x2f\xfd", "Zstandard inside another archive", UNPACK),
+    (b"\xfd7zXZ\0", "xz inside another archive", UNPACK),
     (b"BZh91AY&SY", "a bzip2 file", UNPACK),
     (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
     (b"\x1f\x8b", "gzip inside another archive", UNPACK),

@@ -21,6 +21,8 @@ pub(crate) struct Guess {
     pub(super) is_even: bool,
     /// A space follows it nearly everywhere, as one follows a comma in a sentence.
     pub(super) is_prose: bool,
+    /// The commonest number of cells.
+    width: usize,
 }
 
 impl Guess {
@@ -43,7 +45,12 @@ impl Guess {
             |fit: &Survey| (fit.score(), fit.is_prose()) == (best.score(), best.is_prose());
         let rival = fits.pop().filter(is_rival).map(|fit| fit.delimiter);
         let (is_even, is_prose) = (best.is_even(), best.is_prose());
-        Some(Self { delimiter: best.delimiter, rival, is_even, is_prose })
+        Some(Self { delimiter: best.delimiter, rival, is_even, is_prose, width: best.width().0 })
+    }
+
+    /// The delimiter and the width, unless the lines could as well be names such as `Smith, Pat`.
+    pub(crate) fn table(&self) -> Option<(u8, usize)> {
+        (!self.is_prose || self.width > 2).then_some((self.delimiter, self.width))
     }
 
     pub(crate) fn dialect(&self) -> Dialect {

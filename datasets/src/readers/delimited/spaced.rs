@@ -1,5 +1,7 @@
 //! Columns with spaces between them: a code before its text, and rows of numbers.
 
+use pir_text::address;
+
 use super::{Dialect, Guess};
 use crate::decoding::number::is_number;
 use crate::readers::list;
@@ -77,7 +79,11 @@ impl<'a> Row<'a> {
         let text = rest.trim_start_matches(' ');
         let is_split =
             key.contains(DELIMITERS) || key.starts_with('"') || text.starts_with(DELIMITERS);
-        (!is_split).then_some(Self { key, gap: 1 + rest.len() - text.len(), text })
+        let last = text
+            .strip_prefix('-')
+            .and_then(|rest| rest.split([' ', ',']).find(|word| !word.is_empty()));
+        let is_range = address(key).is_some() && last.and_then(address).is_some();
+        (!is_split && !is_range).then_some(Self { key, gap: 1 + rest.len() - text.len(), text })
     }
 
     fn column(&self) -> usize {

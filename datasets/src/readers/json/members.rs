@@ -1,132 +1,169 @@
-//! Finds the key among a JSON record's members, and gathers the members' names.
+//! Finds the keys among a JSON record's members, and gathers the members' names.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
-use std::fmt;
 
-use serde::Deserializer as _;
-use serde::de::{MapAccess, Visitor};
-use serde_json::value::RawValue;
-
-use super::value::{cause, decode_string};
+use super::flat::flatten;
+use super::path::{self, Object};
 use crate::key::{find_column, loose_name};
 use crate::limits::{MAX_COLUMNS, MAX_RECORD_BYTES};
 use crate::{ErrorKind, KeyOptions};
 
 pub(crate) struct Members {
-    /// Each part of the key as the user gave it, and its member's name once a record has it.
-    key: Vec<(String, Option<String>)>,
-    parts: Vec<String>,
-    names: Vec<String>,
+    pub(crate) key: Vec<Wanted>,
+    pub(crate) also: Vec<Wanted>,
+    pub(crate) range_end: Option<Wanted>,
+    /// Those of the records as they are read, and as they are stored.
+    read: Names,
+    stored: Names,
+}
+
+/// In the order first seen.
+#[derive(Default)]
+struct Names {
+    list: Vec<String>,
     seen: HashSet<String>,
-    seen_bytes: usize,
+    bytes: usize,
+}
+
+/// A member that has keys.
+pub(crate) struct Wanted {
+    /// As the user gave it, which is empty for the first member.
+    given: String,
+    /// Its name, once a record has it.
+    name: Option<String>,
+    /// Whether a record has had it as a path.
+    is_path: bool,
+    /// What the last record has there.
+    pub(crate) values: Vec<String>,
 }
 
 impl Members {
     pub(crate) fn new(keys: &KeyOptions) -> Self {
-        let key: Vec<_> = match keys.columns.as_slice() {
+        let key = match keys.columns.as_slice() {
             [] if keys.by_row => Vec::new(),
-            [] => vec![(String::new(), None)],
-            wanted => wanted.iter().map(|name| (name.clone(), None)).collect(),
+            [] => vec![Wanted::new("")],
+            wanted => wanted.iter().map(Wanted::new).collect(),
         };
-        let parts = vec![String::new(); key.len()];
-        Self { key, parts, names: Vec::new(), seen: HashSet::new(), seen_bytes: 0 }
+        let also = keys.also.iter().map(Wanted::new).collect();
+        let range_end = keys.range_end.as_ref().map(Wanted::new);
+        Self { key, also, range_end, read: Names::default(), stored: Names::default() }
     }
 
-    /// The text of each key member of `record`; a missing or null member gives an empty one.
-    pub(crate) fn key_parts(&mut self, record: &str) -> Result<&[String], ErrorKind> {
-        let raw = serde_json::Deserializer::from_str(record)
-            .deserialize_map(RawMembers)
-            .map_err(|error| ErrorKind::Json(cause(&error)))?;
-        let members = raw
-            .into_iter()
-            .map(|(name, value)| Ok((unquote(name.get())?, value.get())))
-            .collect::<Result<Vec<_>, ErrorKind>>()?;
-        self.note_names(&members)?;
-
-        for ((_, name), part) in self.key.iter().zip(&mut self.parts) {
-            part.clear();
-            let Some(name) = name else { continue };
-            let mut values =
-                members.iter().filter(|member| member.0 == *name).map(|member| member.1);
-            let value = values.next().unwrap_or("null");
-            if values.next().is_some() {
-                return Err(ErrorKind::RepeatedMember(name.clone()));
-            }
-            match value.as_bytes().first() {
-                Some(b'[' | b'{') => return Err(ErrorKind::NestedKey(name.clone())),
-                Some(b'"') => part.push_str(&unquote(value)?),
-                Some(b'n') => {}
-                _ => part.push_str(value),
-            }
+    /// Sets the values of each wanted member to those of `record`. If a key is a path, or if it
+    /// `is_xml`, the record becomes one row with the paths for its columns.
+    pub(crate) fn read(&mut self, record: &mut String, is_xml: bool) -> Result<(), ErrorKind> {
+        let members = path::members(record)?;
+        let known = self.read.note(&members);
+        let new = &self.read.list[known..];
+        for wanted in self.key.iter_mut().chain(&mut self.also).chain(&mut self.range_end) {
+            wanted.resolve(new, known == 0)?;
+            wanted.read(&members)?;
         }
-        Ok(&self.parts)
-    }
-
-    fn note_names(&mut self, members: &[(Cow<'_, str>, &str)]) -> Result<(), ErrorKind> {
-        let known = self.names.len();
-        for (index, (name, _)) in members.iter().enumerate() {
-            // Most records repeat the first one's order, which spares hashing.
-            let familiar = self.names.get(index).is_some_and(|known| known == name)
-                || self.seen.contains(name.as_ref());
-            let room = self.names.len() < MAX_COLUMNS && self.seen_bytes < MAX_RECORD_BYTES;
-            if !familiar && room && !name.is_empty() {
-                self.seen_bytes += name.len();
-                self.seen.insert(name.to_string());
-                self.names.push(name.to_string());
-            }
+        // There is no telling which of several values belongs with which of another member.
+        let several = self.key.iter().chain(&self.range_end).find(|one| one.values.len() > 1);
+        if let Some(wanted) = several.filter(|_| self.key.len() > 1 || self.has_range()) {
+            return Err(ErrorKind::NestedKey(wanted.label().to_owned()));
         }
-        let new = &self.names[known..];
-        for (wanted, name) in self.key.iter_mut().filter(|(_, name)| name.is_none()) {
-            *name = match find_column(wanted, new) {
-                _ if wanted.is_empty() => new.first().cloned(),
-                // A number counts among the members of the first record only.
-                Ok(index) if known == 0 || loose_name(&new[index]) == loose_name(wanted) => {
-                    Some(new[index].clone())
-                }
-                Ok(_) | Err(ErrorKind::UnknownColumn { .. }) => None,
-                Err(kind) => return Err(kind),
-            };
+        let has_path = |wanted: &Wanted| wanted.name.is_none() && wanted.given.contains('.');
+        if is_xml || self.key.iter().chain(&self.also).any(has_path) {
+            *record = flatten(&members)?;
+            self.stored.note(&path::members(record)?);
+        } else {
+            self.stored.note(&members);
         }
         Ok(())
     }
 
-    /// The names of all members, and of the key's.
-    pub(crate) fn finish(self) -> Result<(Vec<String>, Vec<String>), ErrorKind> {
-        let mut key = Vec::new();
-        for (wanted, name) in self.key {
-            match name {
-                Some(name) => key.push(name),
-                None if self.names.is_empty() => return Err(ErrorKind::Empty),
-                None => return Err(ErrorKind::UnknownColumn { name: wanted, columns: self.names }),
+    /// Whether another member than the key's ends a range.
+    pub(crate) fn has_range(&self) -> bool {
+        self.range_end
+            .as_ref()
+            .is_some_and(|end| self.key.iter().all(|key| key.label() != end.label()))
+    }
+
+    /// The names of all members so far.
+    pub(crate) fn names(&self) -> &[String] {
+        &self.stored.list
+    }
+
+    /// What the records have called a wanted member.
+    pub(crate) fn name_of(&self, wanted: &Wanted) -> Result<String, ErrorKind> {
+        match &wanted.name {
+            Some(name) => Ok(name.clone()),
+            None if wanted.is_path => Ok(wanted.given.clone()),
+            None if self.read.list.is_empty() => Err(ErrorKind::Empty),
+            None => Err(ErrorKind::UnknownColumn {
+                name: wanted.given.clone(),
+                columns: self.read.list.clone(),
+            }),
+        }
+    }
+}
+
+impl Names {
+    /// Gives how many were known before.
+    fn note(&mut self, members: &Object<'_>) -> usize {
+        let known = self.list.len();
+        for (index, (name, _)) in members.iter().enumerate() {
+            // Most records repeat the first one's order, which spares hashing.
+            let familiar = self.list.get(index).is_some_and(|known| known == name)
+                || self.seen.contains(name.as_ref());
+            let room = self.list.len() < MAX_COLUMNS && self.bytes < MAX_RECORD_BYTES;
+            if !familiar && room && !name.is_empty() {
+                self.bytes += name.len();
+                self.seen.insert(name.to_string());
+                self.list.push(name.to_string());
             }
         }
-        Ok((self.names, key))
+        known
     }
 }
 
-fn unquote(string: &str) -> Result<Cow<'_, str>, ErrorKind> {
-    match string.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        Some(plain) if !plain.contains('\\') => Ok(Cow::Borrowed(plain)),
-        _ => decode_string(string).map(Cow::Owned),
-    }
-}
-
-/// Collects an object's members in order, repeats included, as they are spelled.
-struct RawMembers;
-
-impl<'de> Visitor<'de> for RawMembers {
-    type Value = Vec<(&'de RawValue, &'de RawValue)>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
+impl Wanted {
+    fn new(given: impl AsRef<str>) -> Self {
+        Self { given: given.as_ref().to_owned(), name: None, is_path: false, values: Vec::new() }
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        let mut members = Vec::with_capacity(16);
-        while let Some(member) = map.next_entry()? {
-            members.push(member);
+    /// The first of its values, which is empty if it has none.
+    pub(crate) fn value(&self) -> &str {
+        self.values.first().map_or("", String::as_str)
+    }
+
+    fn label(&self) -> &str {
+        self.name.as_ref().unwrap_or(&self.given)
+    }
+
+    /// Looks for it among the names that a record is the first to have.
+    fn resolve(&mut self, new: &[String], is_first: bool) -> Result<(), ErrorKind> {
+        if self.name.is_some() || new.is_empty() {
+            return Ok(());
         }
-        Ok(members)
+        self.name = match find_column(&self.given, new) {
+            _ if self.given.is_empty() => new.first().cloned(),
+            // A number counts among the members of the first record only.
+            Ok(index) if is_first || loose_name(&new[index]) == loose_name(&self.given) => {
+                Some(new[index].clone())
+            }
+            Ok(_) | Err(ErrorKind::UnknownColumn { .. }) => None,
+            Err(kind) => return Err(kind),
+        };
+        Ok(())
+    }
+
+    fn read(&mut self, members: &Object<'_>) -> Result<(), ErrorKind> {
+        self.values.clear();
+        let Some(name) = &self.name else {
+            if self.given.contains(['.', '+']) {
+                path::values_in(members, &self.given, &self.given, &mut self.values)?;
+                self.is_path |= !self.values.is_empty();
+            }
+            return Ok(());
+        };
+        let mut values = members.iter().filter(|member| member.0 == *name).map(|member| member.1);
+        match (values.next(), values.next()) {
+            (Some(value), None) => path::values(value, "", name, &mut self.values),
+            (Some(_), Some(_)) => Err(ErrorKind::RepeatedMember(name.clone())),
+            (None, _) => Ok(()),
+        }
     }
 }

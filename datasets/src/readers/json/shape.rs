@@ -4,8 +4,9 @@ use super::value::{Extent, Scanner, decode_string, measure};
 use crate::decoding::text::count_lines;
 use crate::key::loose_name;
 use crate::limits::MAX_RECORD_BYTES;
-use crate::reading::Concern;
-use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions, Warning};
+use crate::recognising::kind::Kind;
+use crate::warning::Concern;
+use crate::{Error, ErrorKind, Format, KeyOptions, Match, ReadOptions, Warning};
 
 /// Names under which APIs put their results.
 const RESULT_NAMES: [&str; 6] = ["data", "entries", "items", "records", "results", "rows"];
@@ -68,8 +69,11 @@ impl Shape {
         }
         let mut survey = Survey::of(rest);
         let envelope = survey.envelope.take().filter(|_| survey.members <= Survey::FEW);
+        let lists = Vec::from_iter(survey.lists().map(|array| array.name.clone()));
         let shape = survey.shape(keys).map_err(|kind| kind.in_file(text.name()))?;
         if shape == Self::Members {
+            let is_doubtful = !lists.is_empty() && keys.columns.is_empty();
+            warnings.extend(is_doubtful.then_some(Warning(Concern::ArraysAsValues(lists))));
             warnings.extend(envelope.map(|name| Warning(Concern::NestedRecords(name))));
         }
         Ok(shape)
@@ -99,6 +103,8 @@ struct Array {
     dominant: bool,
     /// Its records may have a member `key` of their own.
     mentions_key: bool,
+    /// Its name is a word, and it starts with an address, a domain or a hash.
+    is_list: bool,
 }
 
 impl Survey {
@@ -135,7 +141,15 @@ impl Survey {
             if arrays.len() < Self::FEW {
                 let mut windows = value.as_bytes()[..len].windows(5).take(1 << 16);
                 let mentions_key = windows.any(|word| word.eq_ignore_ascii_case(b"\"key\""));
-                arrays.push(Array { name, dominant, mentions_key });
+                let first = inside
+                    .trim_ascii_start()
+                    .strip_prefix('"')
+                    .and_then(|rest| rest.split('"').next());
+                let is_list = !Kind::of(&name).is_identifier()
+                    && first.is_some_and(|first| {
+                        Kind::of(first.trim_start_matches('.')).is_identifier()
+                    });
+                arrays.push(Array { name, dominant, mentions_key, is_list });
             }
         } else if value.starts_with('{') && (dominant || RESULT_NAMES.contains(&name.as_str())) {
             let mut arrays = value[..len].split('[').skip(1);
@@ -146,10 +160,16 @@ impl Survey {
         Some(&value[len..])
     }
 
+    fn lists(&self) -> impl Iterator<Item = &Array> {
+        self.other_arrays.iter().filter(|array| array.is_list && self.members <= Self::FEW)
+    }
+
     fn shape(self, keys: &KeyOptions) -> Result<Shape, ErrorKind> {
         let wanted = keys.columns.first().map(|name| loose_name(name));
         let by_name = wanted.as_deref() == Some("key");
         let few = self.members <= Self::FEW;
+        let takes_lists =
+            keys.kind().is_hex || keys.kind().has_ranges || keys.matching == Some(Match::Domain);
         Ok(match (self.record_arrays.as_slice(), self.other_arrays.as_slice()) {
             ([array], _) if (few || array.dominant) && (!by_name || array.mentions_key) => {
                 Shape::ArrayUnder(array.name.clone())
@@ -168,7 +188,16 @@ impl Survey {
             {
                 Shape::ArrayUnder(array.name.clone())
             }
-            _ => Shape::Members,
+            _ if by_name => Shape::Members,
+            // With other keys, it may as well be a table of names and their addresses.
+            _ => match &Vec::from_iter(self.lists())[..] {
+                [only] if only.dominant || takes_lists => Shape::ArrayUnder(only.name.clone()),
+                several @ [_, _, ..] if takes_lists => {
+                    let names = several.iter().map(|array| array.name.clone());
+                    return Err(ErrorKind::SeveralArrays(names.collect()));
+                }
+                _ => Shape::Members,
+            },
         })
     }
 }

@@ -54,6 +54,7 @@ pub(crate) enum Command {
     /// Split a table into random shares, and load them onto the servers
     #[command(after_help = "Examples:\n  pir load cities.csv --name cities --key name\n  \
         pir load prices.xlsx --name prices --key shop --key item --dry-run\n  \
+        pir load feed.txt --name threats --match indicator\n  \
         curl -fs https://example.com/dump.json.gz | pir load - --name dump")]
     Load(Load),
     /// Change some records of a table, at the cost of the change
@@ -63,7 +64,9 @@ pub(crate) enum Command {
     /// Look keys up, privately and verified
     #[command(
         after_help = "Examples:\n  pir get cities Springfield\n  pir get prices 'Rome,milk' --json\n  \
-        pir --credential alice.pir get cities --keys-from names.txt --json"
+        pir --credential alice.pir get cities --keys-from names.txt --json\n  \
+        pir get sanctions --keys-from customers.csv --key-column name --csv\n  \
+        pir get breached --passwords"
     )]
     Get(Get),
     /// Print every record of a table, verified, as JSON Lines
@@ -210,10 +213,13 @@ pub(crate) struct Demo {
 
 #[derive(Args)]
 pub(crate) struct Load {
-    /// Delimited text, JSON, JSON Lines, xlsx, a list or a blocklist, packed or not; - is standard input
+    /// Delimited text, JSON, XML, xlsx or a blocklist, packed or not, or a folder; - is standard input
     pub(crate) file: PathBuf,
     #[command(flatten)]
     pub(crate) target: Target,
+    /// Print what was read and loaded as one JSON object
+    #[arg(long)]
+    pub(crate) json: bool,
     #[command(flatten)]
     pub(crate) table: Table,
     /// Make lookups on a large table several times smaller; the privacy of keys then rests on AES
@@ -283,9 +289,21 @@ pub(crate) struct Table {
     /// Match keys whatever their case
     #[arg(long)]
     ignore_case: bool,
-    #[arg(help = format!("Find every entry that covers a key: {}", KeyKind::names()))]
+    #[arg(help = format!("The kind of key, which finds other spellings and what covers it; a name is not fuzzy: {}", KeyKind::names()))]
     #[arg(long = "match", value_name = "KIND", conflicts_with = "by_row")]
     matching: Option<Match>,
+    /// The keys are the sha1 or ntlm hashes of breached passwords
+    #[arg(long, value_name = "DIGEST", value_parser = Match::passwords, conflicts_with_all = ["by_row", "matching"])]
+    passwords: Option<Match>,
+    /// A column with further keys of the same record, or a+b for two joined; repeat for more
+    #[arg(long, value_name = "COLUMN", conflicts_with = "by_row")]
+    also_key: Vec<String>,
+    /// What stands between several keys in one cell
+    #[arg(long, value_name = "CHAR", conflicts_with = "by_row")]
+    split: Option<char>,
+    /// The column with the last address of the range that the key starts [default: detected]
+    #[arg(long, value_name = "COLUMN")]
+    range_end: Option<String>,
     /// binary (fast) or prime (the paper's 256-bit field)
     #[arg(long, value_name = "F", default_value_t, help_heading = SERVING)]
     field: FieldKind,
@@ -293,10 +311,10 @@ pub(crate) struct Table {
     reading: Reading,
 }
 
-#[derive(Args)]
+#[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Reading the file (detected unless given)")]
 pub(crate) struct Reading {
-    /// csv, tsv, json, jsonl, xlsx, list, hosts or adblock; for a matrix, also pgs or mtx
+    /// csv, tsv, json, jsonl, xml, xlsx, list, hosts, adblock, dnsmasq, unbound or rpz; for a matrix, also pgs or mtx
     #[arg(long, value_parser = format)]
     format: Option<(Format, bool)>,
     /// Such as utf-8, utf-16le, latin1 or shift_jis
@@ -311,9 +329,12 @@ pub(crate) struct Reading {
     /// What starts a comment line; repeat for more, or '' for none [default: # ; ! //]
     #[arg(long = "comment", value_name = "PREFIX", allow_hyphen_values = true)]
     comments: Option<Vec<String>>,
-    /// A workbook's sheet, by name or by number from 1, a zip's file, or a JSON member
-    #[arg(long)]
-    sheet: Option<String>,
+    /// A workbook's sheet, by name or by number from 1, a zip's file, a JSON member or an XML element; repeat for more
+    #[arg(long = "sheet", value_name = "SHEET")]
+    sheets: Vec<String>,
+    /// Name the columns of a file that has no header
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
+    column_names: Vec<String>,
     /// The first row names the columns
     #[arg(long, conflicts_with = "no_header")]
     header: bool,
@@ -332,19 +353,27 @@ pub(crate) struct Get {
     /// A key of several columns has a comma between its parts
     #[arg(
         value_name = "KEY",
-        required_unless_present = "keys_from",
+        required_unless_present_any = ["keys_from", "passwords"],
         allow_negative_numbers = true
     )]
     pub(crate) keys: Vec<String>,
     /// Also look up each line of this file, less # comments; - is standard input
     #[arg(long, value_name = "FILE")]
     pub(crate) keys_from: Option<PathBuf>,
-    /// The encoding of that file [default: detected]
-    #[arg(long, value_name = "NAME", requires = "keys_from")]
-    pub(crate) encoding: Option<String>,
+    /// Read that file as a table, and look up this column of each row; repeat for a key of several
+    #[arg(long = "key-column", value_name = "COLUMN", requires = "keys_from", conflicts_with_all = ["keys", "passwords"])]
+    pub(crate) key_columns: Vec<String>,
+    /// The keys are passwords, to be hashed here; with none, ask for one or read standard input
+    #[arg(long)]
+    pub(crate) passwords: bool,
     /// Print a line of JSON for each key, in order
     #[arg(long)]
     pub(crate) json: bool,
+    /// Print each row of that file with its matches beside it
+    #[arg(long, requires = "key_columns", conflicts_with = "json")]
+    pub(crate) csv: bool,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
 }
 
 #[derive(Subcommand)]
@@ -428,20 +457,29 @@ impl Table {
         options.key.columns = self.columns;
         options.key.by_row = self.by_row;
         options.key.ignore_case = self.ignore_case;
-        options.key.matching = self.matching;
+        options.key.matching = self.matching.or(self.passwords);
+        options.key.also = self.also_key;
+        options.key.split = self.split;
+        options.key.range_end = self.range_end;
         options.field = self.field;
         options
     }
 }
 
 impl Reading {
+    /// Whether it has an option that only a table has a use for.
+    pub(crate) fn is_for_a_table(&self) -> bool {
+        *self != Self { encoding: self.encoding.clone(), ..Self::default() }
+    }
+
     pub(crate) fn options(self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.format = self.format.map(|(format, _)| format);
         options.prefer_tabs = self.format.is_some_and(|(_, tabs)| tabs);
         options.encoding = self.encoding;
         options.delimiter = self.delimiter;
-        options.sheet = self.sheet;
+        options.set_sheets(self.sheets);
+        options.column_names = self.column_names;
         options.columns = self.most_columns;
         options.comments = self.comments;
         (options.header, options.no_header) = (self.header, self.no_header);
@@ -454,12 +492,12 @@ pub(crate) fn input(file: PathBuf) -> Input {
     if file.as_os_str() == "-" { Input::stdin() } else { Input::path(file) }
 }
 
-/// The format, and whether its name calls for tabs.
 fn percent(text: &str) -> Result<u8, &'static str> {
     let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
     number.filter(|&percent| percent <= 100).ok_or("expected a whole number from 0 to 100")
 }
 
+/// The format, and whether its name calls for tabs.
 fn format(name: &str) -> Result<(Format, bool), pir_client::InputError> {
     let has_tabs = ["tsv", "tab"].iter().any(|tabs| name.trim().eq_ignore_ascii_case(tabs));
     Ok((name.parse()?, has_tabs))

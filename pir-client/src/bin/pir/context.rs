@@ -120,6 +120,7 @@ impl Context {
                     "cannot use the cache, so versions seen now are forgotten: {error}"
                 ));
             }),
+            Event::UnlikeKey(unlike) => progress.suspend(|| terminal::warn(unlike)),
             Event::PartialKey(columns) => terminal::warn(format_args!(
                 "this table's keys have {} parts; type them as one word, with commas: {:.200}",
                 columns.len(),

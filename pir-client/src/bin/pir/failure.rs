@@ -32,6 +32,11 @@ pub(crate) enum Failure {
     NotOwner,
     #[error("standard input can be read only once; give a file in place of one `-`")]
     InputTwice,
+    #[error("the options for reading a table need --keys-from and --key-column")]
+    NoKeyColumn,
+    /// The output has already said which, and why.
+    #[error("not every row was checked")]
+    Unchecked,
     /// A demo or a benchmark saw what must never happen.
     #[error("{0}; this is a bug")]
     Broken(&'static str),
@@ -48,6 +53,7 @@ impl Failure {
     pub(crate) fn report(self, need: Need) -> ExitCode {
         let status = match &self {
             Self::Absent => return ExitCode::from(1),
+            Self::Unchecked => return ExitCode::from(2),
             Self::Interrupted => return ExitCode::from(Self::INTERRUPTED),
             Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 return ExitCode::SUCCESS;

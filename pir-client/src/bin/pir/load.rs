@@ -11,15 +11,18 @@ use pir_client::{
 };
 use pir_datasets::internal::KeyKind;
 use pir_protocol::internal::ByteSize;
+use serde_json::{Value, json};
 
 use crate::arguments::{Placing, Target};
 use crate::context::{Context, detached};
 use crate::failure::Failure;
-use crate::status::nature;
+use crate::query::to_json;
+use crate::status::{matched_as, nature};
 use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
 
 pub(crate) async fn run(
     Target { name, audience, placing }: Target,
+    json: bool,
     gauge: Option<(u64, Arc<AtomicU64>)>,
     read: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
     context: &Context,
@@ -44,7 +47,9 @@ pub(crate) async fn run(
         }
     };
     let Some(name) = name.filter(|_| !placing.dry_run) else {
-        return describe(&read.await?, &placing, context);
+        let dataset = read.await?;
+        describe(&dataset, &placing, !json, context)?;
+        return print(json.then(|| as_json(&dataset, placing.scheme)).transpose()?);
     };
     let owner = context.owner()?;
     let before = owner.table(&name).await?;
@@ -55,7 +60,8 @@ pub(crate) async fn run(
     }
     // Neither a bad file nor a missing server has to wait for the other to be found out.
     let (dataset, ()) = tokio::try_join!(read, owner.check_servers(placing.scheme))?;
-    describe(&dataset, &placing, context)?;
+    describe(&dataset, &placing, false, context)?;
+    let mut summary = json.then(|| as_json(&dataset, placing.scheme)).transpose()?;
 
     context.progress.spin("Sending shares");
     let Loaded { version, .. } = owner.load(&name, dataset, placing.scheme).await?;
@@ -74,7 +80,40 @@ pub(crate) async fn run(
         Some(Audience::Members) => note("`pir invite` lets members read it. The servers cannot."),
         _ => {}
     }
-    Ok(())
+    if let Some(summary) = &mut summary {
+        summary["name"] = json!(name);
+        summary["version"] = json!(version);
+    }
+    print(summary)
+}
+
+fn print(summary: Option<Value>) -> Result<(), Failure> {
+    Ok(results(|out| summary.iter().try_for_each(|summary| writeln!(out, "{}", to_json(summary))))?)
+}
+
+/// A dry run has no name and no version.
+fn as_json(dataset: &Dataset, scheme: Scheme) -> Result<Value, Failure> {
+    let Summary::Table(table) = dataset.summary() else { return Ok(Value::Null) };
+    let (read, geometry) = (&table.description, dataset.geometry(scheme)?);
+    Ok(json!({
+        "name": null,
+        "version": null,
+        "read_as": read.reading.to_string(),
+        "columns": read.columns,
+        "key": read.key,
+        "also_key": read.also_key,
+        "range_end": read.range_end,
+        "match": table.matching.map(|kind| kind.to_string()),
+        "suggested_match": table.suggested_match.map(|kind| kind.to_string()),
+        "records": read.records,
+        "keys": table.keys,
+        "repeated_keys": table.repeated_keys,
+        "respelled_keys": table.respelled.as_ref().map_or(0, |respelled| respelled.keys),
+        "share_bytes": geometry.share_bytes(),
+        "server_bytes": geometry.seat_bytes(0),
+        "lookup_bytes": dataset.lookup_bytes(geometry),
+        "warnings": table.warnings(),
+    }))
 }
 
 pub(crate) async fn reshare(name: &str, context: &Context) -> Result<(), Failure> {
@@ -86,10 +125,11 @@ pub(crate) async fn reshare(name: &str, context: &Context) -> Result<(), Failure
     Ok(())
 }
 
-/// Says how the file was read and what it costs; in a dry run, with its first records.
+/// Says how the file was read and what it costs; in a dry run, perhaps with its first records.
 pub(crate) fn describe(
     dataset: &Dataset,
     placing: &Placing,
+    previews: bool,
     context: &Context,
 ) -> Result<(), Failure> {
     context.progress.clear();
@@ -107,15 +147,14 @@ pub(crate) fn describe(
         matrix.description.warnings.iter().for_each(warn);
     }
     if let Summary::Table(table) = dataset.summary() {
-        table.description.warnings.iter().for_each(warn);
+        table.warnings().iter().for_each(warn);
         if let Some(matching) = table.suggested_match {
             let (keys, example) = KeyKind::of(Some(matching)).hint;
             note(format_args!(
                 "hint: the keys look like {keys}; with --match {matching}, {example}"
             ));
         }
-        table.heavy_key.iter().for_each(warn);
-        if placing.dry_run {
+        if placing.dry_run && previews {
             results(|out| {
                 table.preview.iter().try_for_each(|record| writeln!(out, "{}", record.to_json()))
             })?;
@@ -129,9 +168,13 @@ pub(crate) fn describe(
 
 fn table_facts(table: &TableSummary, facts: &mut Grid) {
     let description = &table.description;
-    let key =
+    let mut key =
         if description.key.is_empty() { "row number".to_owned() } else { listed(&description.key) };
-    let matching = table.matching.map(|kind| format!(", matched as a {kind}")).unwrap_or_default();
+    key.extend(description.range_end.as_ref().map(|last| format!(" to {last:.60}")));
+    if !description.also_key.is_empty() {
+        key += &format!(", and also {}", listed(&description.also_key));
+    }
+    let matching = table.matching.map(matched_as).unwrap_or_default();
     let keys = format!(
         "{key}{matching} ({}, {} repeated)",
         counted(table.keys, "key"),

@@ -6,6 +6,7 @@ mod bench;
 mod context;
 mod demo;
 mod failure;
+mod get;
 mod invite;
 mod load;
 mod query;
@@ -77,11 +78,17 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             (options.scratch, options.audience) = (context.sorting_folder(), load.target.audience);
             options.short_queries = load.short_queries;
             options.max_shrink = load.max_shrink;
-            load::run(load.target, file.gauge(), move || Dataset::table(file, &options), context)
-                .await
+            load::run(
+                load.target,
+                load.json,
+                file.gauge(),
+                move || Dataset::table(file, &options),
+                context,
+            )
+            .await
         }
         Command::Update(update) => update::run(update, context).await,
-        Command::Get(get) => query::get(get, context).await,
+        Command::Get(get) => get::run(get, context).await,
         Command::Export { name } => query::export(&name, context).await,
         Command::Status { json } => status::run(json, context).await,
         Command::Drop { name } => admin::drop_table(&name, context).await,
@@ -95,7 +102,8 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             let mut options = MatrixOptions::default();
             (options.read, options.audience) = (reading.options(), target.audience);
             (options.modular, options.transpose) = (modular, transpose);
-            load::run(target, None, move || Dataset::matrix(input(file), &options), context).await
+            load::run(target, false, None, move || Dataset::matrix(input(file), &options), context)
+                .await
         }
         Command::Matrix(MatrixCommand::Apply { name, file, json, missing_as_zero, reading }) => {
             let vector = Vector::from_file(input(file), reading.options());
@@ -104,8 +112,14 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Poly(PolyCommand::Load { file, target, encoding }) => {
             let mut options = PolynomialOptions::default();
             (options.encoding, options.audience) = (encoding, target.audience);
-            load::run(target, None, move || Dataset::polynomial(input(file), &options), context)
-                .await
+            load::run(
+                target,
+                false,
+                None,
+                move || Dataset::polynomial(input(file), &options),
+                context,
+            )
+            .await
         }
         Command::Poly(PolyCommand::Eval { name, point }) => {
             query::evaluate(&name, &point, context).await

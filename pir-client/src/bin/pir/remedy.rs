@@ -72,6 +72,11 @@ fn for_usage(usage: &Usage) -> Option<String> {
         Usage::WrongKind { found: Kind::Matrix, .. } => "use `pir matrix apply`".into(),
         Usage::WrongKind { found: Kind::Polynomial, .. } => "use `pir poly eval`".into(),
         Usage::WrongKind { .. } => "use `pir get`".into(),
+        Usage::NoPasswords => {
+            "its owner can load it with --passwords sha1 or --passwords ntlm".into()
+        }
+        Usage::NotHashed => "add --passwords to look up a password".into(),
+        Usage::SeveralKeys(table) => format!("run `pir update {table} NEW_FILE --since OLD_FILE`"),
         Usage::NoServers => "add them with `pir server add SERVER_ID@HOST:PORT`".into(),
         Usage::EmptySeat { .. } => "add one with `pir server add`".into(),
         Usage::RepeatedServer(one) => {

@@ -1,7 +1,7 @@
 //! `pir status`, for people and as JSON.
 
 use pir_client::{
-    Audience, Error, Kind, RemovedServer, ServerAddress, ServerStatus, Status, TableName,
+    Audience, Error, Kind, Match, RemovedServer, ServerAddress, ServerStatus, Status, TableName,
     TableStatus,
 };
 use pir_datasets::printable;
@@ -119,11 +119,21 @@ fn particulars(table: &TableStatus) -> String {
 }
 
 /// Such as `matrix` or `table keyed by name, country`.
+pub(crate) fn matched_as(kind: Match) -> String {
+    match kind {
+        Match::Indicator => format!(", matched as an {kind}"),
+        Match::Name => format!(", matched as a {kind}, with nothing fuzzy"),
+        Match::Sha1Passwords => ", matched as a password's SHA-1 hash".to_owned(),
+        Match::NtlmPasswords => ", matched as a password's NTLM hash".to_owned(),
+        _ => format!(", matched as a {kind}"),
+    }
+}
+
 pub(crate) fn nature(table: &TableStatus) -> String {
     match (table.kind, table.key.as_deref()) {
         (Kind::Table, Some([])) => "table keyed by row number".to_owned(),
         (Kind::Table, Some(key)) => {
-            let matching = table.matching.map(|kind| format!(", matched as a {kind}"));
+            let matching = table.matching.map(matched_as);
             format!("table keyed by {}{}", printable(&key.join(", ")), matching.unwrap_or_default())
         }
         (kind, _) => kind.to_string(),

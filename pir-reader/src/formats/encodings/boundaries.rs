@@ -70,9 +70,10 @@ mod tests {
 
     #[test]
     fn boundaries_separate_their_columns_and_pack_small() {
-        for cover in [None, Some(<[u8]>::to_vec as pir_text::Cover)] {
+        for kind in [None, Some(pir_text::Match::Prefix)].map(pir_text::KeyKind::of) {
+            let cover = kind.cover;
             let placer =
-                Placer::new(&pir_protocol::internal::codec::decode(&[7; 32]).unwrap(), cover);
+                Placer::new(&pir_protocol::internal::codec::decode(&[7; 32]).unwrap(), kind);
             let place = |n: u32| placer.place(n.to_string().as_bytes(), 0);
             let mut places = Vec::from_iter((0..45_000).map(place));
             places.sort();

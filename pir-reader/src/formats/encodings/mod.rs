@@ -1,6 +1,7 @@
 //! The formats of an outline. Each is written in the oldest that will do, for the oldest readers.
 
 mod boundaries;
+mod extensions;
 mod v1;
 mod v2;
 
@@ -13,18 +14,23 @@ use crate::Usage;
 use crate::formats::outline::Outline;
 
 /// By their numbers, from 1.
-const FORMATS: [Format; 2] = [
+const FORMATS: [Format; 3] = [
     Format { is_needed: |_| true, encode: v1::encode, decode: v1::decode },
     Format { is_needed: v2::is_needed, encode: v2::encode, decode: v2::decode },
+    Format { is_needed: extensions::bind, encode: v2::encode, decode: v2::decode },
 ];
 pub(super) const NEWEST: u32 = FORMATS.len() as u32;
 
 struct Format {
     /// Whether the outline has something that readers of the older formats would misread.
     is_needed: fn(&Outline) -> bool,
-    encode: fn(&Outline) -> Zeroizing<Vec<u8>>,
-    decode: fn(&[u8]) -> Option<Outline>,
+    /// With the bytes that are to follow its own fields.
+    encode: fn(&Outline, &[u8]) -> Zeroizing<Vec<u8>>,
+    decode: fn(&[u8], Extend) -> Option<Outline>,
 }
+
+/// Reads what follows a format's own fields.
+type Extend = fn(&mut Outline, &[u8]) -> Option<()>;
 
 impl Outline {
     pub(super) fn format(&self) -> u32 {
@@ -32,11 +38,12 @@ impl Outline {
     }
 
     pub(super) fn encode(&self) -> Zeroizing<Vec<u8>> {
-        (FORMATS[self.format() as usize - 1].encode)(self)
+        (FORMATS[self.format() as usize - 1].encode)(self, &extensions::encode(self))
     }
 
     pub(super) fn decode(bytes: &[u8], format: u32) -> Option<Self> {
-        let outline = (FORMATS.get((format as usize).checked_sub(1)?)?.decode)(bytes)?;
+        let outline =
+            (FORMATS.get((format as usize).checked_sub(1)?)?.decode)(bytes, extensions::decode)?;
         (outline.format() == format && outline.is_consistent()).then_some(outline)
     }
 

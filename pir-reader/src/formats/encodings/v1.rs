@@ -7,6 +7,7 @@ use pir_protocol::{Geometry, ServerAddress, Version};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
+use super::Extend;
 use crate::formats::outline::{self, Layer, Outline};
 use crate::layout::place::Place;
 use crate::layout::{self, matrix, polynomial, table};
@@ -34,15 +35,16 @@ enum Content {
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct History(Option<[u8; 16]>, Option<(Option<Version>, u64, u64)>, u64);
 
-pub(super) fn encode(outline: &Outline) -> Zeroizing<Vec<u8>> {
-    let history = History::from(outline.history);
-    codec::encode(&(Head::of(outline), history, WebUrls::of(outline.servers()))).into()
+pub(super) fn encode(outline: &Outline, rest: &[u8]) -> Zeroizing<Vec<u8>> {
+    let own = (Head::of(outline), History::from(outline.history), WebUrls::of(outline.servers()));
+    [&Zeroizing::new(codec::encode(&own)), rest].concat().into()
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Option<Outline> {
-    let first = || Some((codec::decode_start(bytes)?, History::default(), WebUrls::default()));
-    let (head, history, web_urls): (Head, _, _) = codec::decode_start(bytes).or_else(first)?;
-    Some(head.into_outline(history, web_urls))
+pub(super) fn decode(bytes: &[u8], extend: Extend) -> Option<Outline> {
+    let (head, rest) = codec::split_start::<Head>(bytes)?;
+    let ((history, web_urls), rest) = codec::split_start(rest).unwrap_or_default();
+    let mut outline = head.into_outline(history, web_urls);
+    extend(&mut outline, rest).map(|()| outline)
 }
 
 impl Head {
@@ -89,6 +91,7 @@ impl Head {
                 boundaries: boundaries.into_iter().map(Place::at).collect(),
                 matching: None,
                 short_queries: false,
+                keys: table::Keys::default(),
             }),
             Content::Matrix(layout) => layout::Content::Matrix(layout),
             Content::Polynomial(layout) => layout::Content::Polynomial(layout),

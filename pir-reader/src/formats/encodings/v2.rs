@@ -6,14 +6,14 @@ use pir_text::Match;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{boundaries, v1};
+use super::{Extend, boundaries, v1};
 use crate::formats::outline::{History, Layer, Outline};
 use crate::layout::Content;
 use crate::layout::signed::{SegmentId, Signing};
 use crate::layout::table::Layout;
 
 /// The kinds of key, by their numbers.
-const KINDS: [Match; 3] = [Match::Domain, Match::Network, Match::Prefix];
+pub(super) const KINDS: [Match; 3] = [Match::Domain, Match::Network, Match::Prefix];
 
 /// What follows the head of format 1, which lists no boundaries, and its history.
 #[derive(Serialize, Deserialize)]
@@ -31,20 +31,20 @@ pub(super) fn is_needed(outline: &Outline) -> bool {
     !is_plain || outline.history.update.is_some() || outline.signing.is_some()
 }
 
-pub(super) fn encode(outline: &Outline) -> Zeroizing<Vec<u8>> {
+pub(super) fn encode(outline: &Outline, rest: &[u8]) -> Zeroizing<Vec<u8>> {
     let layout = outline.table().expect("this format holds only tables");
-    let number = |kind| KINDS.iter().position(|&own| own == kind).expect("a later format has it");
     let encode = |records, history: History, boundaries| {
         let content = Content::Table(Layout { records, boundaries: [].into(), ..layout.clone() });
         let head = v1::Head::of(&Outline::new(outline.geometry, outline.seats.clone(), content));
         let tail = Tail {
             signing: outline.signing.map(|own| (own.audience, own.segment, own.below)),
-            kind: layout.matching.map(number),
+            kind: KINDS.iter().position(|&kind| Some(kind) == layout.matching),
             short_queries: layout.short_queries,
             web_urls: WebUrls::of(outline.servers()),
             boundaries,
         };
-        Zeroizing::new(codec::encode(&(head, v1::History::from(history), tail)))
+        let own = Zeroizing::new(codec::encode(&(head, v1::History::from(history), tail)));
+        Zeroizing::new([&own, rest].concat())
     };
     let packed = boundaries::pack(&layout.boundaries);
     let bytes = encode(layout.records, outline.history, &packed);
@@ -66,17 +66,18 @@ pub(super) fn encode(outline: &Outline) -> Zeroizing<Vec<u8>> {
     padded
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Option<Outline> {
-    let (head, history, tail): (v1::Head, _, Tail<'_>) = codec::decode_start(bytes)?;
+pub(super) fn decode(bytes: &[u8], extend: Extend) -> Option<Outline> {
+    let ((head, history, tail), rest) = codec::split_start::<(v1::Head, _, Tail<'_>)>(bytes)?;
     let mut outline = head.into_outline(history, tail.web_urls);
     outline.signing =
         tail.signing.map(|(audience, segment, below)| Signing { audience, segment, below });
-    let Content::Table(layout) = &mut outline.content else { return None };
+    extend(&mut outline, rest)?;
+    let (count, layout) = (outline.geometry.shape().columns, outline.table_mut()?);
     if let Some(kind) = tail.kind {
         layout.matching = Some(*KINDS.get(kind)?);
     }
     layout.short_queries = tail.short_queries;
-    let (count, room) = (outline.geometry.shape().columns, 2 * limits::MANIFEST_BYTES);
+    let room = 2 * limits::MANIFEST_BYTES;
     layout.boundaries = boundaries::unpack(tail.boundaries, count, layout.covers(), room)?.into();
     Some(outline)
 }

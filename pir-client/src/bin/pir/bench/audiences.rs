@@ -15,7 +15,7 @@ use super::turns::{self, Client, Contender};
 use crate::context::Context;
 use crate::failure::Failure;
 
-const LOADS: [&[&str]; 3] = [&[], &["--audience", "members"], &["--match", "domain"]];
+const LOADS: [&[&str]; 3] = [&[], &["--audience", "members"], &["--match", "indicator"]];
 const LOAD_ROUNDS: usize = 3;
 const NEWCOMERS: u64 = 9;
 /// Invitations are made in batches of this size, and then as many one at a time.
@@ -77,10 +77,10 @@ pub(super) async fn measure(
         ("with an audience ÷ without: a server's time", rows[1].server_ms() / rows[0].server_ms()),
         ("with an audience ÷ without: a lookup, end to end", rows[1].p50_ms / rows[0].p50_ms),
         ("with an audience ÷ without: the load", loads[1] / loads[0]),
-        ("--match ÷ exact: a server's time", rows[2].server_ms() / rows[0].server_ms()),
-        ("--match ÷ exact: a lookup, end to end", rows[2].p50_ms / rows[0].p50_ms),
-        ("--match ÷ exact: payload", rows[2].payload() / rows[0].payload()),
-        ("--match ÷ exact: the load", loads[2] / loads[0]),
+        ("--match indicator ÷ exact: a server's time", rows[2].server_ms() / rows[0].server_ms()),
+        ("--match indicator ÷ exact: a lookup, end to end", rows[2].p50_ms / rows[0].p50_ms),
+        ("--match indicator ÷ exact: payload", rows[2].payload() / rows[0].payload()),
+        ("--match indicator ÷ exact: the load", loads[2] / loads[0]),
         ("invitations in batches of 1,000", arguments.invitations.get() as f64),
         ("those, a second", rates[0]),
         ("invitations a second, one at a time", rates[1]),

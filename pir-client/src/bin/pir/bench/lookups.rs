@@ -25,7 +25,7 @@ pub(super) async fn measure(
     context: &Context,
     rows: &mut Vec<Row>,
 ) -> Result<(), Failure> {
-    let (folder, table) = Table::make(size, arguments.record_bytes, context).await?;
+    let (folder, table) = Table::make(size, arguments.record_bytes, "", context).await?;
     let run = Run { size, table, arguments, context, folder: folder.path() };
 
     let with_schemes = |&field| arguments.schemes.iter().map(move |&scheme| (scheme, field));

@@ -73,7 +73,8 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
             continue;
         };
         output.update(report)?;
-        let (folder, table) = Table::make(size, arguments.record_bytes, context).await?;
+        let ending = if part == Part::Audiences { ".example" } else { "" };
+        let (folder, table) = Table::make(size, arguments.record_bytes, ending, context).await?;
         let folder = folder.path();
         match part {
             Part::Updates => {

@@ -19,6 +19,8 @@ pub(super) struct Table {
     pub(super) file: PathBuf,
     pub(super) records: u64,
     pub(super) record_bytes: usize,
+    /// What each key ends with.
+    ending: &'static str,
 }
 
 impl Table {
@@ -29,26 +31,37 @@ impl Table {
     pub(super) async fn make(
         size: ByteSize,
         record_bytes: u32,
+        ending: &'static str,
         context: &Context,
     ) -> Result<(TempDir, Self), Failure> {
         context.progress.spin(format!("{size}: making the table"));
         let folder = tempfile::tempdir_in(context.scratch()?);
         let folder = folder.map_err(Failure::system("make a folder"))?;
         let path = folder.path().to_owned();
-        let table = detached(move || Self::write(&path, size, record_bytes as usize)).await;
+        let table = detached(move || Self::write(&path, size, record_bytes as usize, ending)).await;
         Ok((folder, table.map_err(Failure::system("write the table"))?))
     }
 
-    fn write(folder: &Path, size: ByteSize, record_bytes: usize) -> io::Result<Self> {
+    fn write(
+        folder: &Path,
+        size: ByteSize,
+        record_bytes: usize,
+        ending: &'static str,
+    ) -> io::Result<Self> {
         let (file, records) = (folder.join("table.csv"), size.0 / record_bytes as u64);
-        let mut out = io::BufWriter::with_capacity(1 << 20, std::fs::File::create(&file)?);
+        let table = Self { file, records, record_bytes, ending };
+        let mut out = io::BufWriter::with_capacity(1 << 20, std::fs::File::create(&table.file)?);
         writeln!(out, "key,value")?;
         for index in 0..records {
-            let (key, value) = generated_record(index, record_bytes, SEED);
+            let (key, value) = table.cells(index);
             writeln!(out, "{key},{value}")?;
         }
-        out.into_inner()?.sync_all()?;
-        Ok(Self { file, records, record_bytes })
+        out.into_inner()?.sync_all().map(|()| table)
+    }
+
+    fn cells(&self, index: u64) -> (String, String) {
+        let (key, value) = generated_record(index, self.record_bytes - self.ending.len(), SEED);
+        (key + self.ending, value)
     }
 
     /// Its geometry in the default scheme and field, and the size of its encoded records.
@@ -59,12 +72,12 @@ impl Table {
     }
 
     pub(super) fn key(&self, index: u64) -> String {
-        generated_record(index, self.record_bytes, SEED).0
+        self.cells(index).0
     }
 
     /// The key and then the value.
     pub(super) fn record(&self, index: u64) -> Vec<u8> {
-        let (key, value) = generated_record(index, self.record_bytes, SEED);
+        let (key, value) = self.cells(index);
         (key + &value).into_bytes()
     }
 }

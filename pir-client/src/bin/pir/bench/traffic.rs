@@ -123,7 +123,8 @@ pub(super) async fn measure(
         since(start) / share + ROUND_TRIP.as_secs_f64() * 1e3,
     ));
 
-    let (_folder, small) = Table::make(ByteSize(1 << 20), arguments.record_bytes, context).await?;
+    let (_folder, small) =
+        Table::make(ByteSize(1 << 20), arguments.record_bytes, "", context).await?;
     let deployment = deploy(&small, &[]).await?;
     let (credential, mut packets) = (deployment.owner.grant("reader", None).await?, Vec::new());
     for round in 0..=rounds as u64 {

@@ -5,15 +5,18 @@ mod watched;
 use std::io::{self, IsTerminal, Write};
 use std::time::Instant;
 
-use pir_client::{Dataset, Error, FieldKind, Geometry, Owner, Reader, Scheme, Summary, Update};
+use pir_client::{
+    Dataset, Error, FieldKind, Geometry, Owner, Reader, Scheme, Summary, Update, Usage,
+};
 use pir_datasets::printable;
 use watched::Watched;
 
 use crate::arguments::{Demo, input};
 use crate::context::{Context, detached};
 use crate::failure::Failure;
+use crate::get::records::{print_records, render};
+use crate::load;
 use crate::terminal::{BAD, BOLD, GOOD, counted, note};
-use crate::{load, query};
 
 /// A prefix that the sample has, and one that is set aside for local use and so never assigned.
 const SAMPLE_KEYS: [&str; 2] = ["00:1B:63", "02:00:00"];
@@ -39,7 +42,7 @@ pub(crate) async fn run(demo: Demo, context: &Context) -> Result<(), Failure> {
     let dataset =
         detached(move || Dataset::table(file.map_or_else(pir_datasets::sample, input), &options))
             .await?;
-    load::describe(&dataset, &placing, context)?;
+    load::describe(&dataset, &placing, true, context)?;
     if placing.dry_run {
         return Ok(());
     }
@@ -63,7 +66,7 @@ pub(crate) async fn run(demo: Demo, context: &Context) -> Result<(), Failure> {
 
     let reader = owner.reader().await?;
     if !keys.is_empty() {
-        return query::print_records(&keys, &reader.get_many(&name, &keys).await?, json);
+        return print_records(&keys, &reader.get_many(&name, &keys).await?, json);
     }
     if !is_sample && io::stdin().is_terminal() {
         return prompt(&reader, &name).await;
@@ -88,7 +91,7 @@ async fn prompt(reader: &Reader, table: &str) -> Result<(), Failure> {
         }
         let Some(key) = line.filter(|key| !key.trim().is_empty()) else { return Ok(()) };
         let found = reader.get(table, &key).await?;
-        match query::print_records(&[key], &[found], false) {
+        match print_records(&[key], &[found], false) {
             Ok(()) | Err(Failure::Absent) => {}
             Err(failure) => return Err(failure),
         }
@@ -113,7 +116,10 @@ impl Tour {
         self.look_up(absent).await?;
 
         say!("\n{BOLD}4. The owner deletes {:.80}, with no reload{BOLD:#}", printable(present));
-        self.owner.update(&self.table, Update::new().delete(present)).await?;
+        match self.owner.update(&self.table, Update::new().delete(present)).await {
+            Err(Error::Usage(usage @ Usage::SeveralKeys(_))) => say!("   not here: {usage}"),
+            updated => updated.map(drop)?,
+        }
         self.look_up(present).await?;
 
         say!("\n{BOLD}5. Server 3 flips one bit of its answer{BOLD:#}");
@@ -132,13 +138,19 @@ impl Tour {
 
     async fn look_up(&self, key: &str) -> Result<(), Failure> {
         let start = Instant::now();
-        let records = self.reader.get(&self.table, key).await?;
+        let records = match self.reader.get(&self.table, key).await {
+            Err(Error::Usage(usage @ (Usage::MismatchedKey { .. } | Usage::NotHashed))) => {
+                say!("   an error, and no absence: {usage}");
+                return Ok(());
+            }
+            found => found?,
+        };
         let ms = start.elapsed().as_secs_f64() * 1e3;
         if records.is_empty() {
             say!("   {GOOD}verified:{GOOD:#} no such key ({ms:.1} ms)");
             return Ok(());
         }
-        say!("{}", query::render(&records[..records.len().min(10)], "   ").trim_end());
+        say!("{}", render(&records[..records.len().min(10)], "   ").trim_end());
         say!("   {GOOD}verified:{GOOD:#} {} ({ms:.1} ms)", counted(records.len() as u64, "record"));
         Ok(())
     }

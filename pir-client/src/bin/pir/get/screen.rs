@@ -1,0 +1,148 @@
+//! Screening a file: each of its rows with its matches, and a summary.
+
+use std::io::{self, Write};
+
+use pir_client::{Record, Usage};
+use pir_datasets::internal::KeyedRows;
+use pir_datasets::printable;
+use serde_json::json;
+
+use super::records::{render, write_json};
+use super::{Output, Part};
+use crate::failure::Failure;
+use crate::query::to_json;
+use crate::terminal::{counted, grouped, last_results, note};
+
+/// A spreadsheet runs a cell that starts with one of these.
+const FORMULA_MARKS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+
+pub(super) struct Screen {
+    file: KeyedRows,
+    json: bool,
+    csv: bool,
+    found: u64,
+    absent: u64,
+    invalid: u64,
+}
+
+impl Screen {
+    pub(super) fn new(file: KeyedRows, json: bool, csv: bool) -> Self {
+        Self { file, json, csv, found: 0, absent: 0, invalid: 0 }
+    }
+
+    fn write(
+        &self,
+        out: &mut dyn Write,
+        part: &Part,
+        results: &[Result<&[Record], String>],
+    ) -> io::Result<()> {
+        if self.csv && part.start == 0 {
+            let own = ["result", "matches"].map(String::from);
+            let matched = part.columns.iter().map(|name| format!("match_{name}"));
+            write_row(
+                out,
+                self.file.description.columns.iter().cloned().chain(own).chain(matched),
+            )?;
+        }
+        for (row, (key, result)) in (part.start..).zip(part.keys.iter().zip(results)) {
+            match result {
+                _ if self.csv => write_row(out, self.cells(row, result, &part.columns))?,
+                Ok(records) if self.json => write_json(out, key, records)?,
+                Err(why) if self.json => {
+                    writeln!(
+                        out,
+                        r#"{{"key":{},"error":{}}}"#,
+                        to_json(&json!(key)),
+                        to_json(&json!(why))
+                    )?;
+                }
+                Ok([]) => {}
+                Ok(records) => {
+                    write!(out, "row {}, {}:\n{}", row + 1, printable(key), render(records, "  "))?
+                }
+                Err(why) => writeln!(out, "row {}: not checked, since {why}", row + 1)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Several matches share their cells, so that there are as many rows as came in.
+    fn cells(
+        &self,
+        row: usize,
+        result: &Result<&[Record], String>,
+        columns: &[String],
+    ) -> Vec<String> {
+        let (verdict, records) = match result {
+            Ok([]) => ("not found".to_owned(), &[][..]),
+            Ok(records) => ("found".to_owned(), *records),
+            Err(why) => (format!("invalid: {why}"), &[][..]),
+        };
+        let count = result.as_ref().map_or(String::new(), |_| records.len().to_string());
+        let fields = Vec::from_iter(records.iter().map(Record::fields));
+        let matched = columns.iter().map(|column| {
+            let value = |own: usize| {
+                fields[own].iter().find(|field| field.0 == *column).map_or("", |field| &field.1)
+            };
+            Vec::from_iter((0..fields.len()).map(value)).join(" | ")
+        });
+        self.file.rows[row].iter().cloned().chain([verdict, count]).chain(matched).collect()
+    }
+}
+
+impl Output for Screen {
+    fn print(&mut self, part: Part) -> Result<(), Failure> {
+        let is_empty = |key: &String| key.trim_matches(',').is_empty();
+        let results =
+            Vec::from_iter(part.keys.iter().zip(&part.results).map(|(key, result)| match result {
+                _ if is_empty(key) => Err("the key is empty".to_owned()),
+                result => result.as_deref().map_err(Usage::to_string),
+            }));
+        for result in &results {
+            *match result {
+                Ok([]) => &mut self.absent,
+                Ok(_) => &mut self.found,
+                Err(_) => &mut self.invalid,
+            } += 1;
+        }
+        Ok(last_results(|out| self.write(out, &part, &results))?)
+    }
+
+    fn finish(&mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
+        outcome?;
+        let Self { found, absent, invalid, .. } = *self;
+        note(format_args!(
+            "Screened {}: {} found, {} not found (verified), {} invalid and not checked.",
+            counted(found + absent + invalid, "row"),
+            grouped(found),
+            grouped(absent),
+            grouped(invalid)
+        ));
+        match (invalid, absent) {
+            (0, 0) => Ok(()),
+            (0, _) => Err(Failure::Absent),
+            _ => Err(Failure::Unchecked),
+        }
+    }
+}
+
+fn write_row(out: &mut dyn Write, cells: impl IntoIterator<Item = String>) -> io::Result<()> {
+    let quoted = |cell: String| match as_text(&cell) {
+        cell if cell.contains([',', ';', '"', '\n']) => {
+            format!("\"{}\"", cell.replace('"', "\"\""))
+        }
+        cell => cell,
+    };
+    writeln!(out, "{}", Vec::from_iter(cells.into_iter().map(quoted)).join(","))
+}
+
+/// Puts an apostrophe before what would run as a formula. A spreadsheet that splits at semicolons
+/// takes no notice of the quotes here, so a cell may also start after a semicolon or a line end.
+fn as_text(cell: &str) -> String {
+    let lines = Vec::from_iter(cell.lines().map(printable)).join("\n");
+    let guard = |piece: &str| {
+        let start = piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+        format!("{}{piece}", if start.starts_with(FORMULA_MARKS) { "'" } else { "" })
+    };
+    lines.split_inclusive([';', '\n']).map(guard).collect()
+}

@@ -1,0 +1,45 @@
+//! The entries that answer for one key, from any number of segments, and the records that they come to.
+
+use std::collections::{BTreeMap, HashSet};
+
+use pir_text::Force;
+
+use super::record::Record;
+
+/// Each entry by the length of its code, and its key. A deleted one has no records, and one that is
+/// missing is left to the segments below.
+#[derive(Clone, Default)]
+pub struct Found(BTreeMap<(usize, Vec<u8>), (Force, Vec<Record>)>);
+
+impl Found {
+    /// Takes in a record of an entry, or with `None` its tombstone.
+    pub(super) fn add(&mut self, depth: usize, key: &[u8], force: Force, record: Option<Record>) {
+        self.0.entry((depth, key.to_vec())).or_insert((force, Vec::new())).1.extend(record);
+    }
+
+    /// Lets the entries of a newer segment replace its own.
+    pub(crate) fn overrule(&mut self, newer: Self) {
+        self.0.extend(newer.0);
+    }
+
+    /// The records of the entries that no exception hides, the most specific first. One that has
+    /// several of these entries comes once.
+    pub fn into_records(self) -> Vec<Record> {
+        let mut entries = self.0;
+        entries.retain(|_, (_, records)| !records.is_empty());
+        let exceptions = entries.iter().filter(|(_, (force, _))| *force == Force::Exception);
+        let hidden = exceptions.map(|((depth, _), _)| *depth).max();
+        entries
+            .retain(|(depth, _), (force, _)| *force == Force::Important || Some(*depth) > hidden);
+
+        let (mut all, mut given) = (Vec::new(), HashSet::new());
+        while let Some((_, (_, mut records))) = entries.pop_last() {
+            records.retain(|record| !given.contains(&record.body));
+            if !entries.is_empty() {
+                given.extend(records.iter().map(|record| record.body.clone()));
+            }
+            all.append(&mut records);
+        }
+        all
+    }
+}
