@@ -195,6 +195,8 @@ pub enum ErrorKind {
     MismatchedKey { key: String, problem: Mismatch },
     #[error("--by-row gives each record one key, so it excludes --also-key and --split")]
     SeveralAndByRow,
+    #[error("a key of several columns has commas between its parts, so --split cannot be a comma")]
+    SplitAtJoin,
     #[error("--range-end needs --match network or --match indicator")]
     RangeNeedsNetwork,
     #[error(

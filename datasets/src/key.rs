@@ -39,6 +39,7 @@ impl KeyOptions {
 
     pub(crate) fn check(&self) -> Result<(), ErrorKind> {
         let has_several = !self.also.is_empty() || self.split.is_some();
+        let is_joined = self.columns.len() > 1 || self.also.iter().any(|name| name.contains('+'));
         let is_too_wide = self.columns.len() > 1 && !self.kind().joins_columns;
         if self.by_row && !self.columns.is_empty() {
             Err(ErrorKind::KeyAndByRow)
@@ -46,6 +47,8 @@ impl KeyOptions {
             Err(ErrorKind::MatchNeedsOneColumn)
         } else if self.by_row && has_several {
             Err(ErrorKind::SeveralAndByRow)
+        } else if self.split == Some(',') && is_joined {
+            Err(ErrorKind::SplitAtJoin)
         } else if self.range_end.is_some() && !self.kind().has_ranges {
             Err(ErrorKind::RangeNeedsNetwork)
         } else {

@@ -79,6 +79,8 @@ pub(crate) enum Concern {
     NeedsIndicator(Lines),
     UnheldRules(Lines),
     KeysInColumns,
+    RowAsHeader(u64),
+    NameAsHeader(u64),
 }
 
 impl fmt::Display for Warning {
@@ -257,7 +259,14 @@ impl fmt::Display for Warning {
                 "passed over {lines} with an address, a path, an anchor or an exception, so lookups do not follow those rules; --match indicator keeps them"
             ),
             Concern::UnheldRules(lines) => {
-                write!(f, "passed over {lines} whose rule names no one host; no lookup finds what they block")
+                write!(f, "passed over {lines} whose rule names no one host, or has an unknown option; no lookup finds what they block")
+            }
+            Concern::NameAsHeader(line) => write!(
+                f,
+                "line {line} is read as the header, and only the first column as the name; --format list takes each whole line for a name, and --key names the columns"
+            ),
+            Concern::RowAsHeader(line) => {
+                write!(f, "line {line} is read as the header, and is not looked up; if it is a row, add --no-header")
             }
             Concern::KeysInColumns => f.write_str(
                 "the file looks like a table, but each whole line is looked up as one key; --key-column COLUMN looks up one of its columns",

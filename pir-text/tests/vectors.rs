@@ -275,6 +275,8 @@ fn what_an_indicator_covers() {
             &["https://a.b/c/", "a.b/c?d", "a.b/c/d"],
             &["a.b", "a.b/", "a.b/cd", "a.b/C", "x.a.b/c", "a.b:81/c"],
         ),
+        ("https://a.b/", &["a.b", "A.b:443", "a.b/c"], &["c.a.b", "a.b:81", "c@a.b"]),
+        ("http://[::1]:81/", &["[::1]:81"], &["::1", "::1:81"]),
         ("http://a.b/c?d", &["a.b/c/?d#e"], &["a.b/c", "a.b/c?de", "a.b/c?d/e", "a.b/c/e?d"]),
         (&long, &[&format!("{long}/d")], &[&format!("{long}d")]),
         ("c@a.b", &["C@a.b"], &["a.b", "cc@a.b", "c@x.a.b"]),

@@ -108,6 +108,11 @@ pub fn read_keyed_rows(
     })?;
     // The caller tells of each row that has no key.
     description.warnings.retain(|warning| !matches!(warning.0, Concern::EmptyKeys(_)));
+    if !options.header && columns.iter().all(|column| column.parse::<usize>().is_ok()) {
+        description.warnings.extend(
+            description.reading.header_line.map(|line| Warning(Concern::RowAsHeader(line))),
+        );
+    }
     // Objects, and rows that are too short, get a cell for each column.
     bytes += rows.len() * description.columns.len() * size_of::<String>();
     check_size(0, bytes, MAX_KEYED_ROWS_BYTES).map_err(|kind| kind.in_file(&name))?;

@@ -2,10 +2,13 @@
 //!
 //! A table of indicators gets each rule for a host as it is written, paths and exceptions too.
 
+mod options;
+
 use std::collections::{HashMap, HashSet};
 
 use pir_text::{KeyKind, Match};
 
+use self::options::{Effect, are_whole, effect, has_word, is_important, switched_off};
 use crate::limits::MAX_RULES_BYTES;
 use crate::readers::hosts;
 use crate::recognising::comment::{Form, Marked, Verdict};
@@ -15,15 +18,6 @@ use crate::recognising::kind::{ip_address, is_domain};
 use crate::recognising::opening::Opening;
 use crate::{Error, ErrorKind};
 
-/// Options with which a rule applies to the domain as a whole.
-const WHOLE: [&str; 4] = ["all", "important", "document", "doc"];
-/// Options that only choose which kinds of request to the domain are blocked. Any other ties the
-/// rule to certain sites or clients, or changes requests in place of blocking them.
-const KINDS: &str = "third-party 3p first-party 1p strict3p strict1p popup popunder script image \
-    stylesheet css object xmlhttprequest xhr subdocument frame ping beacon websocket webrtc font \
-    media other network match-case";
-/// A rule that answers with one of these blocks its domain.
-const NOWHERE: &str = "0.0.0.0 :: 127.0.0.1 NXDOMAIN REFUSED ad-block.dns.adguard.com";
 /// These stand in the rules that hide or change a part of a page.
 const COSMETIC: [&str; 7] = ["##", "#@#", "#?#", "#$#", "#%#", "#@", "$$"];
 /// Alone on a line, `banner.gif` is a pattern for addresses, not a domain.
@@ -97,24 +91,23 @@ impl Adblock {
                 undoing.take(&rule);
                 let (domain, options) = (domain.into(), options.into());
                 let block = Block { line: number, domain, options, marks, is_whole };
-                let is_plain = is_whole && !is_exception;
-                let is_held = || {
-                    let is_anchored =
-                        is_whole || block.rule().trim_start_matches('@').starts_with(['|', ':']);
-                    is_anchored && KeyKind::of(Some(Match::Indicator)).spell(&block.rule()).is_ok()
+                let effect = rule.effect();
+                let is_kept = match takes_rules {
+                    true => effect <= Effect::MostlyBlocks && block.is_an_indicator(),
+                    false => effect == Effect::Blocks && is_whole && !is_exception,
                 };
-                if rule.always_applies() && if *takes_rules { is_held() } else { is_plain } {
+                if is_kept {
                     blocks.push(block);
                     continue;
                 }
                 *passed_over += 1;
-                if rule.always_applies() && (*takes_rules || is_held()) {
+                if effect != Effect::Other && (*takes_rules || block.is_an_indicator()) {
                     lost_rules.add(number);
                 }
             }
         }
         let all = blocks.len();
-        blocks.retain(|block| !undoing.undoes(block, *takes_rules));
+        undoing.apply(&mut blocks, *takes_rules);
         *passed_over += (all - blocks.len()) as u64;
         Ok(Self { blocks: blocks.into_iter(), takes_rules: *takes_rules })
     }
@@ -140,6 +133,16 @@ impl Grid for Adblock {
 }
 
 impl Block {
+    fn is_an_indicator(&self) -> bool {
+        let rule = self.rule();
+        let is_anchored = self.is_whole || rule.trim_start_matches('@').starts_with(['|', ':']);
+        is_anchored && KeyKind::of(Some(Match::Indicator)).spell(&rule).is_ok()
+    }
+
+    fn is_exception(&self) -> bool {
+        self.marks[0].starts_with('@')
+    }
+
     fn rule(&self) -> String {
         let Self { domain, options, marks: [before, after], .. } = self;
         format!("{before}{domain}{after}{}{options}", if options.is_empty() { "" } else { "$" })
@@ -179,7 +182,7 @@ impl<'a> Rule<'a> {
             return Vec::new();
         }
         let (is_exception, rule) = first.strip_prefix("@@").map_or((false, first), |r| (true, r));
-        let (pattern, options) = rule.split_once('$').unwrap_or((rule, ""));
+        let (pattern, options) = rule.rsplit_once('$').unwrap_or((rule, ""));
         let host = pattern.strip_prefix("||").unwrap_or_default();
         let domain = match host.trim_end_matches('|').strip_suffix(['^', '/']) {
             // A whole top-level domain, as in `||zip^`.
@@ -201,68 +204,56 @@ impl<'a> Rule<'a> {
         vec![Self { domain, options, is_exception, marks, is_whole }]
     }
 
-    /// Whether it blocks or allows what it names, whoever asks.
-    fn always_applies(&self) -> bool {
+    /// An exception counts only if it is for every request.
+    fn effect(&self) -> Effect {
         match self.is_exception {
-            true => each(self.options).all(|option| WHOLE.contains(&option)),
-            false => blocks_domain(self.options),
+            true if are_whole(self.options) => Effect::Blocks,
+            true => Effect::Other,
+            false => effect(self.options),
         }
     }
-}
-
-fn each(options: &str) -> impl Iterator<Item = &str> {
-    options.split(',').filter(|option| !option.is_empty())
-}
-
-fn has_word(words: &str, word: &str) -> bool {
-    words.split(' ').any(|known| known == word)
-}
-
-fn blocks_domain(options: &str) -> bool {
-    each(options).map(|option| option.trim_start_matches('~')).all(|option| {
-        WHOLE.contains(&option)
-            || has_word(KINDS, option)
-            || option.starts_with("reason=")
-            || option.strip_prefix("dnsrewrite=").is_some_and(|to| has_word(NOWHERE, to))
-    })
 }
 
 /// The rules that undo others, by their domain in lower case.
 #[derive(Default)]
 struct Undoing {
-    /// Whether each exception is important.
-    exceptions: HashMap<String, bool>,
-    /// The options of the rules that `$badfilter` switches off.
-    switched_off: HashSet<(String, String)>,
+    /// The options of each exception for a whole domain.
+    exceptions: HashMap<String, HashSet<String>>,
+    /// The rules that `$badfilter` switches off: their options, and whether they are exceptions.
+    switched_off: HashSet<(String, String, bool)>,
 }
 
 impl Undoing {
     /// Takes the rule in, if it is one of these.
     fn take(&mut self, rule: &Rule<'_>) {
-        let Rule { domain, options, is_exception, .. } = *rule;
-        if !is_exception && each(options).any(|option| option == "badfilter") {
-            let others: Vec<_> = each(options).filter(|&option| option != "badfilter").collect();
-            self.switched_off.insert((domain.to_lowercase(), others.join(",")));
-        } else if is_exception && rule.is_whole && rule.always_applies() {
-            *self.exceptions.entry(domain.to_lowercase()).or_default() |= is_important(options);
+        let Rule { domain, options, is_exception, is_whole, .. } = *rule;
+        if let Some(others) = switched_off(options) {
+            self.switched_off.insert((domain.to_lowercase(), others, is_exception));
+        } else if is_exception && is_whole && are_whole(options) {
+            self.exceptions.entry(domain.to_lowercase()).or_default().insert(options.to_owned());
         }
     }
 
-    /// An exception covers the domains below its own. An important rule yields only to an important
-    /// exception, and in a table of indicators to none.
-    fn undoes(&self, block: &Block, takes_rules: bool) -> bool {
-        if block.marks[0].starts_with('@') {
-            return false;
-        }
-        let domain = block.domain.to_lowercase();
-        let parents = std::iter::successors(Some(&*domain), |name| Some(name.split_once('.')?.1));
-        let mut exceptions = parents.filter_map(|name| self.exceptions.get(name));
-        let wins = |&important: &bool| (important && !takes_rules) || !is_important(&block.options);
-        (block.is_whole && exceptions.any(wins))
-            || self.switched_off.contains(&(domain.clone(), block.options.to_string()))
+    /// Leaves the blocks that nothing undoes. An exception covers the domains below its own. An
+    /// important rule yields only to an important exception, and in a table of indicators to none.
+    fn apply(self, blocks: &mut Vec<Block>, takes_rules: bool) {
+        let is_off = |domain: &str, options: &str, is_exception| {
+            self.switched_off.contains(&(domain.to_owned(), options.to_owned(), is_exception))
+        };
+        let importance =
+            HashMap::<_, _>::from_iter(self.exceptions.iter().filter_map(|(domain, all)| {
+                let live = all.iter().filter(|options| !is_off(domain, options, true));
+                Some((&domain[..], live.map(|options| is_important(options)).max()?))
+            }));
+        blocks.retain(|block| {
+            let domain = block.domain.to_lowercase();
+            let parents =
+                std::iter::successors(Some(&*domain), |name| Some(name.split_once('.')?.1));
+            let mut exceptions = parents.filter_map(|name| importance.get(name));
+            let wins =
+                |&important: &bool| (important && !takes_rules) || !is_important(&block.options);
+            let is_excepted = block.is_whole && !block.is_exception() && exceptions.any(wins);
+            !is_excepted && !is_off(&domain, &block.options, block.is_exception())
+        });
     }
-}
-
-fn is_important(options: &str) -> bool {
-    each(options).any(|option| option == "important")
 }

@@ -11,6 +11,9 @@ use crate::recognising::feed::Feed;
 use crate::recognising::grid::{Grid, Record};
 use crate::{Error, ErrorKind, Format};
 
+/// No name in the DNS is longer. What many rules repeat is held to this.
+const NAME_BYTES: usize = 255;
+
 /// One resolver's syntax.
 trait Syntax {
     /// What a line says, or `None` if it is no line of this syntax.

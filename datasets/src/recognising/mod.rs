@@ -7,4 +7,5 @@ pub(crate) mod grid;
 pub(crate) mod header;
 pub(crate) mod kind;
 pub(crate) mod opening;
+pub(crate) mod range;
 pub(crate) mod unsplit;

@@ -56,7 +56,11 @@ fn a_range_is_one_cell_or_two_columns() {
             "",
         ),
         ("10.0.0.0,10.0.0.2,a\n10.0.1.0,10.0.1.255,b\n", "from column \"1\" to column \"2\""),
-        ("Start\tEnd\n010.000.000.000\t010.000.000.002\n10.0.1.0\t10.0.1.255\n", ""),
+        (
+            "Start\tEnd\n010.000.000.000\t010.000.000.002\n10.0.1.0\t10.0.1.255\n",
+            "to column \"End\"",
+        ),
+        ("ip,n,lastIP\n10.0.0.0,3,10.0.0.2\n10.0.1.0/24,256,\n", "to column \"lastIP\""),
     ] {
         let table = matched(Match::Network, content);
         assert_eq!(table.keys, expected, "{content}");
@@ -74,8 +78,11 @@ fn a_range_is_one_cell_or_two_columns() {
 
 #[test]
 fn two_columns_of_addresses_need_not_be_a_range() {
-    for content in ["source,target\n10.0.0.1,10.0.0.9\n", "10.0.0.1,10.0.0.9\n10.0.0.2,10.0.0.9\n"]
-    {
+    for content in [
+        "ip,tor_exit\n10.0.0.1,10.0.0.9\n",
+        r#"[{"a":"10.0.0.1","end_ip":"10.0.0.9"}]"#,
+        "10.0.0.1,10.0.0.9\n10.0.0.2,10.0.0.9\n",
+    ] {
         let table = matched(Match::Network, content);
         assert_eq!(table.keys[0], "10.0.0.1");
         assert_has(table.warnings(), "if it starts a range, add --range-end");
@@ -120,4 +127,20 @@ fn columns_can_be_named() {
 fn the_commas_of_a_few_urls_split_nothing() {
     let content = format!("{}http://b.test/?q,r\n", "http://a.test/\n".repeat(9));
     assert_eq!(crate::read("t.csv", content).keys[9], "http://b.test/?q,r");
+}
+
+#[test]
+fn names_that_may_have_been_cut_are_doubted_or_refused() {
+    assert_has(
+        matched(Match::Name, "NORTH, Al\nSOUTH, Eve\n").warnings(),
+        "--format list takes each whole line",
+    );
+    assert_eq!(matched(Match::Name, "Full name,list\nAl North,A\n").warnings(), "");
+    let joined = |also: &str, split| {
+        let content = r#"[{"n":"A","aka":[{"first":"B","last":"C"}]}]"#;
+        try_keyed(file("t", content), |keys| (keys.also, keys.split) = (strings([also]), split))
+    };
+    assert_eq!(joined("aka.first+LAST", None).unwrap().keys, ["A & B,C"]);
+    assert_has(joined("aka.first+lats", None).unwrap_err(), "\"aka.first\", \"aka.last\"");
+    assert_has(joined("aka.first+last", Some(',')).unwrap_err(), "--split cannot be a comma");
 }

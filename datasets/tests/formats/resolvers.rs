@@ -71,3 +71,21 @@ fn adblock() {
     assert_eq!(table.rows[4], ["||c.test/ads/*.js$script"]);
     assert_has(table.warnings(), "1 row (line 12) whose rule names no one host");
 }
+
+#[test]
+fn adblock_rules_that_block_in_other_words_are_kept_and_unknown_ones_are_named() {
+    let content = "||a.test^$redirect=noopjs\n||b.test^$domain=~c.test\n||d.test/x$y$all\n\
+        ||e.test^\n@@||e.test^\n@@||e.test^$badfilter\n||f.test^$removeparam=id\n";
+    assert_keys(content, &["e.test"], &["a.test", "b.test", "||d.test/x%24y", "e.test"]);
+    assert_eq!(matched(Match::Indicator, content).warnings(), "");
+    assert_has(matched(Match::Indicator, "||a.test^\n||b.test^$new\n").warnings(), "(line 2)");
+}
+
+#[test]
+fn a_zone_may_be_named_after_its_start_and_nothing_that_rules_repeat_is_long() {
+    let zone = "@ SOA a. b. 1 1 1 1 1\n$ORIGIN rpz.test.\na.test CNAME .\n";
+    assert_eq!(read("t", zone).keys, ["a.test"]);
+    let long = "x".repeat(256);
+    assert_has(refusal("t", format!("{zone}$ORIGIN {long}\n")), "line 4");
+    assert_has(refusal("t", format!("address=/a.test/\naddress=/b.test/{long}\n")), "line 2");
+}

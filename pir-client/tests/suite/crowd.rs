@@ -70,7 +70,9 @@ fn a_reader_past_its_limits_is_refused_and_others_are_not() {
     let greedy = rig.run_as("alice", &format!("{} --timeout 2", Edition::get_all()));
     assert!(greedy.fails(4).contains("past its rate"), "{greedy:?}");
 
-    let readers = [(); 3].map(|()| rig.reader("bob", Options::new()));
+    // The first one's connections must outlast the others' waits for the rate.
+    let patient = Options::new().timeout(Duration::from_secs(60));
+    let readers = [(); 3].map(|()| rig.reader("bob", patient.clone()));
     let [first, second, third] =
         readers.each_ref().map(|one| RUNTIME.block_on(one.get("t", "key-1")));
     assert!(first.is_ok() && second.is_ok());

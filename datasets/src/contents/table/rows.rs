@@ -1,9 +1,5 @@
 //! A table whose records are rows of cells.
 
-use std::net::IpAddr;
-
-use pir_text::address;
-
 use super::parts::range_digits;
 use super::sink::{KeyCells, Sink, Stop};
 use super::{Names, Row, Value};
@@ -11,12 +7,10 @@ use crate::key::{find_column, loose_name};
 use crate::reading::Notes;
 use crate::recognising::grid::{Record, Rows};
 use crate::recognising::header::Header;
+use crate::recognising::range::{self, End};
 use crate::recognising::unsplit::Unsplit;
 use crate::warning::{Concern, Lines};
-use crate::{ErrorKind, Format, KeyOptions, ReadOptions, Warning};
-
-/// Words in the name of a column that ends a range.
-const RANGE_ENDS: [&str; 7] = ["end", "last", "to", "stop", "high", "max", "upper"];
+use crate::{ErrorKind, Format, KeyOptions, ReadOptions, Reading, Warning};
 
 /// The columns that have keys.
 struct Columns {
@@ -40,6 +34,9 @@ pub(super) fn read<E>(
     if keys.range_end.is_none() && keys.kind().has_ranges {
         columns.detect_range(rows.ahead(), names.as_slice(), notes);
     }
+    if keys.kind().joins_columns && keys.columns.is_empty() {
+        notes.warnings.extend(doubt_names(names.as_slice(), options, &notes.reading).map(Warning));
+    }
     let file = notes.reading.member.as_ref().unwrap_or(&notes.file);
     let range = range_digits(file).filter(|_| keys.kind().is_hex).map(str::to_owned);
 
@@ -47,7 +44,9 @@ pub(super) fn read<E>(
     let [mut ragged, mut stray_quotes, mut headers] = <[Lines; 3]>::default();
     let mut record = Record::default();
     // Whoever asks for a list or for one column means the whole line.
-    let means_lines = options.format == Some(Format::List) || options.columns == Some(1);
+    let has_rules = rows.columns().first() == Some(&"rule");
+    let means_lines =
+        options.format == Some(Format::List) || options.columns == Some(1) || has_rules;
     let mut unsplit = Unsplit::default();
     while rows.read(&mut record)? {
         if sink.skips(record.line, &record.text) {
@@ -101,6 +100,13 @@ pub(super) fn read<E>(
     Ok(columns.named(names.into_vec()))
 }
 
+/// Names look like a header, and `Smith, Pat` like two columns.
+fn doubt_names(columns: &[String], options: &ReadOptions, reading: &Reading) -> Option<Concern> {
+    let is_told = options.header || options.no_header || !options.column_names.is_empty();
+    let is_named_so = loose_name(&columns[0]).contains("name");
+    reading.header_line.filter(|_| !is_told && !is_named_so).map(Concern::NameAsHeader)
+}
+
 /// A file of the Pwned Passwords service leaves out the five digits that are its name. Gives `false`
 /// for the rows with a count of 0, which only pad it.
 fn restore_hash(record: &mut Record, digits: &str) -> bool {
@@ -131,32 +137,18 @@ impl Columns {
         Ok(Self { range_end: range_end.filter(|end| !key.contains(end)), key, also })
     }
 
-    /// Addresses beside the keys that are never lower end ranges, if their column is named so, or if
-    /// it has no name and no two ranges overlap.
     fn detect_range(&mut self, rows: &[Record], names: &[String], notes: &mut Notes) {
-        let (first, last) = (self.key[0], self.key[0] + 1);
-        let range = |row: &Record| {
-            let [first, last] = [first, last].map(|column| address(row.cell(column).trim()));
-            first.zip(last).filter(|(a, b): &(IpAddr, IpAddr)| a <= b && a.is_ipv4() == b.is_ipv4())
+        let is_free = |column: &usize| {
+            !self.key.iter().chain(self.also.iter().flatten()).any(|key| key == column)
         };
-        let mut ranges = Vec::from_iter(rows.iter().filter_map(range));
-        let is_other_key = self.also.iter().flatten().any(|&column| column == last);
-        if 10 * ranges.len() < 9 * rows.len() || is_other_key || last >= names.len() {
-            return;
-        }
-        ranges.sort();
-        let name = loose_name(&names[last]);
-        let is_named_so =
-            RANGE_ENDS.iter().any(|word| name.starts_with(word) || name.ends_with(word));
-        let is_unnamed = name == (last + 1).to_string();
-        let are_apart = ranges.array_windows().all(|[one, next]| one.1 < next.0);
-        let concern = if is_named_so || (is_unnamed && are_apart) {
-            self.range_end = Some(last);
-            is_unnamed.then(|| Concern::AssumedRange([names[first].clone(), names[last].clone()]))
-        } else {
-            Some(Concern::DoubtfulRange(names[last].clone()))
-        };
-        notes.warnings.extend(concern.map(Warning));
+        let found = range::end(rows, names, self.key[0], (0..names.len()).filter(is_free));
+        let Some(End { column, is_evident }) = found else { return };
+        let [first, last] = [self.key[0], column].map(|column| names[column].clone());
+        self.range_end = is_evident.then_some(column);
+        notes.warnings.push(Warning(match is_evident {
+            true => Concern::AssumedRange([first, last]),
+            false => Concern::DoubtfulRange(last),
+        }));
     }
 
     fn named(self, columns: Vec<String>) -> Names {

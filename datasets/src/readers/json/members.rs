@@ -88,13 +88,22 @@ impl Members {
 
     /// What the records have called a wanted member.
     pub(crate) fn name_of(&self, wanted: &Wanted) -> Result<String, ErrorKind> {
+        // Each of the members that it joins must have been seen.
+        let given = &wanted.given;
+        let (above, joined) = given.split_at(given.rfind('.').map_or(0, |dot| dot + 1));
+        let is_seen = |last: &str| {
+            let path = format!("{}.", loose_name(&format!("{above}{last}")));
+            self.stored.list.iter().any(|name| format!("{}.", loose_name(name)).starts_with(&path))
+        };
         match &wanted.name {
             Some(name) => Ok(name.clone()),
-            None if wanted.is_path => Ok(wanted.given.clone()),
-            None if self.read.list.is_empty() => Err(ErrorKind::Empty),
+            None if wanted.is_path && (!joined.contains('+') || joined.split('+').all(is_seen)) => {
+                Ok(given.clone())
+            }
+            None if self.stored.list.is_empty() => Err(ErrorKind::Empty),
             None => Err(ErrorKind::UnknownColumn {
-                name: wanted.given.clone(),
-                columns: self.read.list.clone(),
+                name: given.clone(),
+                columns: self.stored.list.clone(),
             }),
         }
     }

@@ -1,6 +1,6 @@
 //! dnsmasq: `address=/ads.example/0.0.0.0`, for a domain and all below it.
 
-use super::{Line, Rule, Scope, Syntax};
+use super::{Line, NAME_BYTES, Rule, Scope, Syntax};
 use crate::recognising::opening::Opening;
 
 /// The options that take domains between slashes.
@@ -22,6 +22,9 @@ impl Syntax for Dnsmasq {
             return is_option.then_some(Line::Setting);
         }
         let (names, target) = value.strip_prefix('/')?.rsplit_once('/')?;
+        if target.len() > NAME_BYTES {
+            return None;
+        }
         if names.split('/').any(|name| name.is_empty() || name == "#") {
             return Some(Line::Unheld);
         }

@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::{Line, Rule, Scope, Syntax};
+use super::{Line, NAME_BYTES, Rule, Scope, Syntax};
 use crate::recognising::opening::Opening;
 
 /// The types that answer in a name's place, and those that only keep the zone.
@@ -48,7 +48,12 @@ impl Syntax for Zone {
             return Some(Line::Setting);
         };
         if first.eq_ignore_ascii_case("$ORIGIN") {
-            self.origin = self.whole_name(rest.first()?);
+            self.origin =
+                Some(self.whole_name(rest.first()?)).filter(|name| name.len() <= NAME_BYTES)?;
+            // A zone that began as `@` is named only now.
+            if self.apex.as_deref() == Some("") && rest[0].ends_with('.') {
+                self.apex = Some(self.origin.clone());
+            }
             return Some(Line::Setting);
         }
         // A line with no name is about that of the line before.
@@ -57,7 +62,7 @@ impl Syntax for Zone {
             return Some(Line::Setting);
         }
         let (name, data) = (self.whole_name(first), data(rest)?);
-        if data[0].eq_ignore_ascii_case("SOA") {
+        if data[0].eq_ignore_ascii_case("SOA") && name.len() <= NAME_BYTES {
             self.apex.get_or_insert_with(|| name.clone());
         }
         let apex = self.apex.as_ref().unwrap_or(&self.origin);

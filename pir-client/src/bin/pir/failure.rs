@@ -34,6 +34,11 @@ pub(crate) enum Failure {
     InputTwice,
     #[error("the options for reading a table need --keys-from and --key-column")]
     NoKeyColumn,
+    #[error(
+        "the table has the hashes of passwords, and this column has no such hash; \
+         to look up passwords, give one a line, with --passwords in place of --key-column"
+    )]
+    PasswordsInColumn,
     /// The output has already said which, and why.
     #[error("not every row was checked")]
     Unchecked,

@@ -1,6 +1,7 @@
 //! From text as feeds and people write it to the one spelling of an indicator.
 
 use std::borrow::Cow;
+use std::net::IpAddr;
 
 use url::{Host, Url};
 
@@ -41,8 +42,15 @@ pub(super) fn stored(key: &str) -> Result<String, Mismatch> {
     Ok(if sign.is_empty() { entry } else { format!("{sign}{entry}") })
 }
 
+/// A host alone is also the URL of its root, as it is to a browser.
 pub(super) fn typed(key: &str) -> Result<String, Mismatch> {
-    plain(&refang(key))
+    let key = refang(key);
+    let host = plain(&key)?;
+    if host.contains(['/', '@']) || !host.contains(['.', ':']) {
+        return Ok(host);
+    }
+    let port = key.get(without_port(&key).len() + 1..).filter(|_| key.parse::<IpAddr>().is_err());
+    Ok(root(&in_brackets(&host), port.and_then(|port| port.parse().ok())))
 }
 
 fn refang(key: &str) -> Cow<'_, str> {
@@ -108,16 +116,20 @@ fn url(rest: &str) -> Result<String, Mismatch> {
     if host.is_empty() {
         return Err(NO_URL);
     }
-    let mut spelled = format!("//{host}");
-    if let Some(port) = url.port().filter(|&port| port != 443) {
-        spelled += &format!(":{port}");
-    }
+    let mut spelled = root(&host, url.port());
     push_encoded(&mut spelled, url.path().trim_end_matches('/'), b"");
     if let Some(query) = url.query().filter(|query| !query.is_empty()) {
         spelled.push('?');
         push_encoded(&mut spelled, query, b"");
     }
     Ok(spelled)
+}
+
+fn root(host: &str, port: Option<u16>) -> String {
+    match port {
+        None | Some(80 | 443) => format!("//{host}"),
+        Some(port) => format!("//{host}:{port}"),
+    }
 }
 
 /// With nothing before the `@`, it stands for its whole domain.
@@ -135,7 +147,7 @@ fn mail(key: &str) -> Result<String, Mismatch> {
 }
 
 fn rule(text: &str, may_be_important: bool) -> Result<String, Mismatch> {
-    let (text, options) = text.split_once('$').unwrap_or((text, ""));
+    let (text, options) = text.rsplit_once('$').unwrap_or((text, ""));
     let is_important = may_be_important && options.split(',').any(|one| one == "important");
     let (scope, rest) = match Scope::split(text).unwrap_or((Scope::OnlyHost, text)) {
         (Scope::OnlyHost, url) => (Scope::OnlyHost, url.split_once("://").map_or(url, |u| u.1)),

@@ -181,7 +181,7 @@ async fn print_parts<O: Output>(
         match printed {
             Ok(()) => {}
             Err(Failure::Absent) => outcome = Err(Failure::Absent),
-            Err(mismatch @ Failure::Client(_)) => {
+            Err(mismatch @ (Failure::Client(_) | Failure::PasswordsInColumn)) => {
                 // The rest is still fetched, so that the servers cannot tell.
                 while parts.recv().await.is_some() {}
                 return (output, Err(mismatch));

@@ -92,6 +92,11 @@ impl Screen {
 
 impl Output for Screen {
     fn print(&mut self, part: Part) -> Result<(), Failure> {
+        // Such a column most likely has passwords, which must not be printed.
+        let is_unhashed = |result: &Result<_, _>| matches!(result, Err(Usage::NotHashed));
+        if self.found + self.absent == 0 && part.results.iter().all(is_unhashed) {
+            return Err(Failure::PasswordsInColumn);
+        }
         let is_empty = |key: &String| key.trim_matches(',').is_empty();
         let results =
             Vec::from_iter(part.keys.iter().zip(&part.results).map(|(key, result)| match result {
