@@ -176,3 +176,26 @@ fn a_file_is_screened_row_by_row_and_no_cell_is_a_formula() {
     assert_eq!((outcome.status, outcome.stdout.lines().count()), (Some(1), 9001));
     assert!(outcome.stdout.lines().last().unwrap().starts_with("al north,found,2"));
 }
+
+#[test]
+fn a_server_sees_one_query_of_one_size_for_any_indicator() {
+    let mut rig = Rig::new(4);
+    let lines = (0..250).map(|n| format!("h{n}.test\n10.0.{n}.0/24\nhttp://u.test/{n}\n"));
+    load(&rig, &String::from_iter(lines), "--match indicator");
+    let (sender, sizes) = std::sync::mpsc::channel();
+    rig.nodes[0]
+        .wrap()
+        .on_answer(move |query, answer| sender.send((query.len(), answer.len())).unwrap());
+    let seen = [
+        ("a.h7.test", 0),
+        ("10.0.7.7", 0),
+        ("https://u.test/7/x?y", 0),
+        ("al@no.test", 1),
+        ("word", 2),
+    ];
+    let seen = seen.map(|(key, status)| {
+        assert_eq!(rig.run(&format!("get t {key}")).status, Some(status));
+        Vec::from_iter(sizes.try_iter())
+    });
+    assert!(seen.iter().all(|queries| queries.len() == 1 && *queries == seen[0]), "{seen:?}");
+}
