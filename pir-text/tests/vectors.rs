@@ -236,7 +236,7 @@ fn indicator() {
     ];
     assert_spellings(Indicator, vectors, &errors);
     assert!(
-        ["*.a.example", "||a.example^", "@@a.example"]
+        ["*.a.example", "||a.example^", "@@a.example/b"]
             .iter()
             .all(|key| kind(Indicator).spell_typed(key).is_err())
     );

@@ -45,7 +45,7 @@ pub(super) fn stored(key: &str) -> Result<String, Mismatch> {
 /// A host alone is also the URL of its root, as it is to a browser.
 pub(super) fn typed(key: &str) -> Result<String, Mismatch> {
     let key = refang(key);
-    let host = plain(&key)?;
+    let host = if key.starts_with("@@") { Err(NONE) } else { plain(&key) }?;
     if host.contains(['/', '@']) || !host.contains(['.', ':']) {
         return Ok(host);
     }
