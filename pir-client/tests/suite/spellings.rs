@@ -47,6 +47,7 @@ fn a_password_is_hashed_by_the_reader_and_never_printed() {
     says("get t --passwords hunter2", 1, "password 1: no such key");
     rig.write("users.csv", "user,pw\nal,hunter2\n");
     says("get t --keys-from users.csv --key-column pw --csv", 2, "with --passwords");
+    says("get t --passwords --hunter2", 2, "put -- before");
     says("get t hunter2", 2, "add --passwords");
     rig.run(&format!("update t --delete {}", SHA1[0].to_lowercase())).ok();
     says("get t --passwords password", 1, "no such key");

@@ -6,7 +6,7 @@ use pir_text::{KeyKind, KeyRule, Match, Mismatch, range_between};
 
 use super::{Row, Value};
 use crate::decoding::text::DAMAGE;
-use crate::limits::MAX_COPIES_BYTES;
+use crate::limits::{MAX_COPIES_BYTES, MAX_KEYS};
 use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, KeyOptions, Warning};
 
@@ -55,6 +55,8 @@ pub(super) struct Sink<F> {
 struct Entries {
     first: String,
     rest: Vec<String>,
+    /// Whether some were left out, which is an error. A short range can be hundreds.
+    is_full: bool,
     /// The first text that is not of the table's kind.
     mismatch: Option<(String, Mismatch)>,
 }
@@ -125,7 +127,8 @@ impl<E, F: FnMut(Row<'_>) -> Result<(), E>> Sink<F> {
             self.mismatched_aliases.add(line);
         }
         let Entries { first, rest, .. } = &self.entries;
-        if !rest.is_empty() && rest.len().saturating_mul(length(value)) > MAX_COPIES_BYTES {
+        let is_too_large = || rest.len().saturating_mul(length(value)) > MAX_COPIES_BYTES;
+        if self.entries.is_full || (!rest.is_empty() && is_too_large()) {
             return Err(ErrorKind::TooManyKeys { keys: rest.len() + 1 }
                 .on_line(&self.file, line)
                 .into());
@@ -196,6 +199,7 @@ impl Entries {
     fn add(&mut self, kind: &KeyKind, key: &str) {
         let keep = |entry: &str| match self.first.is_empty() {
             true => self.first.push_str(entry),
+            false if self.rest.len() == MAX_KEYS => self.is_full = true,
             false => self.rest.push(entry.to_owned()),
         };
         if !key.is_empty()
