@@ -217,6 +217,7 @@ fn indicator() {
         ("pat+x@bad.example", &["Pat+X[at]Bad.example", "mailto:pat+x@bad.example?subject=hi"]),
         (&md5.to_uppercase(), &[md5]),
         ("|bad.example^", &["|https://bad.example/", "://bad.example^"]),
+        ("|bad.example/?to=http://a.example", &["|http://bad.example/?to=http://a.example"]),
         ("|*.bad.example^", &["||*.bad.example^"]),
         ("||bad.example/a*.exe^$important", &["||BAD.example:81/%41*.EXE^$all,important"]),
         ("@@ok.example", &["@@||ok.example^|", "@@||ok.example^$important"]),

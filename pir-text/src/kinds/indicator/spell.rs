@@ -150,7 +150,7 @@ fn rule(text: &str, may_be_important: bool) -> Result<String, Mismatch> {
     let (text, options) = text.rsplit_once('$').unwrap_or((text, ""));
     let is_important = may_be_important && options.split(',').any(|one| one == "important");
     let (scope, rest) = match Scope::split(text).unwrap_or((Scope::OnlyHost, text)) {
-        (Scope::OnlyHost, url) => (Scope::OnlyHost, url.split_once("://").map_or(url, |u| u.1)),
+        (Scope::OnlyHost, url) => (Scope::OnlyHost, without_scheme(url)),
         other => other,
     };
     let (scope, rest) = rest.strip_prefix("*.").map_or((scope, rest), |r| (Scope::OnlyBelow, r));
@@ -177,6 +177,13 @@ fn rule(text: &str, may_be_important: bool) -> Result<String, Mismatch> {
     }
     let (host, pattern) = (in_brackets(&host), pattern.to_ascii_lowercase());
     Ok(format!("{}{host}{pattern}{}", scope.anchor(), if is_important { IMPORTANT } else { "" }))
+}
+
+/// The path may have another URL in it.
+fn without_scheme(url: &str) -> &str {
+    url.trim_start_matches(|c: char| c.is_ascii_alphabetic() || c == '*')
+        .strip_prefix("://")
+        .unwrap_or(url)
 }
 
 /// A browser takes a name that ends in a number for an address.
