@@ -58,7 +58,7 @@ impl KeyOptions {
 }
 
 /// Finds a column by its exact name, then by its name in any case and spacing, then by number.
-pub(crate) fn find_column(wanted: &str, names: &[String]) -> Result<usize, ErrorKind> {
+pub fn find_column(wanted: &str, names: &[String]) -> Result<usize, ErrorKind> {
     if let Some(index) = names.iter().position(|name| name == wanted) {
         return Ok(index);
     }

@@ -38,5 +38,6 @@ pub mod internal {
     pub use crate::contents::polynomial::{Term, read_polynomial};
     pub use crate::contents::vector::{Vector, read_vector, read_vector_with};
     pub use crate::decoding::number::OwnedNumber;
+    pub use crate::key::find_column;
     pub use crate::limits::MAX_RECORD_BYTES;
 }

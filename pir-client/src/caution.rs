@@ -40,4 +40,9 @@ pub enum Caution {
     OldAccessList(ServerAddress),
     #[error("another copy of this home has granted {0}, whose ID is {1}; this one now knows of it")]
     LearnedReader(String, Id),
+    #[error(
+        "the table is up to date, but the next sync may need the same options and more time, \
+         since this cannot be written: {0}"
+    )]
+    NotRemembered(String),
 }

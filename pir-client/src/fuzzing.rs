@@ -11,7 +11,8 @@ use pir_reader::internal::{Content, CredentialFile, Envelope, GrantedContents, M
 
 use crate::host::{ServersFile, ServersWithUrls};
 use crate::owner::{
-    DroppedFile, ExtendedState, FinishedFile, KeyFile, Note, State, ledger_line, parse_ledger_line,
+    DroppedFile, ExtendedState, FinishedFile, KeyFile, Note, Notes, State, ledger_line,
+    parse_ledger_line,
 };
 use crate::sort::Sorter;
 use crate::{
@@ -34,6 +35,7 @@ pub const STORED: [StoredKind; 10] = [
     kind::<DroppedFile>(),
     kind::<FinishedFile>(),
     kind::<Note>(),
+    kind::<Notes>(),
 ];
 
 const fn kind<T: Stored>() -> StoredKind {
@@ -100,8 +102,9 @@ impl Layout {
     /// The records of `key`, in the column that `fetch` gives for a number.
     pub fn get<'a>(&self, key: &str, fetch: impl FnOnce(usize) -> &'a [u8]) -> Vec<Record> {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
-        let target = layout.locate(key, Typed::Keys);
-        layout.find(&target, fetch(target.column)).into_records()
+        let target = layout.locate(&Typed::Keys.all(&[key])[0]);
+        let hits = layout.find(&target, fetch(target.column)).into_hits(layout.kind());
+        Vec::from_iter(hits.into_iter().flat_map(|hit| hit.records))
     }
 
     /// The records in the payload of `columns` columns.

@@ -10,6 +10,7 @@ pub mod fuzzing;
 mod host;
 mod options;
 mod owner;
+mod pool;
 mod reader;
 mod records;
 mod sort;
@@ -23,15 +24,17 @@ pub use dataset::{
     Respelled, Summary, TableOptions, TableSummary,
 };
 pub use error::Error;
+#[doc(hidden)]
+pub use host::{avoids_every_proxy, web_tls};
 pub use msvc_core::Shape;
 pub use msvc_core::polynomial::Decomposition;
 pub use options::{Event, Options, Transport};
-#[doc(hidden)]
-pub use owner::Receipt;
 pub use owner::{
     Disagreement, Loaded, Owner, ReaderStatus, RemovedServer, Revocation, ServerStatus, Status,
     TableStatus,
 };
+#[doc(hidden)]
+pub use owner::{Receipt, SyncOptions, Syncing};
 pub use pir_datasets::{
     Description, Error as InputError, ErrorKind as InputErrorKind, Format, Input, KeyOptions,
     Match, MatrixDescription, Mismatch, Place, ReadOptions, Reading, Warning,

@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use pir_protocol::Id;
 use pir_protocol::internal::quic::Carrier;
-use pir_reader::internal::Fetched;
+use pir_reader::internal::table::{Asked, Typed};
+use pir_reader::internal::{About, Answers, Fetched, Session};
 use pir_reader::quic::Quic;
 use pir_reader::{Product, Record};
 
 use crate::host::{self, blocking};
+use crate::pool::Pool;
 use crate::{Credential, Error, Event, Options, Vector};
 
 /// Asks the servers, and returns only what it has verified.
@@ -17,15 +19,20 @@ use crate::{Credential, Error, Event, Options, Vector};
 /// It connects when first used and keeps its connections, so later lookups take one round
 /// trip. Clones share them. Its methods need a Tokio runtime.
 ///
+/// Lookups in one table that wait at the same time are pooled into one call, which costs a server
+/// little more than one of them. Each still has a result of its own. A list of more than 1,024
+/// keys goes by itself.
+///
 /// # Errors
 /// Each method gives [`Error::Lied`] or [`Error::Unavailable`] when some seat has no server
 /// that answers truly, and [`Error::Usage`] for a name that is unknown or of another kind.
 #[derive(Clone)]
 pub struct Reader {
-    pub(crate) inner: pir_reader::Reader,
-    pub(crate) quic: Arc<Quic>,
-    pub(crate) id: Id,
-    pub(crate) options: Options,
+    inner: pir_reader::Reader,
+    pool: Arc<Pool>,
+    quic: Arc<Quic>,
+    id: Id,
+    options: Options,
 }
 
 impl Reader {
@@ -35,7 +42,16 @@ impl Reader {
         let name = credential.0.cache_name();
         let (host, quic) =
             host::new(identity, credential.0.introduction(), Carrier::LightUdp, &name, &options);
-        Self { inner: pir_reader::Reader::new(credential.0, host), quic, id, options }
+        Self::around(pir_reader::Reader::new(credential.0, host), quic, id, options)
+    }
+
+    pub(crate) fn around(
+        inner: pir_reader::Reader,
+        quic: Arc<Quic>,
+        id: Id,
+        options: Options,
+    ) -> Self {
+        Self { pool: Pool::new(inner.clone()), inner, quic, id, options }
     }
 
     /// The records of `key`, in file order. None at all is a verified "no such key".
@@ -43,7 +59,7 @@ impl Reader {
     /// A table that [matches](crate::Match) gives those of every entry that covers the key, the most
     /// specific first.
     pub async fn get(&self, table: &str, key: &str) -> Result<Vec<Record>, Error> {
-        Ok(self.inner.get(table, key).await?)
+        Ok(self.get_many(table, &[key]).await?.pop().unwrap_or_default())
     }
 
     /// The records of each key, all from one version of the table. Servers answer a thousand
@@ -53,7 +69,7 @@ impl Reader {
         table: &str,
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        Ok(self.inner.get_many(table, keys).await?)
+        self.records(table, Typed::Keys.all(keys)).await
     }
 
     /// The same for passwords, on a table of [their hashes](crate::Match::passwords). Each is hashed
@@ -63,7 +79,24 @@ impl Reader {
         table: &str,
         passwords: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        Ok(self.inner.get_passwords(table, passwords).await?)
+        self.records(table, Typed::Passwords.all(passwords)).await
+    }
+
+    async fn records(&self, table: &str, keys: Vec<Asked>) -> Result<Vec<Vec<Record>>, Error> {
+        let answers = self.look_up(table, keys).await?;
+        Ok(answers.into_records(self.session(), &false.into()).collect::<Result<_, _>>()?)
+    }
+
+    /// A result for each key by itself, for the `pir` command.
+    #[doc(hidden)]
+    pub async fn look_up(&self, table: &str, keys: Vec<Asked>) -> Result<Answers, Error> {
+        Ok(self.pool.look_up(table, keys).await?)
+    }
+
+    /// For the `pir` command.
+    #[doc(hidden)]
+    pub fn session(&self) -> &Arc<Session> {
+        &self.inner.session
     }
 
     /// For a list whose results are too many to hold at once.
@@ -134,8 +167,14 @@ impl Snapshot<'_> {
 
     /// The half of that which servers can time, for the `pir` command.
     #[doc(hidden)]
-    pub async fn fetch(&mut self, keys: &[impl AsRef<str> + Sync]) -> Result<Fetched, Error> {
+    pub async fn fetch(&mut self, keys: Vec<Asked>) -> Result<Fetched, Error> {
         Ok(self.0.fetch(keys).await?)
+    }
+
+    /// Whether a lookup could be made now, for the `pir` command.
+    #[doc(hidden)]
+    pub async fn probe(self) -> Result<About, Error> {
+        Ok(self.0.probe().await?)
     }
 
     /// Tells the listener of each server that the lookups had to do without.

@@ -41,8 +41,8 @@ pub mod internal {
     pub use crate::formats::outline::{History, Layer, Outline};
     pub use crate::layout::*;
     pub use crate::limits::*;
+    pub use crate::lookup::answers::{About, Answer, Answers, Fetched};
     pub use crate::lookup::call::Call;
-    pub use crate::lookup::snapshot::Fetched;
     pub use crate::random::fresh_rng;
     pub use crate::session::memory::Seen;
     pub use crate::session::{Floor, Session};

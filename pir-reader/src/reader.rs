@@ -11,6 +11,8 @@ use pir_text::{Number, Place};
 use crate::errors::usage::parse_name;
 use crate::formats::credential::Contents;
 use crate::layout::Content;
+use crate::layout::table::{Asked, Typed};
+use crate::lookup::answers::Answers;
 use crate::lookup::call::{Call, Outcome};
 use crate::lookup::question::Question;
 use crate::session::Session;
@@ -62,7 +64,7 @@ impl Reader {
         table: &str,
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        once(self.snapshot(table).await?, keys).await
+        self.records(table, Typed::Keys.all(keys)).await
     }
 
     /// The same for passwords, each hashed here as the table's were.
@@ -71,12 +73,27 @@ impl Reader {
         table: &str,
         passwords: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        once(self.snapshot(table).await?.of_passwords(), passwords).await
+        self.records(table, Typed::Passwords.all(passwords)).await
+    }
+
+    async fn records(&self, table: &str, keys: Vec<Asked>) -> Result<Vec<Vec<Record>>, Error> {
+        let answers = self.look_up(table, keys).await?;
+        Ok(answers.into_records(&self.session, &false.into()).collect::<Result<_, _>>()?)
+    }
+
+    /// A result for each key by itself, with the entries that gave it.
+    #[doc(hidden)]
+    pub async fn look_up(&self, table: &str, keys: Vec<Asked>) -> Result<Answers, Error> {
+        let mut snapshot = self.snapshot(table).await?;
+        // An error that is the servers' fault names them itself.
+        let fetched = snapshot.fetch(keys).await?;
+        snapshot.finish();
+        Ok(fetched.answers().await)
     }
 
     /// For a list whose results are too many to hold at once.
     pub async fn snapshot(&self, table: &str) -> Result<Snapshot<'_>, Error> {
-        Ok(Snapshot::new(Call::start(&self.session, parse_name(table)?).await?))
+        Ok(Snapshot::new(&self.session, Call::start(&self.session, parse_name(table)?).await?))
     }
 
     /// The names of the columns that make a table's key; none if it is keyed by position.
@@ -166,19 +183,6 @@ impl Reader {
     pub async fn close(self) {
         self.session.close().await;
     }
-}
-
-async fn once(
-    mut snapshot: Snapshot<'_>,
-    keys: &[impl AsRef<str> + Sync],
-) -> Result<Vec<Vec<Record>>, Error> {
-    use Usage::{MismatchedKey, NoPasswords, NotHashed};
-    let found = snapshot.get_many(keys).await;
-    // An error that is the servers' fault names them itself.
-    if let Ok(_) | Err(Error::Usage(MismatchedKey { .. } | NoPasswords | NotHashed)) = found {
-        snapshot.finish();
-    }
-    found
 }
 
 /// F·x on a version of one segment. `None` means that the call has moved to a newer version, for

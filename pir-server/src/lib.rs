@@ -8,6 +8,7 @@ mod cluster;
 mod config;
 mod connection;
 mod error;
+mod exposition;
 mod folder;
 #[cfg(fuzzing)]
 #[doc(hidden)]
@@ -37,6 +38,7 @@ pub use server::Server;
 pub mod internal {
     #[cfg(feature = "cluster")]
     pub use crate::cluster::{Worker, WorkerConfig};
+    pub use crate::exposition::{Exposition, Histogram};
     pub use crate::handler::Handler;
     pub use crate::service::{Call, Reply, Service};
 }

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use crate::exposition::Exposition;
+
 #[derive(Debug, Default)]
 pub(crate) struct Metrics(Mutex<Counts>);
 
@@ -15,6 +17,18 @@ pub(crate) struct Counts {
     pub(crate) computing: Duration,
     pub(crate) failed_handshakes: u64,
     pub(crate) refusals: BTreeMap<String, u64>,
+}
+
+impl Counts {
+    /// What a worker and a server both tell.
+    pub(crate) fn exposition(&self) -> Exposition {
+        let mut page = Exposition::default();
+        page.single("queries_total", "Queries computed.", self.queries);
+        page.single("passes_total", "Passes over a share.", self.passes);
+        page.single("compute_seconds_total", "Time spent in passes.", self.computing.as_secs_f64());
+        page.single("failed_handshakes_total", "Handshakes that failed.", self.failed_handshakes);
+        page
+    }
 }
 
 impl Metrics {

@@ -1,6 +1,5 @@
-//! The metrics as a page in Prometheus's text format, and the listener that serves it.
+//! The listener for metrics and probes.
 
-use std::fmt::{Display, Write};
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -12,14 +11,13 @@ use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 
-use crate::metrics::Counts;
+use crate::exposition::Exposition;
 
 const SCRAPES: usize = 8;
 const SCRAPE_PATIENCE: Duration = Duration::from_secs(5);
 const REQUEST_BYTES: usize = 16 << 10;
 /// hyper formats the date for every connection, and panics at one that HTTP cannot write.
 const LAST_DATE: Duration = Duration::from_secs(253_402_300_800);
-const TEXT_FORMAT: &str = "text/plain; version=0.0.4";
 
 /// Answers `/ready` with a status, for a probe, and any other path with the page. It never ends.
 pub(crate) async fn serve(listener: Option<&TcpListener>, page: impl Fn() -> Page) {
@@ -45,9 +43,10 @@ async fn answer(stream: TcpStream, page: Page) -> hyper::Result<()> {
         let (status, text) = match request.uri().path() {
             "/ready" if page.is_ready => (StatusCode::OK, ""),
             "/ready" => (StatusCode::SERVICE_UNAVAILABLE, ""),
-            _ => (StatusCode::OK, &page.text[..]),
+            _ => (StatusCode::OK, page.metrics.text()),
         };
-        let response = Response::builder().status(status).header(CONTENT_TYPE, TEXT_FORMAT);
+        let response =
+            Response::builder().status(status).header(CONTENT_TYPE, Exposition::CONTENT_TYPE);
         std::future::ready(response.body(text.to_owned()))
     };
     let mut http = http1::Builder::new();
@@ -55,46 +54,7 @@ async fn answer(stream: TcpStream, page: Page) -> hyper::Result<()> {
     http.serve_connection(TokioIo::new(stream), service_fn(respond)).await
 }
 
-/// Writing to a `String` cannot fail. Labels are reasons and table names, which need no escapes.
 pub(crate) struct Page {
-    text: String,
-    is_ready: bool,
-}
-
-impl Page {
-    pub(crate) fn new(is_ready: bool, counts: &Counts) -> Self {
-        let mut page = Self { text: String::new(), is_ready };
-        page.single("queries_total", "Queries computed.", counts.queries);
-        page.single("passes_total", "Passes over a share.", counts.passes);
-        page.single(
-            "compute_seconds_total",
-            "Time spent in passes.",
-            counts.computing.as_secs_f64(),
-        );
-        page.single("failed_handshakes_total", "Handshakes that failed.", counts.failed_handshakes);
-        page
-    }
-
-    pub(crate) fn single(&mut self, name: &str, help: &str, value: impl Display) {
-        self.describe(name, help);
-        let _ = writeln!(self.text, "pir_{name} {value}");
-    }
-
-    pub(crate) fn labelled(
-        &mut self,
-        name: &str,
-        help: &str,
-        label: &str,
-        values: impl IntoIterator<Item = (impl Display, impl Display)>,
-    ) {
-        self.describe(name, help);
-        for (labelled, value) in values {
-            let _ = writeln!(self.text, "pir_{name}{{{label}=\"{labelled}\"}} {value}");
-        }
-    }
-
-    fn describe(&mut self, name: &str, help: &str) {
-        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-        let _ = writeln!(self.text, "# HELP pir_{name} {help}\n# TYPE pir_{name} {kind}");
-    }
+    pub(crate) metrics: Exposition,
+    pub(crate) is_ready: bool,
 }

@@ -166,7 +166,7 @@ impl Server {
         #[cfg(not(feature = "cluster"))]
         let workers = None::<(usize, bool)>;
         let (server, counts) = (&self.handler, self.handler.metrics.counts());
-        let mut page = Page::new(workers.is_none_or(|(_, is_warm)| is_warm), &counts);
+        let mut page = counts.exposition();
         page.single("connections", "Open, authenticated connections.", connections);
         page.single("queued_bytes", "Queries and answers in progress.", server.queued_bytes());
         page.single("stored_bytes", "Shares and manifests on disk.", server.store.stored_bytes());
@@ -178,7 +178,7 @@ impl Server {
         page.labelled("table_version", "The published version.", "table", versions);
         let damaged = tables.iter().map(|(name, table)| (name, u8::from(table.damaged)));
         page.labelled("table_damaged", "1 if a share is missing or cut short.", "table", damaged);
-        page
+        Page { metrics: page, is_ready: workers.is_none_or(|(_, is_warm)| is_warm) }
     }
 
     async fn sweep(&self) {

@@ -8,6 +8,28 @@ export type Row = Record<string, string>;
 /** A record's fields, in the order in which they were loaded. */
 export type Fields = [name: string, text: string][];
 
+/** One version of a table. */
+export interface Table {
+  name: string;
+  version: number;
+  /** When the version was made, by its owner's clock. Tables of release 0.1 do not say. */
+  published: Date | null;
+  /** The names of the key's columns; none if records are keyed by their position. */
+  key: string[];
+  /** The kind of key, such as `domain`, or null for exact keys. */
+  match: string | null;
+  /** Whether it has the hashes of passwords. */
+  passwords: boolean;
+  /** Whether an entry may also cover other keys. */
+  covers: boolean;
+}
+
+/** A stored key that answers for one that was looked up, as its kind spells it. */
+export interface Match {
+  entry: string;
+  records: Fields[];
+}
+
 /** A server, and what it did. */
 export interface ServerFault {
   id: string;
@@ -46,12 +68,21 @@ export class PirError extends Error {
     message: string,
     /** Those at fault. A reader of an audience cannot always tell which server lied. */
     readonly servers: ServerFault[] = [],
+    /** Why the servers no longer admit the credential, if that makes them `unavailable`. */
+    readonly accessEnded: "expired" | "revoked" | null = null,
   ) {
     super(message);
   }
 }
 
-type Outcome = { found: Fields[][] } | { error: Pick<PirError, "kind" | "message" | "servers"> };
+interface Found {
+  table: Table;
+  found: Match[][];
+}
+type Outcome = Found | { error: Pick<PirError, "kind" | "message" | "servers" | "accessEnded"> };
+
+/** A version's number is its time in microseconds, unless it is a count, which is far below this. */
+const FIRST_TIMED_VERSION = 1e15;
 
 let loading: Promise<unknown> | undefined;
 
@@ -95,31 +126,53 @@ export class Reader {
 
   /** As `get`, on a table that was loaded with `--passwords`. The password is hashed here. */
   async getPassword(table: string, password: string): Promise<Row[]> {
-    return asRows(await this.#lookUp(table, [password], true)).flat();
+    return asRows(asFields(await this.#lookUp(table, [password], true))).flat();
   }
 
   /** As `getMany`, but it keeps the order of a record's fields, which an object may not. */
   async getFields(table: string, keys: readonly string[]): Promise<Fields[][]> {
-    return this.#lookUp(table, keys, false);
+    return asFields(await this.#lookUp(table, keys, false));
   }
 
-  async #lookUp(table: string, keys: readonly string[], passwords: boolean): Promise<Fields[][]> {
+  /** As `get` or `getPassword`, with the entries that matched and the version that they are of. */
+  async explain(table: string, key: string, { password = false } = {}): Promise<{ table: Table; matches: Match[] }> {
+    const result = await this.#lookUp(table, [key], password);
+    return { table: result.table, matches: result.found.flat() };
+  }
+
+  /** The table as this reader has last seen it. It makes no query. */
+  async describe(table: string): Promise<Table> {
+    return (await this.#lookUp(table, [], false)).table;
+  }
+
+  async #lookUp(table: string, keys: readonly string[], passwords: boolean): Promise<Found> {
     const isText = (value: unknown): boolean => typeof value === "string";
     if (!isText(table) || isText(keys) || !keys.every(isText)) {
       throw new PirError("usage", "expected the name of a table, and keys that are strings");
     }
-    const outcome = JSON.parse(await this.#core.get_many(table, [...keys], passwords)) as Outcome;
-    const views = JSON.parse(this.#core.take_views()) as View[];
-    this.#options.onSent?.(views);
+    const outcome = JSON.parse(await this.#core.look_up(table, [...keys], passwords)) as Outcome;
+    if (keys.length > 0) {
+      const views = JSON.parse(this.#core.take_views()) as View[];
+      this.#options.onSent?.(views);
+    }
     for (const warning of this.#core.take_warnings()) this.#options.onWarning?.(warning);
-    if ("found" in outcome) return outcome.found;
-    throw new PirError(outcome.error.kind, outcome.error.message, outcome.error.servers);
+    if ("error" in outcome) {
+      const { kind, message, servers, accessEnded } = outcome.error;
+      throw new PirError(kind, message, servers, accessEnded);
+    }
+    const { version } = outcome.table;
+    outcome.table.published = version < FIRST_TIMED_VERSION ? null : new Date(version / 1000);
+    return outcome;
   }
 
   /** Closes its connections, so that the servers free their places at once. */
   async close(): Promise<void> {
     await this.#core.close();
   }
+}
+
+function asFields({ found }: Found): Fields[][] {
+  return found.map((matches) => matches.flatMap((match) => match.records));
 }
 
 function asRows(found: Fields[][]): Row[][] {

@@ -1,6 +1,7 @@
 /** The search page. All that it shows is set as text, and the key stays in its box. */
 
-import { type Fields, PirError, Reader, type ServerFault, type View } from "./index.js";
+import { type Fields, PirError, Reader, type ServerFault, type Table, type View } from "./index.js";
+import { failure, keyHint, result, type Verdict } from "./wording.js";
 
 const CREDENTIAL_BYTES = 64 * 1024;
 /** A key may have more records than a page can lay out at once. */
@@ -24,6 +25,7 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   void exclusively(lookUp);
 });
+table.addEventListener("change", () => void showKind());
 file.addEventListener("change", () => void exclusively(useChosenFile));
 await exclusively(start);
 
@@ -58,21 +60,46 @@ async function use(credential: string, role: string): Promise<void> {
   void reader?.close();
   reader = opened;
   find("role", HTMLElement).textContent = role;
+  void showKind();
   (table.value ? key : table).focus();
+}
+
+/** A failure is left for the lookup to tell. */
+async function showKind(): Promise<void> {
+  const name = table.value.trim();
+  const described = await reader?.describe(name).catch(() => undefined);
+  if (name === table.value.trim()) fitBoxTo(described);
+}
+
+function fitBoxTo(described: Table | undefined): void {
+  find("hint", HTMLElement).textContent = described ? keyHint(described) : "";
+  if (!described) return;
+  // A password must not come into view, nor be taken for a key.
+  if (key.type === "password" && !described.passwords) key.value = "";
+  key.type = described.passwords ? "password" : "text";
+  find("label", HTMLElement).textContent = described.passwords ? "Password" : "Key";
 }
 
 async function lookUp(): Promise<void> {
   if (!reader) throw new PirError("usage", "choose your credential first");
-  announce("busy", "Asking the servers…");
-  const [found = []] = await reader.getFields(table.value.trim(), [key.value]);
-  if (found.length === 0) {
-    announce("absent", "No such key", ["Verified: the table does not have it."]);
-  } else {
-    const count = `${found.length.toLocaleString("en")} record${found.length === 1 ? "" : "s"}`;
-    announce("found", `Found ${count}`, ["Verified: this is what the owner loaded."]);
-  }
-  showRecords(found);
+  announce({ tone: "busy", headline: "Asking the servers…", lines: [] });
+  const described = await reader.describe(table.value.trim());
+  fitBoxTo(described);
+  if (key.value === "") throw new PirError("usage", "this table takes a key, not a password; type one");
+  // The lookup may find a newer version, of another kind.
+  const answer = await reader.explain(described.name, key.value, { password: described.passwords }).finally(() => void showKind());
+  announce(result(answer.table, answer.matches));
+  const found = answer.matches.flatMap((match) => match.records);
+  showRecords(answer.table.passwords ? found.flatMap(withoutHash) : found);
   showServers([]);
+}
+
+/** A password's hash gives it away to whoever sees the screen. */
+function withoutHash(fields: Fields): Fields[] {
+  const rest = fields.filter(([, text]) => !/[0-9a-f]{27}/i.test(text));
+  // The one column beside a hash is its count, and seldom has a name.
+  if (rest.length === 1 && rest[0]?.[0] === "2") return [[["times seen", rest[0][1]]]];
+  return rest.length > 0 ? [rest] : [];
 }
 
 /** Runs one step at a time, from a clear page, and shows whatever it throws. */
@@ -94,27 +121,15 @@ async function exclusively(step: () => Promise<void>): Promise<void> {
 }
 
 function showFailure(error: unknown): void {
-  const message = error instanceof Error ? error.message : String(error);
-  if (!(error instanceof PirError) || error.kind === "usage") {
-    announce("failed", "That did not work", [message]);
-    return;
-  }
-  const liars = error.servers.filter((server) => server.lied).map((server) => server.address);
-  const details = error.servers.map((server) => server.message);
-  if (error.kind === "unavailable") {
-    announce("failed", "The servers cannot answer now", details);
-  } else {
-    const who = liars.length > 0 ? `Server ${liars.join(" and server ")}` : "A server";
-    const advice = "The answer failed its check, so nothing is shown. Tell the table's owner.";
-    announce("lied", `${who} lied`, [advice, ...details]);
-  }
-  showServers(error.servers);
+  const known = error instanceof PirError ? error : new PirError("usage", error instanceof Error ? error.message : String(error));
+  announce(failure(known));
+  if (known.kind !== "usage" && !known.accessEnded) showServers(known.servers);
 }
 
-function announce(kind: string, headline: string, lines: string[] = []): void {
+function announce({ tone, headline, lines }: Verdict): void {
   const sentences = [...lines, ...warnings].map((line) => line.charAt(0).toUpperCase() + line.slice(1));
   const box = make("div", make("h2", headline), ...sentences.map((line) => make("p", line)));
-  box.className = kind;
+  box.className = tone;
   verdict.replaceChildren(box);
 }
 

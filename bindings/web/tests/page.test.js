@@ -127,6 +127,67 @@ test("the package spells each kind of key, and hashes a password", async (t) => 
   assert.deepEqual(outcomes, [kinds.map(([, line]) => [{ line }]), kinds.map(() => "usage")]);
 });
 
+const SCREENS = { wide: {}, phone: { viewport: { width: 360, height: 740 }, isMobile: true } };
+const fitsItsScreen = (page) => page.evaluate(() => document.documentElement.scrollWidth <= innerWidth && visualViewport.scale === 1);
+
+for (const [screen, options] of Object.entries(SCREENS)) {
+  test(`on a ${screen} screen, a table of passwords has a password box and a plain verdict`, async (t) => {
+    fs.writeFileSync(rig.at("breached.txt"), "5BAA61E4C9B93F3F0682250B6CF8331B7EE68FD8:9545824\n");
+    rig.pir("load breached.txt --name breached --passwords sha1 --audience public");
+    const { page } = await open(t, options);
+    await page.goto(`${rig.origin}/?table=breached`);
+    await page.getByText("takes a password").waitFor();
+    assert.equal(await page.getByLabel("Password", { exact: true }).getAttribute("type"), "password");
+    assert.equal(await search(page, "password"), "This password is breached");
+    assert.deepEqual(await values(page), ["9545824"]);
+    assert.doesNotMatch(await page.innerText("main"), /5BAA61/i);
+    assert.ok(await fitsItsScreen(page));
+    await picture(page, `breached-${screen}`);
+    assert.equal(await search(page, "password "), "This password is not in this list");
+
+    await page.fill("#table", "blocklist");
+    await page.focus("#key");
+    await page.getByText("takes a domain").waitFor();
+    assert.deepEqual([await page.getAttribute("#key", "type"), await page.inputValue("#key")], ["text", ""]);
+  });
+
+  test(`on a ${screen} screen, a member whose access has ended is told so`, async (t) => {
+    rig.pir("load list.csv --name club --audience members");
+    const end = new Date(Date.now() + 3000);
+    rig.pir(`invite brief-${screen} --out brief-${screen}.pir --table club --expires ${end.toISOString()}`);
+    rig.pir(`invite dana-${screen} --out dana-${screen}.pir --table club`);
+    const { page } = await open(t, options);
+    await page.goto(`${rig.origin}/?table=club`);
+    const choose = async (name) => {
+      await page.waitForSelector("#key:not([readonly])");
+      await page.setInputFiles("#file", rig.at(name));
+      await page.getByText(name).waitFor();
+    };
+    await page.waitForSelector("#key:focus");
+    await choose(`dana-${screen}.pir`);
+    assert.equal(await search(page, "host7.example"), "Found 1 record");
+    rig.pir(`revoke dana-${screen}`);
+    assert.equal(await search(page, "host7.example"), "Your access has ended");
+    assert.ok(await fitsItsScreen(page));
+    await picture(page, `ended-${screen}`);
+
+    await page.waitForTimeout(Math.max(0, end - Date.now()) + 1000);
+    await choose(`brief-${screen}.pir`);
+    assert.equal(await search(page, "host7.example"), "Your access has ended");
+    assert.match(await page.innerText("#verdict"), /has expired/);
+  });
+
+  test(`on a ${screen} screen, a verdict names the table, its age and the entry that matched`, async (t) => {
+    const { page } = await open(t, options);
+    await page.clock.setFixedTime(Date.now() + 50 * 3600 * 1000);
+    await search(page, "eu.ADS.example");
+    assert.match(await page.innerText("#verdict"), /entry “ads\.example”[^]*Table “blocklist”, last changed 2 days ago/);
+    assert.ok(await fitsItsScreen(page));
+    await search(page, "unlisted.example");
+    assert.match(await page.innerText("#verdict"), /No such key[^]*Table “blocklist”, last changed 2 days ago/);
+  });
+}
+
 test("a page on HTTPS reaches the servers at their web addresses", async (t) => {
   const proxies = await rig.all((n) => rig.secure(rig.servers[n].address));
   rig.pir(`server add ${rig.servers.map((server, n) => `${server.line},wss://${proxies[n]}/pir`).join(" ")}`);

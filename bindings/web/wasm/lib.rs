@@ -9,6 +9,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use pir_protocol::LinkError;
+use pir_reader::internal::Answers;
+use pir_reader::internal::found::Hit;
+use pir_reader::internal::table::Typed;
 use pir_reader::quic::Quic;
 use pir_reader::{Credential, Error, Host, Notice, Record, ServerFault};
 use serde_json::{Value, json};
@@ -44,19 +48,31 @@ impl Core {
         Ok(Self { reader: pir_reader::Reader::new(credential, host), transport, warnings })
     }
 
-    /// `{found}` with each key's records as lists of fields, or `{error}`.
-    pub async fn get_many(&self, table: String, keys: Vec<String>, passwords: bool) -> String {
-        let fields =
-            |records: &Vec<Record>| json!(Vec::from_iter(records.iter().map(Record::fields)));
-        let found = match passwords {
-            true => self.reader.get_passwords(&table, &keys).await,
-            false => self.reader.get_many(&table, &keys).await,
+    /// `{table, found}` with each key's entries and their records as lists of fields, or `{error}`.
+    pub async fn look_up(&self, table: String, keys: Vec<String>, passwords: bool) -> String {
+        let keys = if passwords { Typed::Passwords } else { Typed::Keys }.all(&keys);
+        let answers = self.reader.look_up(&table, keys).await;
+        let outcome = answers.and_then(|answers| self.present(&table, answers));
+        outcome.unwrap_or_else(|error| json!({ "error": describe(&error) })).to_string()
+    }
+
+    fn present(&self, name: &str, Answers { about, each }: Answers) -> Result<Value, Error> {
+        let mut each = each.into_iter().collect::<Result<Vec<_>, _>>()?;
+        self.warnings.lock().extend(each.iter_mut().find_map(|one| one.doubt.take()).map(warning));
+        let entry = |hit: &Hit| {
+            let records = Vec::from_iter(hit.records.iter().map(Record::fields));
+            json!({ "entry": hit.entry, "records": records })
         };
-        let outcome = match found {
-            Ok(found) => json!({ "found": Vec::from_iter(found.iter().map(fields)) }),
-            Err(error) => json!({ "error": describe(&error) }),
-        };
-        outcome.to_string()
+        let found = each.iter().map(|answer| Vec::from_iter(answer.hits.iter().map(entry)));
+        let table = json!({
+            "name": name,
+            "version": about.version,
+            "key": about.key,
+            "match": about.matching.map(|kind| kind.to_string()),
+            "passwords": about.kind().has_passwords(),
+            "covers": about.kind().cover.is_some(),
+        });
+        Ok(json!({ "table": table, "found": Vec::from_iter(found) }))
     }
 
     pub fn take_warnings(&self) -> Vec<String> {
@@ -87,7 +103,13 @@ fn describe(error: &Error) -> Value {
             "message": one.to_string(),
         })
     });
-    json!({ "kind": kind, "message": error.to_string(), "servers": Vec::from_iter(servers) })
+    let ended = ServerFault::end_of_access(faults).filter(|_| kind == "unavailable");
+    json!({
+        "kind": kind,
+        "message": error.to_string(),
+        "servers": Vec::from_iter(servers),
+        "accessEnded": ended.map(|end| if end == LinkError::Expired { "expired" } else { "revoked" }),
+    })
 }
 
 fn warning(notice: Notice) -> String {

@@ -32,6 +32,8 @@ pub struct Input {
 
 enum Origin {
     Path(PathBuf),
+    /// Its copies share one position, so they are read one after another.
+    File(Arc<File>),
     Reader(Box<dyn Read + Send>),
 }
 
@@ -40,6 +42,12 @@ impl Input {
     pub fn path(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
         Self { name: path.display().to_string(), origin: Origin::Path(path), read: Arc::default() }
+    }
+
+    /// A file that is open, and may have no path. The name's extension is a hint to the format.
+    #[doc(hidden)]
+    pub fn file(name: String, file: File) -> Self {
+        Self { name, origin: Origin::File(Arc::new(file)), read: Arc::default() }
     }
 
     /// Standard input.
@@ -65,8 +73,12 @@ impl Input {
     /// The length of the file, if it is one, and a count of the bytes that have been read from it.
     #[doc(hidden)]
     pub fn gauge(&self) -> Option<(u64, Arc<AtomicU64>)> {
-        let Origin::Path(path) = &self.origin else { return None };
-        Some((path.metadata().ok().filter(|about| about.is_file())?.len(), self.read.clone()))
+        let about = match &self.origin {
+            Origin::Path(path) => path.metadata(),
+            Origin::File(file) => file.metadata(),
+            Origin::Reader(_) => return None,
+        };
+        Some((about.ok().filter(|about| about.is_file())?.len(), self.read.clone()))
     }
 
     /// The files in it, if it is a folder.
@@ -84,6 +96,9 @@ impl Input {
         let reader: Box<dyn Read> = match self.origin {
             Origin::Path(path) if !path.exists() || path.is_file() => {
                 return Ok((0..count).map(|_| copy(Origin::Path(path.clone()))).collect());
+            }
+            Origin::File(file) => {
+                return Ok((0..count).map(|_| copy(Origin::File(file.clone()))).collect());
             }
             Origin::Path(path) => {
                 Box::new(File::open(path).map_err(|e| ErrorKind::Io(e).in_file(&name))?)
@@ -103,12 +118,15 @@ impl Input {
     /// `member` chooses among the files of a zip archive.
     pub(crate) fn open(self, member: Option<&str>) -> Result<Stream, Error> {
         let Self { name, origin, read } = self;
-        let (reader, file): (Box<dyn Read + Send>, _) = match origin {
-            Origin::Path(path) => {
-                let file = File::open(&path).map_err(|e| ErrorKind::Io(e).in_file(&name))?;
-                let is_seekable = file.metadata().is_ok_and(|about| about.is_file());
-                (Box::new(Counted(file, read.clone())), is_seekable.then_some((path, read)))
-            }
+        let failed = |error| ErrorKind::Io(error).in_file(&name);
+        let counted = |file: Arc<File>| -> (Box<dyn Read + Send>, _) {
+            let is_seekable = file.metadata().is_ok_and(|about| about.is_file());
+            let file = Counted(file, read.clone());
+            (Box::new(file.clone()), is_seekable.then_some(file))
+        };
+        let (reader, file) = match origin {
+            Origin::Path(path) => counted(Arc::new(File::open(&path).map_err(failed)?)),
+            Origin::File(mut file) => file.rewind().map(|()| counted(file)).map_err(failed)?,
             Origin::Reader(reader) => (reader, None),
         };
         let mut stream = Stream {
@@ -139,7 +157,8 @@ impl fmt::Debug for Input {
     }
 }
 
-struct Counted(File, Arc<AtomicU64>);
+#[derive(Clone)]
+struct Counted(Arc<File>, Arc<AtomicU64>);
 
 impl Read for Counted {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -170,14 +189,18 @@ impl Stream {
     }
 
     /// An archive's index is at its end, so one that is not a file is held in memory.
-    fn unzip(
-        &mut self,
-        path: Option<(PathBuf, Arc<AtomicU64>)>,
-        wanted: Option<&str>,
-    ) -> Result<(), Error> {
-        if let Some((path, read)) = path {
-            let file = File::open(path).map_err(|e| ErrorKind::Io(e).in_file(&self.name))?;
-            return self.enter(Counted(file, read), wanted).map(drop);
+    fn unzip(&mut self, file: Option<Counted>, wanted: Option<&str>) -> Result<(), Error> {
+        if let Some(mut file) = file {
+            // A workbook is read on from here.
+            let failed = |name: &str, error| ErrorKind::Io(error).in_file(name);
+            let here = file.stream_position().map_err(|error| failed(&self.name, error))?;
+            file.rewind().map_err(|error| failed(&self.name, error))?;
+            if let Some(mut workbook) = self.enter(file, wanted)? {
+                workbook
+                    .seek(io::SeekFrom::Start(here))
+                    .map_err(|error| failed(&self.name, error))?;
+            }
+            return Ok(());
         }
         let mut packed = std::mem::take(&mut self.head);
         if !self.append(&mut packed, MAX_WORKBOOK_BYTES)? {

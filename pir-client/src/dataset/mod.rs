@@ -18,10 +18,11 @@ pub use heavy::HeavyKey;
 pub(crate) use intake::{Intake, Tally};
 pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
-use pir_datasets::Input;
+use pir_datasets::{Input, ReadOptions};
 use pir_protocol::internal::batch::{Batch, Form};
 use pir_protocol::{Audience, FieldKind, Geometry, Scheme};
 use pir_reader::internal::numbers::Numbers;
+use pir_reader::internal::table::Layout;
 use pir_reader::internal::{Content, History};
 use pir_reader::{Kind, Usage};
 pub use polynomial::{PolynomialOptions, PolynomialSummary};
@@ -40,6 +41,8 @@ pub struct Dataset {
     pub(crate) history: History,
     pub(crate) audience: Option<Audience>,
     pub(crate) max_shrink: Option<u8>,
+    /// How a table's file was to be read.
+    pub(crate) read: ReadOptions,
     pub(crate) entries: Entries,
     summary: Summary,
 }
@@ -65,6 +68,7 @@ impl Dataset {
             history,
             audience: options.audience,
             max_shrink: options.max_shrink,
+            read: options.read.clone(),
             entries: Entries::Table(columns),
             summary: Summary::Table(summary),
         })
@@ -84,6 +88,7 @@ impl Dataset {
             history: History::default(),
             audience,
             max_shrink: None,
+            read: ReadOptions::default(),
             entries: Entries::Matrix(numbers),
             summary: Summary::Matrix(summary),
         })
@@ -103,6 +108,7 @@ impl Dataset {
             history: History::default(),
             audience,
             max_shrink: None,
+            read: ReadOptions::default(),
             entries: Entries::Polynomial(coefficients),
             summary: Summary::Polynomial(summary),
         })
@@ -137,10 +143,15 @@ impl Dataset {
             .sum()
     }
 
+    pub(crate) fn layout(&self) -> Option<&Layout> {
+        if let Content::Table(layout) = &self.content { Some(layout) } else { None }
+    }
+
     fn form(&self) -> Form {
-        match &self.content {
-            Content::Table(layout) if layout.short_queries => Form::Short,
-            _ => Form::Plain,
+        if self.layout().is_some_and(|layout| layout.short_queries) {
+            Form::Short
+        } else {
+            Form::Plain
         }
     }
 }

@@ -15,6 +15,7 @@ use pir_protocol::internal::Identity;
 use pir_protocol::internal::quic::Carrier;
 use pir_reader::quic::Quic;
 use pir_reader::{Cache, Host, Notice, Runtime};
+pub use tcp::{avoids_every_proxy, web_tls};
 use tokio::time::Instant;
 
 use crate::{Event, Options};

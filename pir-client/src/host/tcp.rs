@@ -31,16 +31,18 @@ use tokio_tungstenite::tungstenite::{self, ClientRequestBuilder};
 
 const PROXY_REPLY_BYTES: usize = 16 << 10;
 
+static WEB_TLS: LazyLock<TlsConnector> = LazyLock::new(|| Arc::new(web_tls()).into());
+
 /// Trusts the system's certificates, or those that `SSL_CERT_FILE` or `SSL_CERT_DIR` names.
-static WEB_TLS: LazyLock<TlsConnector> = LazyLock::new(|| {
+pub fn web_tls() -> rustls::ClientConfig {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let versions = rustls::ClientConfig::builder_with_details(provider, Arc::new(Clock))
         .with_safe_default_protocol_versions();
     let versions = versions.expect("the provider supports them");
-    Arc::new(versions.with_root_certificates(roots).with_no_client_auth()).into()
-});
+    versions.with_root_certificates(roots).with_no_client_auth()
+}
 
 /// Before 1970 it fails the handshake, where rustls's own clock would panic.
 #[derive(Debug)]
@@ -99,10 +101,7 @@ impl Route {
         let target =
             if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") };
         let as_https = format!("https://{target}").parse().ok();
-        let setting =
-            |name: &str| var(name).or_else(|_| var(name.to_lowercase())).unwrap_or_default();
-        // The matcher applies `*` to names alone.
-        let is_excepted = setting("NO_PROXY").split(',').any(|entry| entry.trim() == "*");
+        let is_excepted = avoids_every_proxy();
         let proxy =
             as_https.filter(|_| !is_excepted).and_then(|uri| Matcher::from_env().intercept(&uri));
         let named =
@@ -189,6 +188,15 @@ impl Route {
             ))
         })
     }
+}
+
+/// Whether `NO_PROXY` has `*`, which hyper's matcher applies to names alone.
+pub fn avoids_every_proxy() -> bool {
+    setting("NO_PROXY").split(',').any(|entry| entry.trim() == "*")
+}
+
+fn setting(name: &str) -> String {
+    var(name).or_else(|_| var(name.to_lowercase())).unwrap_or_default()
 }
 
 /// As [`WebUrl::parts`], for a proxy.

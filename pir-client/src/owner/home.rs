@@ -282,22 +282,16 @@ impl Home {
     }
 
     pub(super) async fn edit(&self, options: &Options) -> Result<Edit, Error> {
-        for poll in 0..LOCK_POLLS {
-            if let Some(edit) = self.try_edit()? {
-                return Ok(edit);
-            }
-            if poll == 20 {
-                options.tell(Event::Waiting);
-            }
-            tokio::time::sleep(LOCK_POLL).await;
-        }
-        Err(Usage::HomeLocked(self.0.clone()).into())
+        Ok(self.edit_under(wait_for_lock(&self.0, options).await?)?)
     }
 
     pub(super) fn try_edit(&self) -> Result<Option<Edit>, FileError> {
-        let Some(lock) = disk::try_lock(&self.0)? else { return Ok(None) };
+        disk::try_lock(&self.0)?.map(|lock| self.edit_under(lock)).transpose()
+    }
+
+    fn edit_under(&self, lock: File) -> Result<Edit, FileError> {
         let (state, past, reconciled) = (self.state()?, self.past()?, BTreeSet::new());
-        Ok(Some(Edit { state, past, reconciled, folder: self.0.clone(), _lock: lock }))
+        Ok(Edit { state, past, reconciled, folder: self.0.clone(), _lock: lock })
     }
 
     pub(super) fn past(&self) -> Result<Past, FileError> {
@@ -353,4 +347,17 @@ impl Edit {
         let (path, bytes) = (self.folder.join(name), stored::to_bytes(value));
         blocking(move || disk::write(&path, &bytes)).await
     }
+}
+
+pub(super) async fn wait_for_lock(folder: &Path, options: &Options) -> Result<File, Error> {
+    for poll in 0..LOCK_POLLS {
+        if let Some(lock) = disk::try_lock(folder)? {
+            return Ok(lock);
+        }
+        if poll == 20 {
+            options.tell(Event::Waiting);
+        }
+        tokio::time::sleep(LOCK_POLL).await;
+    }
+    Err(Usage::HomeLocked(folder.to_owned()).into())
 }

@@ -13,6 +13,7 @@ use super::merge::lay_out;
 use super::read_back::Block;
 use super::replace::{Loaded, Replacement, currents};
 use super::report::held_tables;
+use super::source::Notes;
 use super::survey::Wait;
 use super::{Owner, broadcast, read_back, require_none};
 use crate::dataset::Entries;
@@ -34,6 +35,7 @@ impl Owner {
         scheme: Scheme,
     ) -> Result<Loaded, Error> {
         let (table, geometry) = (parse_name(name)?, dataset.geometry(scheme)?);
+        let notes = dataset.layout().map(|layout| Notes::new(layout, &dataset.read));
         let mut edit = self.edit().await?;
         let outline = Outline {
             history: dataset.history,
@@ -53,12 +55,13 @@ impl Owner {
             }
         }
         let losses = match outline.table() {
-            Some(layout) => self.losses(&table, layout, dataset.max_shrink).await?,
+            Some(layout) => self.losses(&edit, &table, layout, dataset.max_shrink).await?,
             None => Vec::new(),
         };
         let replacement = Replacement { table: &table, base: None, outline, note: None };
         let loaded = self.replace_with(&mut edit, replacement, dataset.entries).await?;
         self.home.unreported(&table).clear()?;
+        self.source(&table).replace(notes)?;
         losses.into_iter().for_each(|loss| self.options.caution(loss));
         Ok(loaded)
     }
@@ -133,6 +136,7 @@ impl Owner {
             }
         }
         self.home.unreported(&table).clear()?;
+        self.source(&table).replace(None)?;
         let mut faults = Vec::new();
         for _ in 0..DROPS {
             let up_to = self.next_version(&mut edit, &table, &currents(&table, &links).await).await;

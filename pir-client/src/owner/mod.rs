@@ -21,8 +21,10 @@ mod report;
 mod revoke;
 mod servers;
 mod sharing;
+mod source;
 mod status;
 mod survey;
+mod sync;
 mod unreported;
 mod update;
 mod upload;
@@ -45,7 +47,10 @@ use pir_reader::internal::{Floor, Link, Role, Session};
 use pir_reader::quic::Quic;
 pub use replace::Loaded;
 pub use revoke::Revocation;
+#[cfg(fuzzing)]
+pub(crate) use source::Notes;
 pub use status::{ReaderStatus, RemovedServer, ServerStatus, Status, TableStatus};
+pub use sync::{SyncOptions, Syncing};
 #[cfg(fuzzing)]
 pub(crate) use unreported::Note;
 pub use update::Receipt;
@@ -106,7 +111,7 @@ impl Owner {
     pub async fn reader(&self) -> Result<Reader, Error> {
         self.finish_pending_if_idle().await?;
         let inner = pir_reader::Reader { session: self.session.clone() };
-        Ok(Reader { inner, quic: self.quic.clone(), id: self.id(), options: self.options.clone() })
+        Ok(Reader::around(inner, self.quic.clone(), self.id(), self.options.clone()))
     }
 
     /// As [`Reader::close`].

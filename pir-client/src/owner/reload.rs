@@ -5,6 +5,7 @@ use pir_reader::internal::Call;
 use pir_reader::internal::table::Layout;
 
 use super::Owner;
+use super::home::Edit;
 use crate::dataset::Census;
 use crate::host::blocking;
 use crate::update::overlay::Order;
@@ -16,6 +17,7 @@ impl Owner {
     /// and without it a table that cannot be read stands in nobody's way.
     pub(super) async fn losses(
         &self,
+        edit: &Edit,
         table: &TableName,
         new: &Layout,
         max_shrink: Option<u8>,
@@ -26,7 +28,11 @@ impl Owner {
             Err(Error::Usage(Usage::NoSuchTable(_))) => return Ok(Vec::new()),
             Err(error) => return max_shrink.map_or(Ok(Vec::new()), |_| Err(error)),
         };
-        let Some(old) = call.manifest.outline.table() else { return Ok(Vec::new()) };
+        // The cache still has the manifest of a table that was dropped.
+        let is_dropped = edit.past.dropped.get(table) >= Some(&call.manifest.version);
+        let Some(old) = call.manifest.outline.table().filter(|_| !is_dropped) else {
+            return Ok(Vec::new());
+        };
         let limit = max_shrink.unwrap_or(USUAL_LIMIT);
         let shrink = self.shrink(&call, new.records, limit).await;
         if max_shrink.is_some() {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use msvc_core::Field;
 use pir_protocol::internal::limits;
-use pir_protocol::{Version, with_field};
+use pir_protocol::{TableName, Version, with_field};
 use pir_reader::Usage;
 use pir_reader::internal::table::Layout;
 use pir_reader::internal::{
@@ -19,7 +19,7 @@ use super::unreported::Place;
 use super::{Owner, require_none};
 use crate::dataset::{Census, Entries};
 use crate::host::blocking;
-use crate::update::change::Table;
+use crate::update::change::{Change, Table};
 use crate::update::compare::TableState;
 use crate::update::overlay::Order;
 use crate::update::tiers::Tiers;
@@ -61,12 +61,27 @@ impl Owner {
     ) -> Result<(Updated, Receipt), Error> {
         let (name, traffic) = (parse_name(name)?, self.quic.traffic());
         let mut edit = self.edit().await?;
+        let (call, mut table) = self.open_for_change(&mut edit, name).await?;
+        if update.has_old_file() && table.digest.is_none() {
+            table.digest = Some(self.read_state(&call).await?.tally.digest());
+        }
+        let change = blocking(move || table.change(update)).await?;
+        let (updated, note) = self.apply(&mut edit, call, change).await?;
+        Ok((self.with_traffic(updated, traffic), Receipt { note, _edit: edit }))
+    }
+
+    /// The newest version of a table, once all its servers are ready for a change.
+    pub(super) async fn open_for_change(
+        &self,
+        edit: &mut Edit,
+        name: TableName,
+    ) -> Result<(Call<'_>, Table), Error> {
         if self.tables_to_reshare()?.contains(&name) {
             return Err(Usage::ReshareFirst(name).into());
         }
-        self.finish_pending(&mut edit).await?;
+        self.finish_pending(edit).await?;
         let call = Call::start_fresh(&self.session, name.clone()).await?;
-        let (outline, segments) = (&call.manifest.outline, call.manifest.segments());
+        let outline = &call.manifest.outline;
         let Content::Table(layout) = &outline.content else {
             return Err(Usage::NotUpdatable(name, outline.content.kind()).into());
         };
@@ -75,13 +90,28 @@ impl Owner {
         }
         let links = self.links(outline.servers());
         self.require_segments(&links).await?;
-        self.prepare(&mut edit, &links).await?;
+        self.prepare(edit, &links).await?;
 
-        let table = self.describe(&call, layout, update.has_old_file()).await?;
+        let History { digest, update, .. } = outline.history;
+        let next_row = update.map_or(layout.records, |layer| layer.next_row);
+        let table =
+            Table { name, layout: layout.clone(), next_row, digest, scratch: self.scratch() };
+        Ok((call, table))
+    }
+
+    /// Makes the change as the next version, unless it is empty. Its note is left for the caller to remove.
+    pub(super) async fn apply(
+        &self,
+        edit: &mut Edit,
+        call: Call<'_>,
+        change: Change,
+    ) -> Result<(Updated, Option<Place>), Error> {
+        let (name, outline) = (call.table.clone(), &call.manifest.outline);
+        let layout = outline.table().ok_or_else(|| call.wrong_kind())?;
+        let (segments, links) = (call.manifest.segments(), self.links(outline.servers()));
         let tiers = tiers(&segments[segments.len() - 1]);
         let height = segments[segments.len() - 1].outline.geometry.column_bytes() as u64;
         let (change, census, mut counts, mut heavy, tiers) = blocking(move || {
-            let change = table.change(update)?;
             let census = Census::of(&change.records)?;
             let (counts, heavy) =
                 (change.count(&tiers)?, change.heavy_key(&census, height, &tiers)?);
@@ -90,7 +120,7 @@ impl Owner {
         .await?;
 
         let note = change.fingerprint.map(|print| self.home.unreported(&name).place(print));
-        let earlier = self.earlier_run(&mut edit, &call, note.as_ref()).await?;
+        let earlier = self.earlier_run(edit, &call, note.as_ref()).await?;
         let (mut version, mut kept) = (call.manifest.version, segments.len() - 1);
         if let Some(version) = earlier {
             self.options.caution(Caution::AlreadyApplied(name.clone(), version));
@@ -118,8 +148,7 @@ impl Owner {
                 outline,
                 note: note.clone(),
             };
-            version =
-                self.replace_with(&mut edit, replacement, Entries::Table(columns)).await?.version;
+            version = self.replace_with(edit, replacement, Entries::Table(columns)).await?.version;
             kept = segments.len() - merged;
         } else if !held_tables(&links).await.contains_key(&name) {
             return Err(Usage::NoSuchTable(name).into());
@@ -128,18 +157,15 @@ impl Owner {
         }
         call.finish();
         heavy.into_iter().for_each(|heavy| self.options.caution(Caution::Heavy(heavy)));
+        Ok((counts.into_updated(version, kept + 1, change.warnings), note))
+    }
+
+    /// Fills in what has been moved since the connections had moved `before`.
+    pub(super) fn with_traffic(&self, updated: Updated, before: (u64, u64)) -> Updated {
         let (sent, received) = self.quic.traffic();
-        let updated = Updated {
-            version,
-            segments: kept + 1,
-            keys: counts.keys,
-            records: counts.records,
-            deleted: counts.deleted,
-            sent_bytes: sent.saturating_sub(traffic.0),
-            received_bytes: received.saturating_sub(traffic.1),
-            warnings: change.warnings,
-        };
-        Ok((updated, Receipt { note, _edit: edit }))
+        let (sent_bytes, received_bytes) =
+            (sent.saturating_sub(before.0), received.saturating_sub(before.1));
+        Updated { sent_bytes, received_bytes, ..updated }
     }
 
     /// The version that an earlier run of the same update has made, and not told its user of.
@@ -158,26 +184,10 @@ impl Owner {
         Ok(note.made(&edit.past.finished, call.manifest.version)?)
     }
 
-    /// If the digest is needed and the manifest has none, that takes a reading of the whole table.
-    async fn describe(
-        &self,
-        call: &Call<'_>,
-        layout: &Layout,
-        needs_digest: bool,
-    ) -> Result<Table, Error> {
-        let History { mut digest, update, .. } = call.manifest.outline.history;
-        if needs_digest && digest.is_none() {
-            let records = self.merge(call, None, &call.manifest.segments(), Order::Place).await?;
-            digest = Some(blocking(move || TableState::of(records)).await?.tally.digest());
-        }
-        let next_row = update.map_or(layout.records, |layer| layer.next_row);
-        Ok(Table {
-            name: call.table.clone(),
-            layout: layout.clone(),
-            next_row,
-            digest,
-            scratch: self.scratch(),
-        })
+    /// Reads the whole table back.
+    pub(super) async fn read_state(&self, call: &Call<'_>) -> Result<TableState, Error> {
+        let records = self.merge(call, None, &call.manifest.segments(), Order::Place).await?;
+        blocking(move || TableState::of(records)).await
     }
 }
 
@@ -198,7 +208,7 @@ fn payload_bytes(outline: &Outline) -> u64 {
     shape.rows as u64 * shape.columns as u64 * with_field!(field, F => F::PAYLOAD_BYTES) as u64
 }
 
-fn tiers(oldest: &Manifest) -> Tiers {
+pub(super) fn tiers(oldest: &Manifest) -> Tiers {
     let records = oldest.outline.table().map_or(0, |layout| layout.records);
     let keys = Some(oldest.outline.history.keys).filter(|&told| told > 0).unwrap_or(records);
     Tiers::new(payload_bytes(&oldest.outline), keys)

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 
 use pir_datasets::internal::KeyKind;
 use pir_datasets::{Description, Input, KeyOptions, Mismatch, ReadOptions, Value, Warning};
-use pir_protocol::TableName;
 use pir_protocol::internal::codec;
+use pir_protocol::{TableName, Version};
 use pir_reader::Usage;
 use pir_reader::internal::encoding::Encoded;
 use pir_reader::internal::table::{Keys, Layout};
 
-use super::Update;
 use super::compare::TableState;
 use super::shrink::USUAL_LIMIT;
 use super::tiers::Tiers;
+use super::{Update, Updated};
 use crate::Error;
 use crate::dataset::{Census, HeavyKey, Intake, Tally};
 use crate::sort::{Sorted, Sorter};
@@ -40,6 +40,13 @@ pub(crate) struct Change {
     /// If it appends records, what tells it from other changes, whichever rows they would get.
     pub(crate) fingerprint: Option<u128>,
     pub(crate) warnings: Vec<Warning>,
+}
+
+/// A file that is to be all of a table.
+pub(crate) struct Whole {
+    pub(crate) state: TableState,
+    next_row: u64,
+    warnings: Vec<Warning>,
 }
 
 /// What a change comes to.
@@ -191,25 +198,10 @@ impl Table {
         options: &ReadOptions,
         max_shrink: u8,
     ) -> Result<Change, Error> {
-        // Where keys are rows, the new file's rows are the table's.
-        let mut intake = self.intake(if self.layout.key.is_empty() { 0 } else { self.next_row });
-        let warnings = self.read(&mut intake, new, options)?.warnings;
-        let next_row = intake.next_row;
-        let (records, tally) = intake.finish()?;
-        let (new, digest) = (TableState { records, tally }, Some(tally.digest()));
-        let change = |records, next_row| Change {
-            records,
-            tally,
-            next_row,
-            digest,
-            keys: self.keys_with(&tally),
-            kind: self.layout.kind(),
-            fingerprint: None,
-            warnings,
-        };
-        if digest == self.digest {
+        let new = self.read_whole(new, options)?;
+        if Some(new.state.tally.digest()) == self.digest {
             // An earlier run has made this change, though it may not have lived to say so.
-            return Ok(change(Sorter::new(&self.scratch, false).finish()?, self.next_row));
+            return self.change_to(new, None, max_shrink);
         }
         let (name, mut intake) = (old.name().to_owned(), self.intake(0));
         self.read(&mut intake, old, options)?;
@@ -217,9 +209,65 @@ impl Table {
         if Some(old.tally.digest()) != self.digest {
             return Err(Usage::NotTheOldFile(name).into());
         }
+        self.change_to(new, Some(old), max_shrink)
+    }
+
+    pub(crate) fn read_whole(&self, input: Input, options: &ReadOptions) -> Result<Whole, Error> {
+        // Where keys are rows, the new file's rows are the table's.
+        let mut intake = self.intake(if self.layout.key.is_empty() { 0 } else { self.next_row });
+        let warnings = self.read(&mut intake, input, options)?.warnings;
+        let next_row = intake.next_row;
+        let state = intake.finish().map(|(records, tally)| TableState { records, tally })?;
+        Ok(Whole { state, next_row, warnings })
+    }
+
+    /// What makes `new` of the table. It holds `old`, or with `None` it holds `new` already.
+    pub(crate) fn change_to(
+        &self,
+        Whole { state: new, next_row, warnings }: Whole,
+        old: Option<TableState>,
+        max_shrink: u8,
+    ) -> Result<Change, Error> {
+        let none = Change { warnings, ..self.no_change()? };
+        let Some(old) = old else { return Ok(none) };
         let (records, shrink) = old.compare(&new, &self.layout, &self.scratch)?;
         shrink.check(&self.name, max_shrink)?;
-        Ok(change(records, next_row))
+        let (tally, keys) = (new.tally, self.keys_with(&new.tally));
+        Ok(Change { records, tally, next_row, digest: Some(tally.digest()), keys, ..none })
+    }
+
+    pub(crate) fn no_change(&self) -> Result<Change, Error> {
+        Ok(Change {
+            records: Sorter::new(&self.scratch, false).finish()?,
+            tally: Tally::default(),
+            next_row: self.next_row,
+            digest: self.digest,
+            keys: self.layout.keys.clone(),
+            kind: self.layout.kind(),
+            fingerprint: None,
+            warnings: Vec::new(),
+        })
+    }
+}
+
+impl Counts {
+    pub(crate) fn into_updated(
+        self,
+        version: Version,
+        segments: usize,
+        warnings: Vec<Warning>,
+    ) -> Updated {
+        let Self { keys, records, deleted, .. } = self;
+        Updated {
+            version,
+            segments,
+            keys,
+            records,
+            deleted,
+            sent_bytes: 0,
+            received_bytes: 0,
+            warnings,
+        }
     }
 }
 

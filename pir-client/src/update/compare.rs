@@ -13,6 +13,7 @@ use crate::dataset::Tally;
 use crate::sort::{Sorted, Sorter};
 
 /// All records of a table, by place.
+#[derive(Clone)]
 pub(crate) struct TableState {
     pub(crate) records: Sorted,
     pub(crate) tally: Tally,

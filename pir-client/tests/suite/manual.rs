@@ -6,7 +6,7 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use crate::rig::{Outcome, Rig, binaries};
+use crate::rig::{Outcome, Publisher, Rig, binaries, free_port};
 
 const MARK: &str = "--- next command ---\n";
 
@@ -36,6 +36,16 @@ fn the_page_on_matching_is_true() {
 }
 
 #[test]
+fn the_page_on_serving_is_true() {
+    follow("docs/serving.md", &Rig::new(4));
+}
+
+#[test]
+fn the_page_on_syncing_is_true() {
+    follow("docs/syncing.md", &Rig::new(4));
+}
+
+#[test]
 fn the_page_on_clusters_is_true() {
     follow("docs/clusters.md", &Rig::new(0));
 }
@@ -49,7 +59,13 @@ fn follow(page: &str, rig: &Rig) {
         format!("exec 2>&1\ntrap 'kill $(jobs -p) 2>&-' EXIT\n{}", String::from_iter(commands));
 
     // The tester may have servers of its own on the README's ports.
-    let script = script.replace("127.0.0.1:440$n", "127.0.0.1:0");
+    let (publisher, sidecar) = (Publisher::new(), format!("localhost:{}", free_port()));
+    publisher.always(Publisher::reply(200, "", "ads.example\ntracker.example\n"));
+    let script = script
+        .replace("127.0.0.1:440$n", "127.0.0.1:0")
+        .replace(" serve ", &format!(" serve --listen {} ", sidecar.replace("localhost", "127.0.0.1")))
+        .replace("localhost:8433", &sidecar)
+        .replace("https://example.com", &publisher.url);
 
     let path = format!("{}:{}", binaries().display(), std::env::var("PATH").unwrap());
     let mut shell = Command::new("bash");
@@ -59,10 +75,10 @@ fn follow(page: &str, rig: &Rig) {
     assert_eq!(printed.len(), session.len(), "{}", outcome.stdout);
     for ((command, shown), printed) in session.iter().zip(printed) {
         // Ports, IDs, times, random bits and the exact shape differ from run to run.
-        let varying = ["pir demo", " load ", "server add", "pir update", "--table"];
+        let varying = ["pir demo", " load ", "server add", "pir update", "pir sync", "--table"];
         let varies = varying.iter().any(|word| command.contains(word));
         let steady =
-            |text: &str| if varies { without_figures(text) } else { text.trim().to_owned() };
+            |text: &str| if varies { without_figures(text) } else { without_versions(text) };
         assert_eq!(steady(printed), steady(shown), "{command}");
     }
 }
@@ -78,6 +94,13 @@ fn session(page: &str) -> Vec<(String, String)> {
         }
     }
     session
+}
+
+fn without_versions(text: &str) -> String {
+    match text.trim().strip_prefix("{\"version\":") {
+        Some(rest) => rest.trim_start_matches(|c: char| c.is_ascii_digit()).to_owned(),
+        None => text.trim().to_owned(),
+    }
 }
 
 fn without_figures(text: &str) -> String {

@@ -34,6 +34,14 @@ impl Tried {
 }
 
 impl ServerFault {
+    /// Why these servers no longer admit the credential, if that is what they say. One server's word
+    /// is not enough, since it may have a wrong clock or another owner.
+    #[doc(hidden)]
+    pub fn end_of_access(faults: &[Self]) -> Option<LinkError> {
+        let count = |end| faults.iter().filter(|blamed| blamed.fault == Fault::Link(end)).count();
+        [LinkError::NotAdmitted, LinkError::Expired].into_iter().find(|&end| count(end) > 1)
+    }
+
     /// Each on an indented line of its own, to end a message.
     #[doc(hidden)]
     pub fn lines(faults: &[Self]) -> String {

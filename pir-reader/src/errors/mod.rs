@@ -6,7 +6,7 @@ pub(crate) mod usage;
 use crate::{ServerFault, Usage};
 
 /// Why a call gave no result. Its text is safe to print on a terminal.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
     /// What was asked cannot be done.
     #[error(transparent)]

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use pir_protocol::internal::{ByteSize, limits};
 use pir_protocol::{Audience, Id, InvalidValue, Scheme, ServerAddress, TableName};
-use pir_text::{Mismatch, Place, printable};
+use pir_text::{Match, Mismatch, Place, printable};
 
 use crate::{Kind, limits as stored};
 
 /// A request that cannot be met as it stands. No part of it was done.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message says what its variant and fields are")]
 pub enum Usage {
@@ -207,6 +207,13 @@ pub enum Usage {
         ByteSize(*.bytes), ByteSize(stored::GROUP_BYTES)
     )]
     GroupTooLarge { digits: String, bytes: u64 },
+    #[error("the table was not loaded with {}, so it has no such range of hashes", .0.option())]
+    NoRange(Match),
+    #[error(
+        "{option} differs from what `{table}` was loaded with, and a sync cannot change that; \
+         leave the option out, or load the table again"
+    )]
+    OtherOption { table: TableName, option: &'static str },
 }
 
 /// Checks a name that a caller gave.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use pir_text::Force;
+use pir_text::{Force, KeyKind};
 
 use super::record::Record;
 
@@ -10,6 +10,13 @@ use super::record::Record;
 /// missing is left to the segments below.
 #[derive(Clone, Default)]
 pub struct Found(BTreeMap<(usize, Vec<u8>), (Force, Vec<Record>)>);
+
+/// A stored key that answers for one that was looked up.
+pub struct Hit {
+    /// As its kind spells it.
+    pub entry: String,
+    pub records: Vec<Record>,
+}
 
 impl Found {
     /// Takes in a record of an entry, or with `None` its tombstone.
@@ -22,9 +29,9 @@ impl Found {
         self.0.extend(newer.0);
     }
 
-    /// The records of the entries that no exception hides, the most specific first. One that has
-    /// several of these entries comes once.
-    pub fn into_records(self) -> Vec<Record> {
+    /// The entries that no exception hides, the most specific first. A record that has several of
+    /// them comes only with the first.
+    pub fn into_hits(self, kind: &KeyKind) -> Vec<Hit> {
         let mut entries = self.0;
         entries.retain(|_, (_, records)| !records.is_empty());
         let exceptions = entries.iter().filter(|(_, (force, _))| *force == Force::Exception);
@@ -33,12 +40,12 @@ impl Found {
             .retain(|(depth, _), (force, _)| *force == Force::Important || Some(*depth) > hidden);
 
         let (mut all, mut given) = (Vec::new(), HashSet::new());
-        while let Some((_, (_, mut records))) = entries.pop_last() {
+        while let Some(((_, key), (_, mut records))) = entries.pop_last() {
             records.retain(|record| !given.contains(&record.body));
             if !entries.is_empty() {
                 given.extend(records.iter().map(|record| record.body.clone()));
             }
-            all.append(&mut records);
+            all.push(Hit { entry: kind.unpack(&key).into_owned(), records });
         }
         all
     }

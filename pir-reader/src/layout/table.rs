@@ -51,11 +51,20 @@ pub struct Several {
     pub range_end: Option<String>,
 }
 
-/// What the texts of a lookup are.
+/// One thing that is looked up.
+#[derive(Clone)]
+pub struct Asked {
+    pub text: Zeroizing<String>,
+    pub typed: Typed,
+}
+
+/// What the text of a lookup is.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Typed {
     Keys,
     Passwords,
+    /// The first five digits of any number of hashes, in a table of this kind of passwords.
+    Range(Match),
 }
 
 /// A key as it is stored, and the one column that can hold it.
@@ -63,6 +72,23 @@ pub struct Target {
     key: Zeroizing<Vec<u8>>,
     place: Place,
     pub column: usize,
+    is_range: bool,
+}
+
+impl Typed {
+    pub fn all(self, texts: &[impl AsRef<str>]) -> Vec<Asked> {
+        let asked = |text: &str| Asked { text: text.to_owned().into(), typed: self };
+        texts.iter().map(AsRef::as_ref).map(asked).collect()
+    }
+}
+
+impl Target {
+    fn is(&self, key: &[u8]) -> bool {
+        match (self.is_range, key) {
+            (true, &[a, b, c, ..]) => *self.key == [a, b, c & 0xf0],
+            _ => *self.key == key,
+        }
+    }
 }
 
 impl Keys {
@@ -97,11 +123,25 @@ impl Layout {
     }
 
     /// What is looked up, as it would be stored. No error repeats what may be a password.
-    pub fn spell(&self, text: &str, typed: Typed) -> Result<Zeroizing<Vec<u8>>, Usage> {
-        let kind = self.kind();
+    pub fn spell(&self, asked: &Asked) -> Result<Zeroizing<Vec<u8>>, Usage> {
+        let (kind, text) = (self.kind(), &asked.text[..]);
         let pack = |key: &str| Zeroizing::new(kind.pack(key).into_owned());
-        if typed == Typed::Passwords {
-            return Ok(pack(&kind.hash_password(text).ok_or(Usage::NoPasswords)?));
+        match asked.typed {
+            Typed::Keys => {}
+            Typed::Passwords => {
+                return Ok(pack(&kind.hash_password(text).ok_or(Usage::NoPasswords)?));
+            }
+            Typed::Range(wanted) if self.matching != Some(wanted) => {
+                return Err(Usage::NoRange(wanted));
+            }
+            Typed::Range(_) => {
+                let group = pack(&Zeroizing::new(format!("{text}0")));
+                return if text.len() == 5 && group.len() == 3 {
+                    Ok(group)
+                } else {
+                    Err(Usage::NotHashed)
+                };
+            }
         }
         match kind.spell_typed(&self.rule().normalize(text)).map(|key| pack(&key)) {
             Ok(key) if self.may_have(&key) => Ok(key),
@@ -119,11 +159,11 @@ impl Layout {
     }
 
     /// A key that cannot be spelled gets a column like any other, and is not in it.
-    pub fn locate(&self, text: &str, typed: Typed) -> Target {
-        let key = self.spell(text, typed).unwrap_or_default();
+    pub fn locate(&self, asked: &Asked) -> Target {
+        let key = self.spell(asked).unwrap_or_default();
         let place = self.placer().place(&key, 0);
         let column = self.boundaries.partition_point(|first| *first <= place).saturating_sub(1);
-        Target { key, place, column }
+        Target { key, place, column, is_range: matches!(asked.typed, Typed::Range(_)) }
     }
 
     /// Whether `typed` has too few commas to be any record's key.
@@ -141,7 +181,7 @@ impl Layout {
                 Some(code) if target.place.code.starts_with(&code) => {
                     (code.len(), (kind.force)(&text(record.key), &text(&target.key)))
                 }
-                None if record.key == *target.key => (0, Some(Force::Plain)),
+                None if target.is(record.key) => (0, Some(Force::Plain)),
                 _ => continue,
             };
             if let Some(force) = force {

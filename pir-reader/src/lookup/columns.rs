@@ -13,12 +13,12 @@ use rand::RngExt;
 
 use crate::formats::manifest::Manifest;
 use crate::layout::found::Found;
-use crate::layout::table::{Layout, Target, Typed};
+use crate::layout::table::{Asked, Layout, Target};
 use crate::lookup::call::{Call, Outcome};
 use crate::lookup::question::Question;
 use crate::random::fresh_rng;
 use crate::transport::host::aside;
-use crate::{Error, Record, Runtime, Usage};
+use crate::{Error, Runtime, Usage};
 
 /// A longer search could hold up the acknowledgement of the last packets, which is due after 25 ms.
 const IN_LINE: Duration = Duration::from_millis(10);
@@ -59,8 +59,7 @@ impl Lookup {
     pub(crate) async fn fetch(
         &mut self,
         call: &mut Call<'_>,
-        keys: &[impl AsRef<str> + Sync],
-        typed: Typed,
+        keys: &[Asked],
     ) -> Result<bool, Error> {
         let segments = call.manifest.segments();
         let (form, batch) = choose(&segments, keys.len(), call.standing.get_mut().avoids_buckets);
@@ -74,7 +73,7 @@ impl Lookup {
         let mut requests = Vec::new();
         for keys in keys.chunks(batch) {
             let form = form.seeded(fresh_rng().random());
-            let plans = segments.iter().map(|segment| Plan::new(segment, form, keys, typed));
+            let plans = segments.iter().map(|segment| Plan::new(segment, form, keys));
             requests.push(plans.collect::<Result<Vec<_>, _>>()?);
         }
         for (number, mut plans) in requests.into_iter().enumerate() {
@@ -106,7 +105,7 @@ impl Lookup {
         }
     }
 
-    /// A time that [`records`](Self::records) seldom takes: each key passes over its column, and
+    /// A time that [`search`](Self::search) seldom takes: each key passes over its column, and
     /// one of them has all the records in it.
     pub(crate) fn decoding_time(&self) -> Duration {
         let nanos = |one: &Columns| {
@@ -115,8 +114,8 @@ impl Lookup {
         Duration::from_nanos(self.fetched.values().map(nanos).sum())
     }
 
-    /// The records of each key, those of the most specific entry first, once [`fetch`](Self::fetch) has all.
-    pub(crate) async fn records(mut self, runtime: &dyn Runtime) -> Vec<Vec<Record>> {
+    /// What the table has for each key, once [`fetch`](Self::fetch) has all.
+    pub(crate) async fn search(mut self, runtime: &dyn Runtime) -> Findings {
         if self.decoding_time() > IN_LINE {
             self.search_aside(runtime);
         }
@@ -133,28 +132,26 @@ impl Lookup {
                 entries.overrule(found);
             }
         }
-        decided.into_iter().map(Found::into_records).collect()
+        decided
     }
 }
 
 /// The form for this many keys, and how many of them go in one request. Nothing else about the
 /// keys has a say.
-fn choose(segments: &[Arc<Manifest>], keys: usize, avoids_buckets: bool) -> (Form, usize) {
+pub(super) fn choose(
+    segments: &[Arc<Manifest>],
+    keys: usize,
+    avoids_buckets: bool,
+) -> (Form, usize) {
     let geometries: Vec<Geometry> = segments.iter().map(|one| one.outline.geometry).collect();
     let each = if layout(&segments[0]).short_queries { Form::Short } else { Form::Plain };
     each.or_buckets(&geometries, if avoids_buckets { 1 } else { keys })
 }
 
 impl Plan {
-    fn new(
-        segment: &Manifest,
-        form: Form,
-        keys: &[impl AsRef<str>],
-        typed: Typed,
-    ) -> Result<Self, Usage> {
+    fn new(segment: &Manifest, form: Form, keys: &[Asked]) -> Result<Self, Usage> {
         let batch = Batch { geometry: segment.outline.geometry, form, keys: keys.len() };
-        let targets =
-            Vec::from_iter(keys.iter().map(|key| layout(segment).locate(key.as_ref(), typed)));
+        let targets = Vec::from_iter(keys.iter().map(|key| layout(segment).locate(key)));
         // A second seed would be drawn only for some keys, so there is none.
         let wanted =
             batch.place(targets.iter().map(|target| target.column)).ok_or(Usage::Unplaced)?;

@@ -1,5 +1,6 @@
 //! From keys to verified records, in rounds of requests.
 
+pub(crate) mod answers;
 pub(crate) mod call;
 mod columns;
 pub(crate) mod question;

@@ -101,7 +101,7 @@ impl Session {
     }
 
     /// Every server that might know of a table, once each.
-    pub(crate) async fn known_links(&self) -> Vec<Arc<Link>> {
+    pub async fn known_links(&self) -> Vec<Arc<Link>> {
         let directory = self.directory.lock().clone();
         let servers = match directory {
             Directory::Roster(servers) => servers,

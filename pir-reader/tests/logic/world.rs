@@ -136,7 +136,7 @@ impl World {
             let entry = Entry { row, key: key.as_bytes(), is_copy: false };
             let record =
                 Encoder::new(layout.kind()).cells(entry, [&key, value].into_iter()).concat();
-            columns[layout.locate(&key, Typed::Keys).column].extend(record);
+            columns[layout.locate(&Typed::Keys.all(&[&key])[0]).column].extend(record);
         }
         let (signing, signer) = (Signing::new(self.audience, None), Signer::new(&self.owner));
         let sign = |table: &str, index, column: &mut [u8]| {

@@ -179,14 +179,14 @@ impl Shared {
 
     fn page(&self) -> Page {
         let (report, bytes) = self.loader.report.lock().clone();
-        let mut page = Page::new(report.is_warm && report.stamp != 0, &self.metrics.counts());
+        let mut page = self.metrics.counts().exposition();
         page.single("held_bytes", "Parts in memory.", bytes);
         page.single(
             "loading_segments",
             "Segments of which parts are being fetched.",
             report.loading.len(),
         );
-        page
+        Page { metrics: page, is_ready: report.is_warm && report.stamp != 0 }
     }
 
     async fn serve(self: Arc<Self>, incoming: Incoming) {

@@ -66,17 +66,24 @@ impl Context {
     }
 
     pub(crate) fn owner(&self) -> Result<&Owner, Failure> {
-        let owner = Owner::open(self.owner_home()?, self.options())?;
+        self.owner_with(self.options())
+    }
+
+    fn owner_with(&self, options: Options) -> Result<&Owner, Failure> {
+        let owner = Owner::open(self.owner_home()?, options)?;
         Ok(self.owner.get_or_init(|| owner))
     }
 
     pub(crate) async fn reader(&self) -> Result<&Reader, Failure> {
+        self.reader_with(self.options()).await
+    }
+
+    pub(crate) async fn reader_with(&self, options: Options) -> Result<&Reader, Failure> {
         let reader = match &self.global.credential {
-            Some(path) => Reader::new(
-                Credential::read(path)?,
-                self.options().cache(self.home()?.join("cache")),
-            ),
-            None => self.owner()?.reader().await?,
+            Some(path) => {
+                Reader::new(Credential::read(path)?, options.cache(self.home()?.join("cache")))
+            }
+            None => self.owner_with(options)?.reader().await?,
         };
         Ok(self.reader.get_or_init(|| reader))
     }
@@ -98,6 +105,10 @@ impl Context {
     pub(crate) fn sorting_folder(&self) -> Option<PathBuf> {
         let named = std::env::var_os("TMPDIR").filter(|folder| !folder.is_empty());
         named.map(PathBuf::from).or_else(|| self.home().ok().filter(|home| home.is_dir()))
+    }
+
+    pub(crate) fn timeout(&self) -> Duration {
+        self.global.timeout
     }
 
     pub(crate) fn options(&self) -> Options {

@@ -1,10 +1,12 @@
 //! The ways in which a command ends badly, with the message and the exit status of each.
 
 use std::io;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use pir_client::Error;
+use pir_client::{Error, HostPort};
 
+use crate::miss::Miss;
 use crate::remedy::Need;
 use crate::terminal;
 
@@ -39,6 +41,21 @@ pub(crate) enum Failure {
          to look up passwords, give one a line, with --passwords in place of --key-column"
     )]
     PasswordsInColumn,
+    #[error("that is no http:// or https:// URL, and no file either")]
+    BadUrl,
+    #[error("cannot use {0}: {1}. Nothing was changed")]
+    Download(String, Miss),
+    #[error("cannot listen on {0}: {1}")]
+    Listen(HostPort, io::Error),
+    #[error(
+        "other machines can reach {0}, and whoever calls it reads with your credential; \
+         add --token-file FILE, or listen on 127.0.0.1"
+    )]
+    NoToken(HostPort),
+    #[error("{0:?} must hold a token, as one word of printable ASCII")]
+    BadToken(PathBuf),
+    #[error("{0}")]
+    Unservable(String),
     /// The output has already said which, and why.
     #[error("not every row was checked")]
     Unchecked,
@@ -65,6 +82,7 @@ impl Failure {
             }
             Self::Client(Error::Lied(_)) | Self::Broken(_) => 3,
             Self::Client(Error::Unavailable(_) | Error::Unfinished(_)) => 4,
+            Self::Download(_, miss) if miss.is_outage() => 4,
             _ => 2,
         };
         terminal::error(match &self {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use msvc_core::polynomial::Decomposition;
 use pir_client::{
     Audience, Dataset, Error, Geometry, Loaded, MatrixSummary, PolynomialSummary, Scheme, Summary,
-    TableName, TableSummary, Usage,
+    TableName, TableSummary, Usage, Version,
 };
 use pir_datasets::internal::KeyKind;
 use pir_protocol::internal::ByteSize;
@@ -24,32 +24,21 @@ pub(crate) async fn run(
     Target { name, audience, placing }: Target,
     json: bool,
     gauge: Option<(u64, Arc<AtomicU64>)>,
-    read: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
+    make: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
     context: &Context,
 ) -> Result<(), Failure> {
     let start = Instant::now();
     if let Some(name) = name.as_ref().filter(|name| name.parse::<TableName>().is_err()) {
         return Err(Error::from(Usage::BadName(name.clone())).into());
     }
-    if placing.scheme == Scheme::Two && audience != Some(Audience::Public) {
+    if placing.scheme() == Scheme::Two && audience != Some(Audience::Public) {
         return Err(Error::from(Usage::TwoNeedsPublic).into());
     }
-    context.progress.spin("Reading");
-    let read = async {
-        let mut read = std::pin::pin!(detached(read));
-        loop {
-            if let Ok(outcome) = tokio::time::timeout(Duration::from_millis(200), &mut read).await {
-                return outcome;
-            }
-            gauge.iter().for_each(|(size, done)| {
-                context.progress.advance(done.load(Relaxed).min(*size), *size)
-            });
-        }
-    };
+    let read = read(gauge, make, context);
     let Some(name) = name.filter(|_| !placing.dry_run) else {
         let dataset = read.await?;
         describe(&dataset, &placing, !json, context)?;
-        return print(json.then(|| as_json(&dataset, placing.scheme)).transpose()?);
+        return print(json.then(|| as_json(&dataset, placing.scheme())).transpose()?);
     };
     let owner = context.owner()?;
     let before = owner.table(&name).await?;
@@ -59,18 +48,52 @@ pub(crate) async fn run(
         return Err(Error::from(Usage::AudienceUnnamed(name, before.audience)).into());
     }
     // Neither a bad file nor a missing server has to wait for the other to be found out.
-    let (dataset, ()) = tokio::try_join!(read, owner.check_servers(placing.scheme))?;
+    let (dataset, ()) = tokio::try_join!(read, owner.check_servers(placing.scheme()))?;
     describe(&dataset, &placing, false, context)?;
-    let mut summary = json.then(|| as_json(&dataset, placing.scheme)).transpose()?;
+    let mut summary = json.then(|| as_json(&dataset, placing.scheme())).transpose()?;
 
     context.progress.spin("Sending shares");
-    let Loaded { version, .. } = owner.load(&name, dataset, placing.scheme).await?;
+    let Loaded { version, .. } = owner.load(&name, dataset, placing.scheme()).await?;
     context.progress.clear();
     if let (Some(before), Some(now)) = (before, owner.table(&name).await?)
         && (before.kind != now.kind || before.key.is_some() && before.key != now.key)
     {
         warn(format_args!("`{name}` was a {}, and is now a {}", nature(&before), nature(&now)));
     }
+    conclude(&name, version, audience, start, context);
+    if let Some(summary) = &mut summary {
+        summary["name"] = json!(name);
+        summary["version"] = json!(version);
+    }
+    print(summary)
+}
+
+/// Makes a dataset on another thread, and shows how much of its file has been read.
+pub(crate) async fn read(
+    gauge: Option<(u64, Arc<AtomicU64>)>,
+    make: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
+    context: &Context,
+) -> Result<Dataset, Error> {
+    context.progress.spin("Reading");
+    let mut made = std::pin::pin!(detached(make));
+    loop {
+        if let Ok(outcome) = tokio::time::timeout(Duration::from_millis(200), &mut made).await {
+            return outcome;
+        }
+        if let Some((size, done)) = &gauge {
+            context.progress.advance(done.load(Relaxed).min(*size), *size);
+        }
+    }
+}
+
+pub(crate) fn conclude(
+    name: &str,
+    version: Version,
+    audience: Option<Audience>,
+    start: Instant,
+    context: &Context,
+) {
+    context.progress.clear();
     let took = start.elapsed().as_secs_f64();
     note(format_args!("{GOOD}Loaded{GOOD:#} `{name}` as version {version} in {took:.1} s."));
     match audience {
@@ -80,11 +103,6 @@ pub(crate) async fn run(
         Some(Audience::Members) => note("`pir invite` lets members read it. The servers cannot."),
         _ => {}
     }
-    if let Some(summary) = &mut summary {
-        summary["name"] = json!(name);
-        summary["version"] = json!(version);
-    }
-    print(summary)
 }
 
 fn print(summary: Option<Value>) -> Result<(), Failure> {
@@ -140,7 +158,7 @@ pub(crate) fn describe(
         Summary::Polynomial(polynomial) => polynomial_facts(polynomial, &mut facts),
         _ => {}
     }
-    cost_facts(dataset, dataset.geometry(placing.scheme)?, &mut facts);
+    cost_facts(dataset, dataset.geometry(placing.scheme())?, &mut facts);
     note(facts.render("  ").trim_end());
 
     if let Summary::Matrix(matrix) = dataset.summary() {

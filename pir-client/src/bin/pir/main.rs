@@ -9,33 +9,37 @@ mod failure;
 mod get;
 mod invite;
 mod load;
+mod miss;
 mod query;
 mod remedy;
+mod serve;
 mod signals;
+mod source;
 mod status;
+mod sync;
 mod terminal;
 mod update;
 
 use std::process::ExitCode;
 use std::time::Duration;
 
-use arguments::{Arguments, Command, MatrixCommand, PolyCommand, input};
+use arguments::{Arguments, Command, MatrixCommand, PolyCommand};
 use context::Context;
 use failure::Failure;
+use futures_util::FutureExt;
 use pir_client::{Dataset, MatrixOptions, PolynomialOptions, Vector};
 use remedy::Need;
+use source::{Source, input};
 use tokio::runtime::{Builder, Runtime};
 
 fn main() -> ExitCode {
     let Arguments { command, global } = Arguments::from_command_line();
     let (context, need) = (Context::new(global), need(&command));
     let outcome = runtime(&command).map_err(Failure::system("start threads")).and_then(|runtime| {
-        let interrupted = signals::watch(context.last_resort())?;
+        let drain = if let Command::Serve(_) = command { serve::DRAIN } else { Duration::ZERO };
+        let stop = signals::watch(drain + signals::CLEAN_UP, context.last_resort())?.map(drop);
         let outcome = runtime.block_on(async {
-            let outcome = tokio::select! {
-                outcome = run(command, &context) => outcome,
-                _ = interrupted => Err(Failure::Interrupted),
-            };
+            let outcome = run_until(stop, command, &context).await;
             context.close().await;
             outcome
         });
@@ -53,6 +57,7 @@ fn main() -> ExitCode {
 fn runtime(command: &Command) -> std::io::Result<Runtime> {
     let mut builder = match command {
         Command::Get(_)
+        | Command::Serve(_)
         | Command::Matrix(MatrixCommand::Apply { .. })
         | Command::Poly(PolyCommand::Eval { .. })
         | Command::Bench(_) => Builder::new_current_thread(),
@@ -68,16 +73,31 @@ fn need(command: &Command) -> Need {
     }
 }
 
+/// A signal is how a service is meant to end. Any other command has then failed.
+async fn run_until(
+    stop: impl Future<Output = ()> + Send + 'static,
+    command: Command,
+    context: &Context,
+) -> Result<(), Failure> {
+    let stopped = match command {
+        Command::Serve(arguments) => return serve::run(arguments, stop, context).await,
+        Command::Sync(ref sync) if sync.every.is_some() => Ok(()),
+        _ => Err(Failure::Interrupted),
+    };
+    tokio::select! {
+        outcome = run(command, context) => outcome,
+        () = stop => stopped,
+    }
+}
+
 async fn run(command: Command, context: &Context) -> Result<(), Failure> {
     match command {
         Command::Demo(demo) => demo::run(demo, context).await,
         Command::Init => admin::init(context),
         Command::Server(command) => admin::server(command, context).await,
         Command::Load(load) => {
-            let (file, mut options) = (input(load.file), load.table.options());
-            (options.scratch, options.audience) = (context.sorting_folder(), load.target.audience);
-            options.short_queries = load.short_queries;
-            options.max_shrink = load.max_shrink;
+            let options = load.serving.options(load.table, load.target.audience, context);
+            let (file, _) = Source::new(load.file, load.limits)?.read(context).await?;
             load::run(
                 load.target,
                 load.json,
@@ -88,7 +108,9 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             .await
         }
         Command::Update(update) => update::run(update, context).await,
+        Command::Sync(sync) => sync::run(sync, context).await,
         Command::Get(get) => get::run(get, context).await,
+        Command::Serve(_) => unreachable!("it hears the signal itself"),
         Command::Export { name } => query::export(&name, context).await,
         Command::Status { json } => status::run(json, context).await,
         Command::Drop { name } => admin::drop_table(&name, context).await,

@@ -11,8 +11,9 @@ use crate::failure::Failure;
 /// How long a command has to clean up after a signal.
 pub(crate) const CLEAN_UP: Duration = Duration::from_secs(2);
 
-/// Completes on a signal. A command that is too busy to notice is then ended, after `clean_up`.
+/// Completes on a signal. A command that has not ended after `patience` is ended, after `clean_up`.
 pub(crate) fn watch(
+    patience: Duration,
     clean_up: impl FnOnce() + Send + 'static,
 ) -> Result<oneshot::Receiver<()>, Failure> {
     let failed = Failure::system("watch for signals");
@@ -25,7 +26,7 @@ pub(crate) fn watch(
     let wait = move || {
         runtime.block_on(signalled);
         let _ = notify.send(());
-        std::thread::sleep(CLEAN_UP);
+        std::thread::sleep(patience);
         clean_up();
         std::process::exit(Failure::INTERRUPTED.into());
     };

@@ -2,11 +2,12 @@
 
 use pir_client::{Update, Updated};
 use pir_protocol::internal::ByteSize;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use crate::arguments::{self, input};
+use crate::arguments;
 use crate::context::{Context, detached};
 use crate::failure::Failure;
+use crate::source::input;
 use crate::terminal::{GOOD, Grid, counted, note, results, warn};
 
 pub(crate) async fn run(arguments: arguments::Update, context: &Context) -> Result<(), Failure> {
@@ -50,27 +51,30 @@ pub(crate) async fn run(arguments: arguments::Update, context: &Context) -> Resu
     let update = deleted.into_iter().fold(update, Update::delete);
     let (updated, receipt) = owner.update_with_receipt(&name, update).await?;
     context.close().await;
-    summarise(&name, updated, json)?;
+    updated.warnings.iter().for_each(warn);
+    match json {
+        true => results(|out| writeln!(out, "{}", as_json(&updated)))?,
+        false => describe(&name, &updated),
+    }
     // The very last step, since until the command has ended well its user may run it again.
     Ok(receipt.acknowledge()?)
 }
 
-fn summarise(name: &str, updated: Updated, json: bool) -> Result<(), Failure> {
+pub(crate) fn as_json(updated: &Updated) -> Value {
+    json!({
+        "version": updated.version,
+        "segments": updated.segments,
+        "keys": updated.keys,
+        "records": updated.records,
+        "deleted": updated.deleted,
+        "sent_bytes": updated.sent_bytes,
+        "received_bytes": updated.received_bytes,
+    })
+}
+
+pub(crate) fn describe(name: &str, updated: &Updated) {
     let Updated { version, segments, keys, records, deleted, sent_bytes, received_bytes, .. } =
-        updated;
-    updated.warnings.iter().for_each(warn);
-    if json {
-        let summary = json!({
-            "version": version,
-            "segments": segments,
-            "keys": keys,
-            "records": records,
-            "deleted": deleted,
-            "sent_bytes": sent_bytes,
-            "received_bytes": received_bytes,
-        });
-        return Ok(results(|out| writeln!(out, "{summary}"))?);
-    }
+        *updated;
     let mut facts = Grid::default();
     facts.row(["put", &format!("{}, with {}", counted(keys, "key"), counted(records, "record"))]);
     facts.row(["deleted", &counted(deleted, "key")]);
@@ -86,5 +90,4 @@ fn summarise(name: &str, updated: Updated, json: bool) -> Result<(), Failure> {
             counted(segments as u64, "segment")
         )),
     }
-    Ok(())
 }

@@ -2,9 +2,11 @@
 
 mod clock;
 mod cluster;
+mod http;
 mod kill;
 mod metrics;
 mod node;
+mod publisher;
 mod raw;
 mod run;
 mod script;
@@ -17,10 +19,12 @@ use std::sync::LazyLock;
 
 pub(crate) use clock::Clock;
 pub(crate) use cluster::{Cluster, signal};
+pub(crate) use http::{Response, Sidecar};
 pub(crate) use kill::Stage;
 pub(crate) use metrics::{metric, until};
 pub(crate) use node::{Node, free_port};
 use pir_client::{Credential, Options, Owner, Reader, Version};
+pub(crate) use publisher::Publisher;
 pub(crate) use raw::{Guest, ask};
 pub(crate) use run::{Outcome, binaries, pir};
 pub(crate) use script::{Script, Step};

@@ -56,8 +56,29 @@ impl<'a> Call<'a> {
     /// For jobs that act on the manifest before they query, and so must not start from a stale one.
     pub async fn start_fresh(session: &'a Session, table: TableName) -> Result<Self, Error> {
         let mut call = Self::start(session, table).await?;
-        while call.refresh().await? && !call.standing.get_mut().is_fresh {}
-        Ok(call)
+        call.freshen().await.map(|()| call)
+    }
+
+    /// Moves to the newest version.
+    pub(crate) async fn freshen(&mut self) -> Result<(), Error> {
+        while self.refresh().await? && !self.standing.get_mut().is_fresh {}
+        Ok(())
+    }
+
+    /// Fails as a query would if some seat has no server that holds the table.
+    pub(crate) async fn require_every_seat(&self) -> Result<(), Error> {
+        let seats = self.standing.lock().seating.seats.clone();
+        let has_holder = async |seat: Vec<Arc<Link>>| {
+            while let Some(link) = self.pick(seat.clone()).await {
+                match link.current(&self.table).await {
+                    Ok(_) => return true,
+                    Err(fault) => self.exclude(&link, fault),
+                }
+            }
+            false
+        };
+        let held = join_all(Vec::from_iter(seats.into_iter().map(|seat| has_holder(seat)))).await;
+        if held.contains(&false) { Err(self.failure()) } else { Ok(()) }
     }
 
     /// Asks all known servers for a newer version, and tells whether the call moved to one.

@@ -32,9 +32,9 @@ pub(crate) struct Table {
     /// The column with the last address of the range that the key starts [default: detected]
     #[arg(long, value_name = "COLUMN")]
     range_end: Option<String>,
-    /// binary (fast) or prime (the paper's 256-bit field)
-    #[arg(long, value_name = "F", default_value_t, help_heading = SERVING)]
-    field: FieldKind,
+    /// binary (fast) or prime (the paper's 256-bit field) [default: binary]
+    #[arg(long, value_name = "F", help_heading = SERVING)]
+    pub(crate) field: Option<FieldKind>,
     #[command(flatten)]
     reading: Reading,
 }
@@ -85,7 +85,7 @@ impl Table {
         options.key.also = self.also_key;
         options.key.split = self.split;
         options.key.range_end = self.range_end;
-        options.field = self.field;
+        options.field = self.field.unwrap_or_default();
         options
     }
 }

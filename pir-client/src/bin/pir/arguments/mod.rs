@@ -3,16 +3,17 @@
 mod file;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand};
-use pir_client::{Audience, Input, Scheme, ServerAddress};
+use pir_client::{Audience, Scheme, ServerAddress, TableOptions};
 use pir_datasets::printable;
 
 use self::file::{Reading, SERVING, Table};
 use crate::bench;
-use crate::context::Global;
-use crate::invite;
+use crate::context::{Context, Global};
+use crate::{invite, serve, source};
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -54,12 +55,17 @@ pub(crate) enum Command {
     #[command(after_help = "Examples:\n  pir load cities.csv --name cities --key name\n  \
         pir load prices.xlsx --name prices --key shop --key item --dry-run\n  \
         pir load feed.txt --name threats --match indicator\n  \
-        curl -fs https://example.com/dump.json.gz | pir load - --name dump")]
+        pir load https://example.com/dump.json.gz --name dump")]
     Load(Load),
     /// Change some records of a table, at the cost of the change
     #[command(after_help = "Examples:\n  pir update cities changes.csv --delete Atlantis\n  \
         pir update blocklist today.txt --since yesterday.txt")]
     Update(Update),
+    /// Make a table equal to a file, a folder or a URL, and send only what has changed
+    #[command(after_help = "Examples:\n  \
+        pir sync threats https://example.com/feed.txt --match indicator\n  \
+        pir sync threats https://example.com/feed.txt --every 15m")]
+    Sync(Sync),
     /// Look keys up, privately and verified
     #[command(
         after_help = "Examples:\n  pir get cities Springfield\n  pir get prices 'Rome,milk' --json\n  \
@@ -68,6 +74,11 @@ pub(crate) enum Command {
         pir get breached --passwords"
     )]
     Get(Get),
+    /// Answer an application's lookups over HTTP, on its own machine
+    #[command(after_help = "Examples:\n  pir --credential app.pir serve --range breached\n  \
+        curl localhost:8433/v1/tables/threats/lookup -d '{\"keys\": [\"ads.example\"]}'\n  \
+        curl localhost:8433/range/21BD1")]
+    Serve(serve::Arguments),
     /// Print every record of a table, verified, as JSON Lines
     #[command(after_help = "Example:\n  pir export cities > cities.jsonl")]
     Export {
@@ -212,7 +223,8 @@ pub(crate) struct Demo {
 
 #[derive(Args)]
 pub(crate) struct Load {
-    /// Delimited text, JSON, XML, xlsx or a blocklist, packed or not, or a folder; - is standard input
+    /// Delimited text, JSON, XML, xlsx or a blocklist, packed or not, as a file, a folder or a URL; - is standard input
+    #[arg(value_name = "SOURCE")]
     pub(crate) file: PathBuf,
     #[command(flatten)]
     pub(crate) target: Target,
@@ -221,6 +233,42 @@ pub(crate) struct Load {
     pub(crate) json: bool,
     #[command(flatten)]
     pub(crate) table: Table,
+    #[command(flatten)]
+    pub(crate) serving: Serving,
+    #[command(flatten)]
+    pub(crate) limits: source::Limits,
+}
+
+#[derive(Args)]
+#[command(mut_arg("max_shrink", |option| option.help(
+    "Refuse a source with which the table loses more of its records than this [default: 50]"
+)))]
+pub(crate) struct Sync {
+    /// The table; its first sync loads it, and later ones need none of that one's options
+    pub(crate) name: String,
+    /// All that the table is to hold, as a file, a folder or a URL; - is standard input
+    pub(crate) source: PathBuf,
+    /// Keep running, and sync this often, such as 15m or 6h
+    #[arg(long, value_name = "DURATION", value_parser = source::duration, conflicts_with = "dry_run")]
+    pub(crate) every: Option<Duration>,
+    /// Print what each run did as one JSON object
+    #[arg(long)]
+    pub(crate) json: bool,
+    /// Who may read a table: granted readers only, also invited members, or the public [default: granted]
+    #[arg(long, value_name = "A", help_heading = SERVING)]
+    pub(crate) audience: Option<Audience>,
+    #[command(flatten)]
+    pub(crate) placing: Placing,
+    #[command(flatten)]
+    pub(crate) table: Table,
+    #[command(flatten)]
+    pub(crate) serving: Serving,
+    #[command(flatten)]
+    pub(crate) limits: source::Limits,
+}
+
+#[derive(Args)]
+pub(crate) struct Serving {
     /// Make lookups on a large table several times smaller; the privacy of keys then rests on AES
     #[arg(long, help_heading = SERVING)]
     pub(crate) short_queries: bool,
@@ -269,10 +317,10 @@ pub(crate) struct Target {
 
 #[derive(Args)]
 pub(crate) struct Placing {
-    /// three or four servers (private against any one), nine (against any two), or two for a public table
-    #[arg(long, value_name = "S", default_value_t, help_heading = SERVING)]
-    pub(crate) scheme: Scheme,
-    /// Only say how the file reads and what it would cost; needs no server
+    /// three or four servers (private against any one), nine (against any two), or two for a public table [default: four]
+    #[arg(long, value_name = "S", help_heading = SERVING)]
+    pub(crate) scheme: Option<Scheme>,
+    /// Only say how the file reads and what it would cost or change
     #[arg(long)]
     pub(crate) dry_run: bool,
 }
@@ -371,7 +419,7 @@ pub(crate) enum PolyCommand {
 
 impl Arguments {
     /// Exits after help or a mistake. `clap` quotes a wrong argument as it came, so the message is
-    /// that of the same line made printable.
+    /// that of the same line made printable, and with no token in a URL.
     pub(crate) fn from_command_line() -> Self {
         Self::try_parse().unwrap_or_else(|error| {
             let has = |word: &str| std::env::args_os().any(|own| own == word);
@@ -380,15 +428,33 @@ impl Arguments {
                     "an option is unknown; put -- before a password that starts with a dash";
                 Self::command().error(error.kind(), message).exit();
             }
-            let safe =
-                std::env::args_os().map(|word| printable(&word.to_string_lossy()).into_owned());
+            let shown = |word: &str| printable(&source::without_secrets(word)).into_owned();
+            let safe = std::env::args_os().map(|word| shown(&word.to_string_lossy()));
             Self::try_parse_from(safe).err().unwrap_or(error).exit()
         })
     }
 }
 
-pub(crate) fn input(file: PathBuf) -> Input {
-    if file.as_os_str() == "-" { Input::stdin() } else { Input::path(file) }
+impl Placing {
+    pub(crate) fn scheme(&self) -> Scheme {
+        self.scheme.unwrap_or_default()
+    }
+}
+
+impl Serving {
+    pub(crate) fn options(
+        self,
+        table: Table,
+        audience: Option<Audience>,
+        context: &Context,
+    ) -> TableOptions {
+        let mut options = table.options();
+        options.scratch = context.sorting_folder();
+        options.audience = audience;
+        options.short_queries = self.short_queries;
+        options.max_shrink = self.max_shrink;
+        options
+    }
 }
 
 fn percent(text: &str) -> Result<u8, &'static str> {

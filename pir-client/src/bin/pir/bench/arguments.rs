@@ -75,6 +75,8 @@ pub(super) enum Part {
     Audiences,
     /// Lists, short queries, and a link of 50 ms and 100 Mbit/s; only run when named
     Traffic,
+    /// `pir serve`, with a lone caller and with 500; only run when named
+    Serve,
 }
 
 impl Arguments {
@@ -102,6 +104,7 @@ impl Arguments {
             }
             Part::Audiences => 60.0 + 420.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Traffic => 40.0 + 240.0 * self.sizes.last().map_or(0.0, gibibytes),
+            Part::Serve => 30.0 + 100.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),
         };

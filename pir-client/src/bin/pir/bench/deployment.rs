@@ -107,6 +107,16 @@ impl Deployment {
         ))
     }
 
+    /// What a server has spent on queries since this was last called, as the mean over the servers.
+    /// With `alone`, they take turns at the machine from now on.
+    pub(super) async fn server_time(&mut self, alone: bool) -> Result<f64, Failure> {
+        let mut sum = 0.0;
+        for server in &mut self.servers {
+            sum += server.readings(alone).await?.times.iter().sum::<f64>();
+        }
+        Ok(sum / self.servers.len() as f64)
+    }
+
     /// Puts a slow link before each server, which lasts as long as the result.
     pub(super) async fn delay(
         &self,

@@ -18,6 +18,7 @@ mod ratios;
 mod relay;
 mod report;
 mod row;
+mod serve;
 mod table;
 mod timing;
 mod traffic;
@@ -68,7 +69,7 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
         context.progress.spin("Kernels");
         report.kernels = Some(detached(move || kernels::measure(size)).await?);
     }
-    for part in [Part::Updates, Part::Audiences, Part::Traffic] {
+    for part in [Part::Updates, Part::Audiences, Part::Traffic, Part::Serve] {
         let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&part)) else {
             continue;
         };
@@ -83,6 +84,7 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
             Part::Audiences => {
                 report.audiences = audiences::measure(table, folder, arguments, context).await?
             }
+            Part::Serve => report.serve = serve::measure(table, folder, arguments, context).await?,
             _ => report.traffic = traffic::measure(table, folder, arguments, context).await?,
         }
     }

@@ -30,6 +30,7 @@ pub(super) struct Report {
     pub(super) updates: Vec<Figure>,
     pub(super) audiences: Vec<Figure>,
     pub(super) traffic: Vec<Figure>,
+    pub(super) serve: Vec<Figure>,
     pub(super) paper: Vec<paper::Row>,
     #[serde(rename = "targets")]
     pub(super) ratios: Vec<Ratio>,
@@ -49,6 +50,7 @@ impl Report {
             updates: Vec::new(),
             audiences: Vec::new(),
             traffic: Vec::new(),
+            serve: Vec::new(),
             paper: Vec::new(),
             ratios: Vec::new(),
         }
@@ -82,6 +84,7 @@ impl Report {
             ("Updates, under four and with one reader", &self.updates),
             ("Audiences and matching, under four", &self.audiences),
             ("Lists, short queries and a real link, under four", &self.traffic),
+            ("Lookups through `pir serve`, under four", &self.serve),
         ];
         for (title, figures) in parts.into_iter().filter(|(_, figures)| !figures.is_empty()) {
             let mut grid = Grid::default();

@@ -11,11 +11,12 @@ use pir_client::{
 use pir_datasets::printable;
 use watched::Watched;
 
-use crate::arguments::{Demo, input};
+use crate::arguments::Demo;
 use crate::context::{Context, detached};
 use crate::failure::Failure;
 use crate::get::records::{print_records, render};
 use crate::load;
+use crate::source::input;
 use crate::terminal::{BAD, BOLD, GOOD, counted, note};
 
 /// A prefix that the sample has, and one that is set aside for local use and so never assigned.
@@ -54,13 +55,13 @@ pub(crate) async fn run(demo: Demo, context: &Context) -> Result<(), Failure> {
     let folder = context.scratch()?;
     let owner = Owner::init(folder.join("owner"), context.options())?;
     let mut servers = Vec::new();
-    for seat in 1..=placing.scheme.seats() {
+    for seat in 1..=placing.scheme().seats() {
         servers.push(Watched::start(folder.join(format!("server-{seat}")), owner.id()).await?);
     }
     let addresses: Vec<_> = servers.iter().map(|server| server.address.clone()).collect();
     owner.add_servers(&addresses, None).await?;
     context.progress.spin("Sending shares");
-    let geometry = owner.load(&name, dataset, placing.scheme).await?.geometry;
+    let geometry = owner.load(&name, dataset, placing.scheme()).await?.geometry;
     context.progress.clear();
     note(format_args!("Loaded as random shares onto {} servers on this machine.", servers.len()));
 

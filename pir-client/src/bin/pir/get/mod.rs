@@ -5,18 +5,21 @@ mod screen;
 
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
-use pir_client::{Error, Record, Snapshot, Usage};
+use pir_client::{Error, Reader, Record, Usage};
 use pir_datasets::internal::{read_keyed_rows, read_keys, read_passwords};
+use pir_reader::internal::table::Typed;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 
 use self::records::print_records;
 use self::screen::Screen;
-use crate::arguments::{Get, input};
+use crate::arguments::Get;
 use crate::context::{Context, detached};
 use crate::failure::Failure;
+use crate::source::input;
 use crate::terminal::warn;
 
 /// A longer list is looked up and printed in parts of about this many keys.
@@ -70,13 +73,8 @@ pub(crate) async fn run(get: Get, context: &Context) -> Result<(), Failure> {
             detached(move || read_keyed_rows(input(file), &options, &key_columns)).await?;
         rows.description.warnings.iter().for_each(warn);
         let (keys, reader) = (std::mem::take(&mut rows.keys), context.reader().await?);
-        return look_up(
-            reader.snapshot(&name).await?,
-            &keys,
-            Screen::new(rows, json, csv),
-            context,
-        )
-        .await;
+        let screen = Screen::new(rows, json, csv);
+        return look_up(reader, &name, &keys, Typed::Keys, screen, context).await;
     }
 
     if keys.is_empty() && keys_from.is_none() {
@@ -100,9 +98,8 @@ pub(crate) async fn run(get: Get, context: &Context) -> Result<(), Failure> {
         }
         keys.extend(list.keys);
     }
-    let snapshot = reader.snapshot(&name).await?;
-    let snapshot = if passwords { snapshot.of_passwords() } else { snapshot };
-    look_up(snapshot, &keys, Plain { json, passwords }, context).await
+    let typed = if passwords { Typed::Passwords } else { Typed::Keys };
+    look_up(reader, &name, &keys, typed, Plain { json, passwords }, context).await
 }
 
 async fn ask_for_a_password() -> Result<String, Failure> {
@@ -116,11 +113,14 @@ async fn ask_for_a_password() -> Result<String, Failure> {
 /// Parts are decoded and printed on other threads, so a request waits only for an output that is
 /// far behind. The last is decoded after the disconnection, whose time would tell of the result.
 async fn look_up(
-    mut snapshot: Snapshot<'_>,
+    reader: &Reader,
+    table: &str,
     keys: &[String],
+    typed: Typed,
     output: impl Output,
     context: &Context,
 ) -> Result<(), Failure> {
+    let (mut snapshot, has_warned) = (reader.snapshot(table).await?, Arc::<AtomicBool>::default());
     let size = keys.len().div_ceil(keys.len().div_ceil(PART_KEYS));
     if size < keys.len() {
         context.progress.spin("Looking up");
@@ -130,21 +130,19 @@ async fn look_up(
         let mut last = None;
         for (start, keys_of_part) in (0..).step_by(size).zip(keys.chunks(size)) {
             context.progress.count(start, keys.len());
-            let fetched = match snapshot.fetch(keys_of_part).await {
+            let fetched = match snapshot.fetch(typed.all(keys_of_part)).await {
                 Ok(fetched) => fetched,
                 // An error that is the servers' fault names them itself.
                 Err(error) if !error.faults().is_empty() => return Err(error),
                 Err(error) => return Err(error).inspect_err(|_| snapshot.finish()),
             };
             let (part, runtime) = (keys_of_part.to_vec(), Handle::current());
+            let (session, has_warned) = (reader.session().clone(), has_warned.clone());
             let decode = move || {
-                let columns = fetched.columns();
-                Part {
-                    start,
-                    results: runtime.block_on(fetched.results(&part)),
-                    keys: part,
-                    columns,
-                }
+                let answers = runtime.block_on(fetched.decode());
+                let columns = answers.about.columns.clone();
+                let results = answers.into_records(&session, &has_warned).collect();
+                Part { start, results, keys: part, columns }
             };
             if start + size >= keys.len() {
                 last = Some(decode);
