@@ -24,7 +24,7 @@ use crate::{
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that an owner or a reader keeps, but for sealed manifests.
-pub const STORED: [StoredKind; 10] = [
+pub const STORED: [StoredKind; 11] = [
     kind::<KeyFile>(),
     kind::<State>(),
     kind::<ServersFile>(),

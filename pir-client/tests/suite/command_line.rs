@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::rig::{Edition, Outcome, Rig, binaries, files};
 
 const COMMANDS: &str = ",demo,init,server,server add,server list,server remove,server forget,\
-    load,update,get,export,\
+    load,update,sync,get,serve,export,\
     status,drop,reshare,grant,invite,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
     bench,completions,man";
 

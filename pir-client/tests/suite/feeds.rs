@@ -41,6 +41,11 @@ fn an_unchanged_feed_is_not_downloaded_unless_the_table_has_changed() {
     publisher.always(Publisher::reply(200, &dates, Edition(1).csv()));
     (0..2).for_each(|_| assert_eq!(outcome(&rig, &publisher.url), "unchanged"));
     assert!(!publisher.heard().concat().contains("\nif-"));
+
+    // A body with no length may have been cut, and its `ETag` would keep it so.
+    publisher.always(format!("HTTP/1.0 200 X\r\nETag: \"8\"\r\n\r\n{}", Edition(1).csv()).into());
+    (0..2).for_each(|_| assert_eq!(outcome(&rig, &publisher.url), "unchanged"));
+    assert!(!publisher.heard().concat().contains("\nif-"));
 }
 
 #[test]
@@ -86,7 +91,8 @@ fn a_bad_download_changes_nothing_and_shows_no_token() {
             "{refused:?}"
         );
     }
-    for slip in [format!("sync {url} t"), format!("sync t x {url}"), format!("sync t x{url}")] {
+    for slip in ["sync URL t", "sync t x URL", "sync t xURL", "sync t <URL>", "update t URL"] {
+        let slip = slip.replace("URL", &url);
         assert!(!rig.run(&slip).fails(2).contains("SECRET"), "{slip}");
     }
     publisher.on(|_| {

@@ -75,6 +75,9 @@ fn a_range_is_given_as_the_pwned_passwords_protocol_has_it() {
     for path in ["/range/5BAA", "/range/5BAA61", "/range/5BAAG", "/range/", "/range/5BAA6/"] {
         sidecar.get(path).fails(400, "bad_request");
     }
+    for path in ["/range5BAA6", "/5BAA6", "/api/range/5BAA6/"] {
+        sidecar.get(path).fails(400, "bad_request");
+    }
 
     for (path, width, real) in [("5BAA6", 35, 2), ("8846F?mode=ntlm", 27, 1), ("00000", 35, 0)] {
         let padded = sidecar.send(&format!("GET /range/{path}"), "Add-Padding: true\r\n", "");
@@ -108,6 +111,12 @@ fn a_range_that_cannot_be_answered_is_never_empty_and_never_a_404() {
     assert!(rig.run("serve --listen 127.0.0.1:0 --range t").fails(2).contains("--passwords"));
     assert!(rig.run("serve --listen 127.0.0.1:0 --range none").fails(2).contains("`none`"));
     Sidecar::start(&rig, "").get("/range/5BAA6").fails(501, "no_range_table");
+
+    // A table that was left out for its kind of hash may have been loaded again with the other.
+    let both = Sidecar::start(&rig, "--range sha1 --range ntlm");
+    rig.write("more.txt", "00000003D68EB55068C33ACE09247EE4C639306B:7\n");
+    rig.run("load more.txt --name ntlm --passwords sha1").ok();
+    assert_eq!(both.get("/range/00000").ok(), "003D68EB55068C33ACE09247EE4C639306B:7");
 
     let sidecar = Sidecar::start(&rig, "--range sha1");
     sidecar.get("/range/8846F?mode=ntlm").fails(501, "no_range_table");

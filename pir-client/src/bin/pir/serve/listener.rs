@@ -13,6 +13,7 @@ use hyper_util::server::graceful::GracefulShutdown;
 use tokio::net::TcpListener;
 use tokio::runtime::Builder;
 use tokio::sync::Semaphore;
+use tokio_io_timeout::TimeoutWriter;
 
 use super::routes::Routes;
 
@@ -22,6 +23,8 @@ pub(crate) const DRAIN: Duration = Duration::from_secs(15);
 const SPARE_CONNECTIONS: usize = 4096;
 /// Longer than clients keep a connection in their pools, so that they are the ones to close it.
 const IDLE: Duration = Duration::from_secs(120);
+/// A caller keeps its place until it has taken its reply, so one that stops reading is cut off.
+const STALL: Duration = Duration::from_secs(30);
 const HEAD_BYTES: usize = 64 << 10;
 
 /// Gives the work that serves until `stop`, and that blocks its thread.
@@ -63,9 +66,11 @@ async fn accept(listener: TcpListener, routes: Arc<Routes>, open: &GracefulShutd
             continue;
         };
         let _ = stream.set_nodelay(true);
+        let mut stream = TimeoutWriter::new(stream);
+        stream.set_timeout(Some(STALL));
         let routes = routes.clone();
         let answer = move |request| routes.clone().answer(request).map(Ok::<_, Infallible>);
-        let connection = http.serve_connection(TokioIo::new(stream), service_fn(answer));
+        let connection = http.serve_connection(TokioIo::new(Box::pin(stream)), service_fn(answer));
         tokio::spawn(open.watch(connection).map(|_| drop(place)));
     }
 }

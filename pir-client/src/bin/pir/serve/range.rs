@@ -13,7 +13,7 @@ use rand::RngExt;
 use super::problem::{Code, Problem};
 use super::tables::Tables;
 
-const DIGITS: usize = 5;
+pub(super) const DIGITS: usize = 5;
 /// A padded response has at least this many lines, and then up to [`EXTRA_LINES`] more.
 const PADDED_LINES: usize = 800;
 const EXTRA_LINES: usize = 200;

@@ -177,6 +177,7 @@ impl<'a> Route<'a> {
             ["", "ready"] => Self::Ready,
             ["", "metrics"] => Self::Metrics,
             ["", "openapi.json"] => Self::Description,
+            _ if ends_as_a_range(head.uri.path()) => Self::Range(""),
             _ => return None,
         })
     }
@@ -190,6 +191,12 @@ impl AsRef<[u8]> for Held {
     fn as_ref(&self) -> &[u8] {
         self.text.as_bytes()
     }
+}
+
+/// As when a base URL has a slash too few or too many.
+fn ends_as_a_range(path: &str) -> bool {
+    let digits = path.trim_end_matches('/').bytes().rev().take_while(u8::is_ascii_hexdigit);
+    digits.count() >= range::DIGITS
 }
 
 /// The body, unless it has more than `limit` bytes.

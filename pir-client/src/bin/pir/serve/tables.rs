@@ -62,20 +62,15 @@ impl Tables {
 
     /// The tables of `--range` that have this kind of hash. There is at least one.
     pub(super) async fn ranges_of(&self, kind: Match) -> Result<Vec<TableName>, Problem> {
-        let of_kind = |all: Vec<About>| {
-            let pairs = self.ranges.iter().zip(all);
-            let is_sound = pairs.clone().all(|(_, about)| about.kind().has_passwords());
-            let fitting = pairs.filter(|(_, about)| about.matching == Some(kind));
-            let fitting = Vec::from_iter(fitting.map(|(table, _)| table.clone()));
-            Some(fitting).filter(|fitting| is_sound && !fitting.is_empty())
+        // A lookup shows that a table has another kind by now, but none is made in one that is left out.
+        let has_kind = async |table| match self.about(table).await?.matching == Some(kind) {
+            true => Ok(true),
+            false => self.probe_range(table).await.map(|about| about.matching == Some(kind)),
         };
-        if let Some(tables) =
-            of_kind(try_join_all(self.ranges.iter().map(|t| self.about(t))).await?)
-        {
-            return Ok(tables);
-        }
-        // One may have been loaded again since it was last seen.
-        of_kind(self.probe_ranges().await?).ok_or_else(|| {
+        let fits = try_join_all(Vec::from_iter(self.ranges.iter().map(|t| has_kind(t)))).await?;
+        let fitting = self.ranges.iter().zip(fits).filter(|(_, fits)| *fits);
+        let fitting = Vec::from_iter(fitting.map(|(table, _)| table.clone()));
+        Some(fitting).filter(|fitting| !fitting.is_empty()).ok_or_else(|| {
             let cause = format!("no table of --range was loaded with {}", kind.option());
             Problem::new(Code::NoRangeTable, cause)
         })
@@ -89,21 +84,18 @@ impl Tables {
             _ => Ok(()),
         };
         tokio::try_join!(
-            self.probe_ranges(),
+            try_join_all(Vec::from_iter(self.ranges.iter().map(|table| self.probe_range(table)))),
             try_join_all(Vec::from_iter(others.iter().map(|table| probe(table))))
         )?;
         if self.known.lock().is_empty() { self.check_connections().await } else { Ok(()) }
     }
 
-    async fn probe_ranges(&self) -> Result<Vec<About>, Problem> {
-        let all = try_join_all(self.ranges.iter().map(|table| self.probe(table))).await?;
-        match self.ranges.iter().zip(&all).find(|(_, about)| !about.kind().has_passwords()) {
-            Some((table, _)) => {
-                let cause = format!("`{table}` was not loaded with --passwords, as --range needs");
-                Err(Problem::new(Code::NoRangeTable, cause))
-            }
-            None => Ok(all),
-        }
+    async fn probe_range(&self, table: &TableName) -> Result<About, Problem> {
+        let about = self.probe(table).await?;
+        Some(about).filter(|about| about.kind().has_passwords()).ok_or_else(|| {
+            let cause = format!("`{table}` was not loaded with --passwords, as --range needs");
+            Problem::new(Code::NoRangeTable, cause)
+        })
     }
 
     /// Only a table tells which server has which seat. Until there is one, as many servers must

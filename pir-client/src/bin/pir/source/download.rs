@@ -22,6 +22,9 @@ const SILENT_TIMEOUTS: u32 = 6;
 /// One run waits this often for a `Retry-After`, and at most this long each time.
 const RETRIES: usize = 3;
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
+/// A file that is put back with an older date is "not modified" for good, so the whole feed is
+/// asked for this often.
+const TRUSTED_FOR: Duration = Duration::from_secs(86_400);
 const HEAD_BYTES: usize = 4096;
 /// The tags with which a page may start, and no XML feed does.
 const PAGE_TAGS: &str =
@@ -35,6 +38,7 @@ struct Mark {
     etag: Option<String>,
     last_modified: Option<String>,
     ends_a_line: bool,
+    taken: SystemTime,
 }
 
 pub(super) struct Download<'a> {
@@ -147,6 +151,8 @@ impl Download<'_> {
         let endings = [self.url.ending(), url.ending(), by_type.to_owned()];
         let name =
             self.url.shown_with(endings.iter().find(|one| !one.is_empty()).map_or("", |one| one));
+        // What may have been cut must not pass for the content that the publisher's mark stands for.
+        let headers = if is_framed { headers } else { HeaderMap::new() };
         let mark = Mark::new(url, &headers, ends_a_line);
         Ok((Input::file(name, file), serde_json::to_vec(&mark).expect("a mark is plain data")))
     }
@@ -187,6 +193,7 @@ impl Mark {
                 .filter(|_| is_past)
                 .map(str::to_owned),
             ends_a_line,
+            taken: SystemTime::now().max(SystemTime::UNIX_EPOCH),
         }
     }
 
@@ -195,7 +202,8 @@ impl Mark {
             [(header::IF_NONE_MATCH, &self.etag), (header::IF_MODIFIED_SINCE, &self.last_modified)];
         let known =
             all.into_iter().filter_map(|(name, value)| Some((name, value.as_ref()?.parse().ok()?)));
-        known.filter(|_| self.url == url.hash()).collect()
+        let is_recent = self.taken.elapsed().is_ok_and(|age| age < TRUSTED_FOR);
+        known.filter(|_| is_recent && self.url == url.hash()).collect()
     }
 }
 

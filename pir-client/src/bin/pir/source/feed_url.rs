@@ -14,7 +14,8 @@ pub(crate) struct FeedUrl(Url);
 
 pub(super) fn looks_like_a_url(text: &str) -> bool {
     let is_scheme = |word: &str| word.len() > 1 && word.chars().all(|c| c.is_ascii_alphanumeric());
-    text.trim_start().split_once(":/").is_some_and(|(scheme, _)| is_scheme(scheme))
+    let text = text.trim_start().trim_start_matches(['"', '\'', '<']);
+    text.split_once(":/").is_some_and(|(scheme, _)| is_scheme(scheme))
 }
 
 impl FeedUrl {

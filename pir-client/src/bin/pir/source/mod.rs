@@ -66,7 +66,12 @@ impl Source {
 }
 
 pub(crate) fn input(file: PathBuf) -> Input {
-    if file.as_os_str() == "-" { Input::stdin() } else { Input::path(file) }
+    match file.to_str() {
+        Some("-") => Input::stdin(),
+        // It may be a URL where only a file will do, and the error will name it.
+        Some(text) if !file.exists() => Input::path(without_secrets(text)),
+        _ => Input::path(file),
+    }
 }
 
 /// A word of the command line as a message may show it.
