@@ -29,7 +29,7 @@ pub use warning::Warning;
 /// What `pir-client` needs. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use pir_text::{KeyKind, KeyRule, Look, Number, Sample, printable_json};
+    pub use pir_text::{Depths, KeyKind, KeyRule, Look, Number, Sample, printable_json};
 
     pub use crate::contents::keys::{
         KeyList, KeyedRows, read_keyed_rows, read_keys, read_passwords,

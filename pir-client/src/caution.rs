@@ -1,5 +1,7 @@
 //! What an owner should know of a change that went ahead all the same.
 
+use std::num::NonZeroU64;
+
 use pir_datasets::Match;
 use pir_protocol::{Id, ServerAddress, TableName, Version};
 
@@ -45,4 +47,9 @@ pub enum Caution {
          since this cannot be written: {0}"
     )]
     NotRemembered(String),
+    #[error(
+        "`{0}` was loaded with --quota {1} and is not now, so a credential with no quota of its own \
+         can guess keys without limit; load it again with --quota to keep that"
+    )]
+    QuotaDropped(TableName, NonZeroU64),
 }

@@ -11,7 +11,7 @@ use pir_reader::internal::{Content, CredentialFile, Envelope, GrantedContents, M
 
 use crate::host::{ServersFile, ServersWithUrls};
 use crate::owner::{
-    DroppedFile, ExtendedState, FinishedFile, KeyFile, Note, Notes, State, ledger_line,
+    DroppedFile, ExtendedState, FinishedFile, KeyFile, Note, Notes, State, Terms, ledger_line,
     parse_ledger_line,
 };
 use crate::sort::Sorter;
@@ -24,7 +24,7 @@ use crate::{
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that an owner or a reader keeps, but for sealed manifests.
-pub const STORED: [StoredKind; 11] = [
+pub const STORED: [StoredKind; 12] = [
     kind::<KeyFile>(),
     kind::<State>(),
     kind::<ServersFile>(),
@@ -36,6 +36,7 @@ pub const STORED: [StoredKind; 11] = [
     kind::<FinishedFile>(),
     kind::<Note>(),
     kind::<Notes>(),
+    kind::<Terms>(),
 ];
 
 const fn kind<T: Stored>() -> StoredKind {
@@ -102,7 +103,7 @@ impl Layout {
     /// The records of `key`, in the column that `fetch` gives for a number.
     pub fn get<'a>(&self, key: &str, fetch: impl FnOnce(usize) -> &'a [u8]) -> Vec<Record> {
         let Content::Table(layout) = &self.content else { panic!("not a table") };
-        let target = layout.locate(&Typed::Keys.all(&[key])[0]);
+        let target = layout.locate(&layout.sought(&Typed::Keys.all(&[key])[0]));
         let hits = layout.find(&target, fetch(target.column)).into_hits(layout.kind());
         Vec::from_iter(hits.into_iter().flat_map(|hit| hit.records))
     }

@@ -3,6 +3,7 @@
 mod caution;
 mod credential;
 mod dataset;
+mod encrypted;
 mod error;
 #[cfg(fuzzing)]
 #[doc(hidden)]
@@ -29,12 +30,12 @@ pub use host::{avoids_every_proxy, web_tls};
 pub use msvc_core::Shape;
 pub use msvc_core::polynomial::Decomposition;
 pub use options::{Event, Options, Transport};
+#[doc(hidden)]
+pub use owner::{CredentialStatus, Receipt, SyncOptions, Syncing};
 pub use owner::{
     Disagreement, Loaded, Owner, ReaderStatus, RemovedServer, Revocation, ServerStatus, Status,
     TableStatus,
 };
-#[doc(hidden)]
-pub use owner::{Receipt, SyncOptions, Syncing};
 pub use pir_datasets::{
     Description, Error as InputError, ErrorKind as InputErrorKind, Format, Input, KeyOptions,
     Match, MatrixDescription, Mismatch, Place, ReadOptions, Reading, Warning,

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use parking_lot::Mutex;
-use pir_protocol::TableName;
-use pir_reader::Error;
+use pir_protocol::{Refusal, TableName};
 use pir_reader::internal::table::Asked;
 use pir_reader::internal::{Answers, Fetched, parse_name};
+use pir_reader::{Error, ServerFault};
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
@@ -100,7 +100,11 @@ impl Turn {
         let (mut lists, mut replies): (Vec<_>, Vec<_>) =
             callers.into_iter().map(|caller| (caller.keys, caller.reply)).unzip();
         let snapshot = self.pool.reader.snapshot(self.table.as_str());
-        let Some(mut snapshot) = for_all(&mut replies, snapshot).await else { return };
+        let mut snapshot = match while_awaited(&mut replies, snapshot).await {
+            Some(Ok(snapshot)) => snapshot,
+            Some(Err(error)) => return fail(replies, &error),
+            None => return,
+        };
 
         let (room, mut keys) = (snapshot.room(), 0);
         let fits = |list: &&Vec<Asked>| {
@@ -108,17 +112,33 @@ impl Turn {
             keys <= room
         };
         let taken = lists.iter().take_while(fits).count().max(1);
-        if let Some(queue) = self.pool.queues.lock().get_mut(&self.table) {
-            let rest = lists.drain(taken..).zip(replies.drain(taken..));
-            rest.rev().for_each(|(keys, reply)| queue.push_front(Caller { keys, reply }));
-        }
+        self.put_back(lists.drain(taken..).zip(replies.drain(taken..)));
 
-        let counts = Vec::from_iter(lists.iter().map(Vec::len));
-        let fetch = snapshot.fetch(lists.into_iter().flatten().collect());
-        let Some(fetched) = for_all(&mut replies, fetch).await else { return };
-        snapshot.finish();
-        let runtime = Handle::current();
-        tokio::task::spawn_blocking(move || runtime.block_on(deal(fetched, counts, replies)));
+        match while_awaited(&mut replies, snapshot.fetch(lists.concat())).await {
+            Some(Ok(fetched)) => {
+                snapshot.finish();
+                let (counts, runtime) = (lists.iter().map(Vec::len).collect(), Handle::current());
+                tokio::task::spawn_blocking(move || {
+                    runtime.block_on(deal(fetched, counts, replies))
+                });
+            }
+            Some(Err(error)) => {
+                let (again, refused) = match keys_left(&error, snapshot.candidates()) {
+                    Some(left) => within(left, lists, replies),
+                    None => (Vec::new(), replies),
+                };
+                self.put_back(again.into_iter());
+                fail(refused, &error);
+            }
+            None => {}
+        }
+    }
+
+    /// They are the first of the next call.
+    fn put_back(&self, callers: impl DoubleEndedIterator<Item = (Vec<Asked>, Reply)>) {
+        if let Some(queue) = self.pool.queues.lock().get_mut(&self.table) {
+            callers.rev().for_each(|(keys, reply)| queue.push_front(Caller { keys, reply }));
+        }
     }
 }
 
@@ -130,18 +150,41 @@ impl Drop for Turn {
     }
 }
 
-/// The result of `work`, unless nobody waits for it any more, or it fails and all have been told.
-async fn for_all<T>(
-    replies: &mut Vec<Reply>,
-    work: impl Future<Output = Result<T, Error>>,
-) -> Option<T> {
-    let outcome = tokio::select! {
+/// The result of `work`, unless nobody waits for it any more.
+async fn while_awaited<T>(replies: &mut [Reply], work: impl Future<Output = T>) -> Option<T> {
+    tokio::select! {
         biased;
-        outcome = work => outcome,
-        _ = join_all(replies.iter_mut().map(Reply::closed)) => return None,
+        outcome = work => Some(outcome),
+        _ = join_all(replies.iter_mut().map(Reply::closed)) => None,
+    }
+}
+
+fn fail(replies: Vec<Reply>, error: &Error) {
+    replies.into_iter().for_each(|to| drop(to.send(Err(error.clone()))));
+}
+
+/// How many keys a quota has room for, if that is what has failed a call.
+fn keys_left(error: &Error, candidates: usize) -> Option<u64> {
+    let Error::Unavailable(faults) = error else { return None };
+    let Refusal::OverQuota { left, .. } = ServerFault::over_quota(faults)? else { return None };
+    Some(left / candidates as u64)
+}
+
+/// The callers whose keys fit in `left`, first come first, and the rest. Should a server refuse a
+/// call that fits, nobody tries again.
+fn within(
+    mut left: u64,
+    lists: Vec<Vec<Asked>>,
+    replies: Vec<Reply>,
+) -> (Vec<(Vec<Asked>, Reply)>, Vec<Reply>) {
+    if lists.iter().map(|list| list.len() as u64).sum::<u64>() <= left {
+        return (Vec::new(), replies);
+    }
+    let fits = |(list, _): &(Vec<Asked>, Reply)| {
+        left.checked_sub(list.len() as u64).inspect(|&rest| left = rest).is_some()
     };
-    let tell = |error: Error| replies.drain(..).for_each(|to| drop(to.send(Err(error.clone()))));
-    outcome.map_err(tell).ok()
+    let (again, refused): (_, Vec<_>) = lists.into_iter().zip(replies).partition(fits);
+    (again, refused.into_iter().map(|(_, reply)| reply).collect())
 }
 
 /// Gives each caller the results of its own keys.

@@ -156,6 +156,13 @@ impl Snapshot<'_> {
         Self(self.0.of_passwords())
     }
 
+    /// Says how many keys its parts will have in all, so that a list which would pass a quota is
+    /// refused before any of it is counted.
+    #[must_use]
+    pub fn expecting(self, keys: usize) -> Self {
+        Self(self.0.expecting(keys))
+    }
+
     /// As [`Reader::get_many`]. It gives [`Usage::Changed`](crate::Usage::Changed) if the servers
     /// no longer keep the version of the earlier results.
     pub async fn get_many(

@@ -26,9 +26,9 @@ pub mod internal {
     pub use crate::values::audience::Invitation;
     pub use crate::values::identity::{Identity, Secret};
     pub use crate::values::size::ByteSize;
-    pub use crate::values::{codec, crypto, limits, signature};
+    pub use crate::values::{codec, crypto, limits, oprf, signature};
     pub use crate::wire::ability::Ability;
     pub use crate::wire::access::{AccessList, Grant, Scope, Tag};
-    pub use crate::wire::message::{RegisterReport, Report, Request, Response, TableReport};
+    pub use crate::wire::message::{RegisterReport, Report, Request, Response, TableReport, Use};
     pub use crate::wire::{batch, buckets};
 }

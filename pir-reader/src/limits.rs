@@ -18,3 +18,5 @@ pub(crate) const DIGITS: i64 = 76;
 pub const TERMS: u64 = 1 << 24;
 /// The most variables in a polynomial.
 pub const VARIABLES: usize = 1 << 13;
+/// The most entries of an encrypted table that a reader may have to ask for, to look one key up.
+pub const CANDIDATES: usize = 128;

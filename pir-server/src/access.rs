@@ -1,6 +1,7 @@
 //! Who gets in, and to what.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
@@ -89,6 +90,14 @@ impl Access {
                 self.list.borrow().grants.get(&peer).is_some_and(|grant| grant.scope.covers(table))
             }
             _ => self.end_of(caller).is_none(),
+        }
+    }
+
+    /// The quota of the caller's own credential.
+    pub(crate) fn quota(&self, caller: &Caller) -> Option<NonZeroU64> {
+        match caller.party {
+            Party::Granted(peer) => self.list.borrow().grants.get(&peer)?.quota,
+            _ => caller.invitation.as_ref()?.quota(),
         }
     }
 

@@ -76,7 +76,7 @@ impl Caller {
 
     /// Until its invitation expires, by this machine's clock.
     pub(crate) fn time_left(&self) -> Duration {
-        let expires = self.invitation.as_ref().and_then(|invitation| invitation.expires);
+        let expires = self.invitation.as_ref().and_then(Invitation::expires);
         let now = UNIX_EPOCH.elapsed().unwrap_or(Duration::MAX);
         expires.map_or(Duration::MAX, |end| Duration::from_secs(end).saturating_sub(now))
     }

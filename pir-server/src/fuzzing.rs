@@ -10,19 +10,21 @@ pub use crate::cluster::fuzzing::cluster;
 use crate::folder::{AccessFile, CurrentFile, LoneSeatFile};
 use crate::scan::{Queries, Scan, Selection};
 use crate::server::IdentityFile;
-use crate::store::{Register, SeatFile};
+use crate::store::{KeyShareFile, Register, SeatFile, Tally};
 
 /// A file's kind, its format, and a function that reads such a file and writes it again.
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that a server keeps.
-pub const STORED: [StoredKind; 6] = [
+pub const STORED: [StoredKind; 8] = [
     kind::<IdentityFile>(),
     kind::<AccessFile>(),
     kind::<CurrentFile>(),
     kind::<LoneSeatFile>(),
     kind::<SeatFile>(),
     kind::<Register>(),
+    kind::<KeyShareFile>(),
+    kind::<Tally>(),
 ];
 
 /// The first seat's answer. With `slots`, each column is a part, and they tell where it is in `share`.

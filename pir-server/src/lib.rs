@@ -18,6 +18,7 @@ mod handshake;
 mod handshake_room;
 mod key_file;
 mod metrics;
+mod quotas;
 mod scan;
 mod scheduler;
 mod scrape;

@@ -14,6 +14,7 @@ pub(crate) struct Metrics(Mutex<Counts>);
 pub(crate) struct Counts {
     pub(crate) queries: u64,
     pub(crate) passes: u64,
+    pub(crate) evaluations: u64,
     pub(crate) computing: Duration,
     pub(crate) failed_handshakes: u64,
     pub(crate) refusals: BTreeMap<String, u64>,
@@ -41,6 +42,10 @@ impl Metrics {
         counts.queries += queries as u64;
         counts.passes += 1;
         counts.computing += took;
+    }
+
+    pub(crate) fn count_evaluations(&self, elements: usize) {
+        self.0.lock().evaluations += elements as u64;
     }
 
     pub(crate) fn count_failed_handshake(&self) {

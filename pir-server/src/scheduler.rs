@@ -36,14 +36,20 @@ struct State {
     closed: bool,
 }
 
-struct Job {
+enum Job {
+    Scan(Scan),
+    /// Other work that keeps a core busy, and that takes a turn like a pass.
+    Other(Box<dyn FnOnce() + Send>),
+}
+
+struct Scan {
     holding: Arc<Holding>,
     queries: Queries,
     is_guests: bool,
     done: oneshot::Sender<Answers>,
 }
 
-impl Job {
+impl Scan {
     /// How much of a pass it takes. Buckets need one to themselves.
     fn room(&self) -> usize {
         self.queries.batch.buckets().map_or(self.queries.batch.keys, |_| usize::MAX)
@@ -62,8 +68,11 @@ impl Scheduler {
         // The loop is itself on the pool, so a pass starts without another change of thread.
         // The pool's threads live until it returns.
         pool.spawn(move || {
-            while let Some(jobs) = queue.next_pass() {
-                run_pass(jobs, backend, &metrics);
+            while let Some(job) = queue.next() {
+                match job {
+                    Job::Scan(first) => run_pass(queue.pass_with(first), backend, &metrics),
+                    Job::Other(work) => work(),
+                }
             }
         });
         Ok(scheduler)
@@ -77,10 +86,20 @@ impl Scheduler {
         queries: Queries,
     ) -> impl Future<Output = Answers> + use<> {
         let (done, answers) = oneshot::channel();
-        let job = Job { holding, queries, is_guests: peer.is_guest(), done };
-        self.queue.state.lock().jobs.push(peer.turn(), job);
-        self.queue.ready.notify_one();
+        self.queue
+            .push(peer, Job::Scan(Scan { holding, queries, is_guests: peer.is_guest(), done }));
         async { answers.await.unwrap_or(Err(Refusal::Busy)) }
+    }
+
+    /// Does `work` in the peer's turn.
+    pub(crate) async fn run<T: Send + 'static>(
+        &self,
+        peer: Party,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Refusal> {
+        let (done, outcome) = oneshot::channel();
+        self.queue.push(peer, Job::Other(Box::new(|| drop(done.send(work())))));
+        outcome.await.map_err(|_| Refusal::Busy)
     }
 }
 
@@ -92,27 +111,36 @@ impl Drop for Scheduler {
 }
 
 impl Queue {
-    fn next_pass(&self) -> Option<Vec<Job>> {
+    fn push(&self, peer: Party, job: Job) {
+        self.state.lock().jobs.push(peer.turn(), job);
+        self.ready.notify_one();
+    }
+
+    fn next(&self) -> Option<Job> {
         let mut state = self.state.lock();
         self.ready.wait_while(&mut state, |state| state.jobs.is_empty() && !state.closed);
-        let first = state.jobs.take(|_| true)?;
+        state.jobs.take(|_| true)
+    }
+
+    /// `first`, and all that waits and can share its pass.
+    fn pass_with(&self, first: Scan) -> Vec<Scan> {
         // Guests could fill every pass, which would make the owner's and granted readers' own longer.
         let (holding, takes_guests) = (first.holding.clone(), first.is_guests);
         let mut room = holding.geometry().batch_queries().saturating_sub(first.room());
-        let mut jobs = vec![first];
-        while let Some(job) = state.jobs.take(|job| {
-            Arc::ptr_eq(&job.holding, &holding)
-                && job.room() <= room
-                && (takes_guests || !job.is_guests)
+        let (mut state, mut scans) = (self.state.lock(), vec![first]);
+        while let Some(Job::Scan(scan)) = state.jobs.take(|job| {
+            matches!(job, Job::Scan(scan) if Arc::ptr_eq(&scan.holding, &holding)
+                && scan.room() <= room
+                && (takes_guests || !scan.is_guests))
         }) {
-            room -= job.room();
-            jobs.push(job);
+            room -= scan.room();
+            scans.push(scan);
         }
-        Some(jobs)
+        scans
     }
 }
 
-fn run_pass(jobs: Vec<Job>, backend: Backend, metrics: &Metrics) {
+fn run_pass(jobs: Vec<Scan>, backend: Backend, metrics: &Metrics) {
     let start = Instant::now();
     let requests = Vec::from_iter(jobs.iter().map(|job| &job.queries));
     let answers = jobs[0].holding.compute(&requests, backend);

@@ -22,6 +22,8 @@ use crate::tunnels::Tunnels;
 use crate::{Config, Error, folder, key_file, scrape, sockets};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+/// How often the true counts replace what quotas have reserved.
+const SETTLE_INTERVAL: Duration = Duration::from_secs(10);
 /// How long work in progress, and then the goodbyes, may hold up a stop.
 const STOP_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -144,6 +146,7 @@ impl Server {
             () = accept_tunnels => {}
             () = scrapes => {}
             () = self.sweep() => {}
+            () = self.keep_settling() => {}
             () = cluster => {}
             () = stop => {}
         }
@@ -155,7 +158,7 @@ impl Server {
         };
         let _ = tokio::time::timeout(STOP_PATIENCE, drained).await;
         endpoint.close((Close::ShuttingDown as u32).into(), b"");
-        let goodbyes = async { tokio::join!(endpoint.wait_idle(), front.stop()) };
+        let goodbyes = async { tokio::join!(endpoint.wait_idle(), front.stop(), self.settle()) };
         let _ = tokio::time::timeout(STOP_PATIENCE, goodbyes).await;
         tracing::info!("stopped");
     }
@@ -167,6 +170,11 @@ impl Server {
         let workers = None::<(usize, bool)>;
         let (server, counts) = (&self.handler, self.handler.metrics.counts());
         let mut page = counts.exposition();
+        page.single(
+            "evaluations_total",
+            "Elements evaluated for encrypted tables.",
+            counts.evaluations,
+        );
         page.single("connections", "Open, authenticated connections.", connections);
         page.single("queued_bytes", "Queries and answers in progress.", server.queued_bytes());
         page.single("stored_bytes", "Shares and manifests on disk.", server.store.stored_bytes());
@@ -187,6 +195,18 @@ impl Server {
             let (store, keep) = (self.handler.store.clone(), self.config.keep_old);
             let _ = tokio::task::spawn_blocking(move || store.sweep(keep)).await;
         }
+    }
+
+    async fn keep_settling(&self) {
+        loop {
+            tokio::time::sleep(SETTLE_INTERVAL).await;
+            self.settle().await;
+        }
+    }
+
+    async fn settle(&self) {
+        let quotas = self.handler.quotas.clone();
+        let _ = tokio::task::spawn_blocking(move || quotas.settle()).await;
     }
 }
 

@@ -8,7 +8,9 @@ mod number;
 mod printable;
 
 pub use key::KeyRule;
-pub use kinds::{Cover, Force, Grouping, KeyKind, Match, Mismatch, Sample, address, range_between};
+pub use kinds::{
+    Cover, Cuts, Depths, Force, Grouping, KeyKind, Match, Mismatch, Sample, address, range_between,
+};
 pub use look::Look;
 pub use number::{Number, Place};
 pub use printable::{printable, printable_json};

@@ -1,7 +1,7 @@
 //! Frozen vectors for each kind of key. Stored tables depend on them, so none may change.
 
 use pir_text::Match::{self, *};
-use pir_text::{Force, KeyKind, Look, range_between};
+use pir_text::{Depths, Force, KeyKind, Look, range_between};
 
 fn kind(matching: Match) -> &'static KeyKind {
     KeyKind::of(Some(matching))
@@ -25,7 +25,13 @@ fn force(matching: Match, entry: &str, key: &str) -> Option<Force> {
     let kind = kind(matching);
     let (entry, key) = (kind.spell(entry).unwrap(), kind.spell_typed(key).unwrap());
     let code = kind.cover.unwrap();
-    code(key.as_bytes()).starts_with(&code(entry.as_bytes())).then(|| (kind.force)(&entry, &key))?
+    let [own, its] = [&entry, &key].map(|text| code(text.as_bytes()));
+    let force = its.starts_with(&own).then(|| (kind.force)(&entry, &key))??;
+    // In an encrypted table, an entry is found only if it is among the key's candidates.
+    let mut depths = Depths::NONE;
+    depths.add(&own, &(kind.cuts)(&own));
+    assert_eq!(depths.candidates(&its, &(kind.cuts)(&its)), [&own], "{entry} {key}");
+    Some(force)
 }
 
 fn entries(key: &str) -> Vec<String> {
@@ -310,5 +316,32 @@ fn a_look_names_the_first_way_in_which_a_key_differs() {
         (&["01234", "56789"], "1234", Some("each of those is 5 bytes long")),
     ] {
         assert_eq!(look(keys).difference(key).as_deref(), difference);
+    }
+}
+
+#[test]
+fn the_depths_of_entries() {
+    let long = format!("http://a.example/{}", "x/".repeat(600));
+    let vectors = [
+        (Indicator, "me@a.example", 0),
+        (Indicator, "http://a.example/x?q", 0),
+        (Indicator, &long, 0),
+        (Phone, "+12025550103", 0),
+        (Phone, "+1*", 2),
+        (Prefix, "abc", 3),
+        (Indicator, "http://a.example/x/y", 3),
+        (Domain, "a.example", 1027),
+        (Indicator, "||a.example/ads", 1027),
+        (Network, "0.0.0.0/0", 1154),
+        (Indicator, "192.0.2.7", 1186),
+        (Network, "::1", 1315),
+    ];
+    for (matching, entry, depth) in vectors {
+        let (kind, mut depths) = (kind(matching), Depths::NONE);
+        let code = kind.cover.unwrap()(kind.spell(entry).unwrap().as_bytes());
+        depths.add(&code, &(kind.cuts)(&code));
+        let mut bits = [0; 165];
+        bits[depth / 8] = 1 << (depth % 8);
+        assert_eq!(depths.to_bytes(), bits, "{entry}");
     }
 }

@@ -3,13 +3,14 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use pir_client::Error;
+use pir_client::{Error, Refusal, ServerFault};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(pir_client._errors, UsageError);
 pyo3::import_exception!(pir_client._errors, VerificationError);
 pyo3::import_exception!(pir_client._errors, UnavailableError);
 pyo3::import_exception!(pir_client._errors, UnfinishedError);
+pyo3::import_exception!(pir_client._errors, QuotaError);
 
 pub(crate) fn raise(error: Error) -> PyErr {
     let servers = error.faults().iter().map(|one| {
@@ -18,6 +19,11 @@ pub(crate) fn raise(error: Error) -> PyErr {
     let arguments = (error.to_string(), Vec::from_iter(servers));
     match error {
         Error::Lied(_) => VerificationError::new_err(arguments),
+        Error::Unavailable(ref faults)
+            if let Some(Refusal::OverQuota { until, .. }) = ServerFault::over_quota(faults) =>
+        {
+            QuotaError::new_err((arguments.0, arguments.1, until))
+        }
         Error::Unavailable(_) => UnavailableError::new_err(arguments),
         Error::Unfinished(_) => UnfinishedError::new_err(arguments),
         _ => UsageError::new_err(arguments),

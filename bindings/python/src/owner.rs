@@ -1,5 +1,6 @@
 //! The owner's jobs.
 
+use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -36,6 +37,8 @@ struct Layout {
     range_end: Option<String>,
     audience: Option<String>,
     short_queries: bool,
+    encrypt_records: bool,
+    quota: Option<i64>,
     max_shrink: Option<u8>,
 }
 
@@ -74,6 +77,8 @@ impl Owner {
         (options.key.ignore_case, options.short_queries) =
             (layout.ignore_case, layout.short_queries);
         options.max_shrink = layout.max_shrink;
+        options.encrypt_records = layout.encrypt_records;
+        options.quota = quota_of(layout.quota)?;
         options.key.matching = match (&layout.matching, &layout.passwords) {
             (kind, None) => kind.as_deref().map(parse).transpose()?,
             (None, Some(digest)) => Some(Match::passwords(digest).map_err(usage)?),
@@ -131,10 +136,16 @@ impl Owner {
         })
     }
 
-    fn grant(&self, reader: String, tables: Option<Vec<String>>) -> PyResult<Job> {
-        let owner = self.inner.clone();
+    fn grant(
+        &self,
+        reader: String,
+        tables: Option<Vec<String>>,
+        quota: Option<i64>,
+    ) -> PyResult<Job> {
+        let (owner, quota) = (self.inner.clone(), quota_of(quota)?);
         self.threads.job(async move {
-            owner.grant(&reader, tables.as_deref().map(borrowed).as_deref()).await.map(Credential)
+            let tables = tables.as_deref().map(borrowed);
+            owner.grant_with_quota(&reader, tables.as_deref(), quota).await.map(Credential)
         })
     }
 
@@ -143,14 +154,16 @@ impl Owner {
         readers: Vec<String>,
         tables: Vec<String>,
         expires: Option<u64>,
+        quota: Option<i64>,
     ) -> PyResult<Job> {
         let at = |seconds| UNIX_EPOCH.checked_add(Duration::from_secs(seconds));
         let expires = expires.map(|end| at(end).ok_or_else(|| usage("that expiry is too late")));
         let (owner, expires) = (self.inner.clone(), expires.transpose()?);
-        self.threads.job(aside(move || {
-            let credentials = owner.invite_many(&readers, &borrowed(&tables), expires)?;
-            Ok(Vec::from_iter(credentials.into_iter().map(Credential)))
-        }))
+        let quota = quota_of(quota)?;
+        self.threads.job(async move {
+            let all = owner.invite_with_quota(&readers, &borrowed(&tables), expires, quota).await?;
+            Ok(Vec::from_iter(all.into_iter().map(Credential)))
+        })
     }
 
     fn invite_public(&self) -> PyResult<Job> {
@@ -206,6 +219,11 @@ impl Owner {
             Ok(owner.load(&name, dataset, scheme).await?.version.0)
         })
     }
+}
+
+fn quota_of(given: Option<i64>) -> PyResult<Option<NonZeroU64>> {
+    let positive = |number| u64::try_from(number).ok().and_then(NonZeroU64::new);
+    given.map(|number| positive(number).ok_or_else(|| usage("a quota is at least 1"))).transpose()
 }
 
 fn borrowed(names: &[String]) -> Vec<&str> {

@@ -19,6 +19,7 @@ from pir_client import (
     AsyncReader,
     Credential,
     PirWarning,
+    QuotaError,
     Reader,
     Reading,
     UnavailableError,
@@ -45,6 +46,25 @@ def test_a_file_is_loaded_granted_and_looked_up(rig, transport):
         assert rig.owner.update("cities", delete=["Springfield"]).deleted == 1
         found = reader.get_many("cities", ["Springfield", "Salem"])
         assert found == [[], [{"name": "Salem", "state": "MA"}]]
+
+
+def test_an_encrypted_table_has_quotas(rig):
+    with pytest.raises(UsageError, match="encrypt"):
+        rig.owner.load("t", ROWS[:50], quota=3)
+    options = {"encrypt_records": True, "audience": "members", "scheme": "two"}
+    rig.owner.load("t", ROWS[:50], quota=3, **options)
+    with pytest.raises(UsageError, match="at least 1"):
+        rig.owner.grant("alice", quota=0)
+    for credential, quota in [
+        (rig.owner.grant("alice"), 3),
+        (rig.owner.grant("bob", quota=5), 5),
+        (rig.owner.invite("carol", ["t"], quota=2), 2),
+    ]:
+        with Reader(credential) as reader:
+            with pytest.raises(QuotaError) as refusal:
+                reader.get_many("t", ["k1"] * (quota + 1))
+            assert timedelta(0) < refusal.value.until - datetime.now(timezone.utc) <= timedelta(1)
+            assert reader.get_many("t", ["k1"] * quota) == [[ROWS[1]]] * quota
 
 
 def test_kinds_of_key_and_passwords(rig):

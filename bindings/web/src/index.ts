@@ -70,6 +70,8 @@ export class PirError extends Error {
     readonly servers: ServerFault[] = [],
     /** Why the servers no longer admit the credential, if that makes them `unavailable`. */
     readonly accessEnded: "expired" | "revoked" | null = null,
+    /** If the call would pass the credential's quota, when its count starts again. */
+    readonly quotaUntil: Date | null = null,
   ) {
     super(message);
   }
@@ -79,7 +81,7 @@ interface Found {
   table: Table;
   found: Match[][];
 }
-type Outcome = Found | { error: Pick<PirError, "kind" | "message" | "servers" | "accessEnded"> };
+type Outcome = Found | { error: Pick<PirError, "kind" | "message" | "servers" | "accessEnded"> & { quotaUntil: number | null } };
 
 /** A version's number is its time in microseconds, unless it is a count, which is far below this. */
 const FIRST_TIMED_VERSION = 1e15;
@@ -157,8 +159,8 @@ export class Reader {
     }
     for (const warning of this.#core.take_warnings()) this.#options.onWarning?.(warning);
     if ("error" in outcome) {
-      const { kind, message, servers, accessEnded } = outcome.error;
-      throw new PirError(kind, message, servers, accessEnded);
+      const { kind, message, servers, accessEnded, quotaUntil } = outcome.error;
+      throw new PirError(kind, message, servers, accessEnded, quotaUntil === null ? null : new Date(1000 * quotaUntil));
     }
     const { version } = outcome.table;
     outcome.table.published = version < FIRST_TIMED_VERSION ? null : new Date(version / 1000);

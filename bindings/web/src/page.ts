@@ -123,7 +123,7 @@ async function exclusively(step: () => Promise<void>): Promise<void> {
 function showFailure(error: unknown): void {
   const known = error instanceof PirError ? error : new PirError("usage", error instanceof Error ? error.message : String(error));
   announce(failure(known));
-  if (known.kind !== "usage" && !known.accessEnded) showServers(known.servers);
+  if (known.kind !== "usage" && !known.accessEnded && !known.quotaUntil) showServers(known.servers);
 }
 
 function announce({ tone, headline, lines }: Verdict): void {

@@ -46,12 +46,16 @@ export function result(table: Table, matches: Match[]): Verdict {
   return { tone: "found", headline, lines: [...covering, "Verified: this is what the owner loaded.", source] };
 }
 
-export function failure({ kind, message, servers, accessEnded }: PirError): Verdict {
+export function failure({ kind, message, servers, accessEnded, quotaUntil }: PirError): Verdict {
   const details = servers.map((server) => server.message);
   if (kind === "usage") return { tone: "failed", headline: "That did not work", lines: [message] };
   if (accessEnded) {
     const cause = accessEnded === "expired" ? "Your invitation has expired." : "The servers no longer admit this credential.";
     return { tone: "failed", headline: "Your access has ended", lines: [`${cause} Ask the table's owner for a new one.`] };
+  }
+  if (quotaUntil) {
+    const when = quotaUntil.toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+    return { tone: "failed", headline: "Today's quota is used up", lines: [`Nothing was looked up. Try again after ${when}.`] };
   }
   if (kind === "unavailable") return { tone: "failed", headline: "The servers cannot answer now", lines: details };
   const liars = servers.filter((server) => server.lied).map((server) => server.address);

@@ -104,6 +104,22 @@ test("the package answers a member's long list, and sorts its errors", async (t)
   assert.deepEqual([one, kind], [many[1], "usage"]);
 });
 
+test("a member reads an encrypted table, and is told when the quota is used up", async (t) => {
+  rig.pir("load list.csv --name paid --match domain --audience members --scheme two --encrypt-records");
+  rig.pir("invite erin --out erin.pir --table paid --quota 2");
+  const { page } = await open(t);
+  await page.goto(`${rig.origin}/?table=paid`);
+  await page.waitForSelector("#key:focus:not([readonly])");
+  await page.setInputFiles("#file", rig.at("erin.pir"));
+  await page.getByText("erin.pir").waitFor();
+  assert.equal(await search(page, "eu.ads.example"), "Found 1 record");
+  assert.deepEqual(await values(page), ["ads.example", "advertising", "2026-03-14"]);
+  await picture(page, "encrypted");
+  assert.equal(await search(page, "unlisted.example"), "No such key");
+  assert.equal(await search(page, "ads.example"), "Today's quota is used up");
+  await picture(page, "quota");
+});
+
 test("the package spells each kind of key, and hashes a password", async (t) => {
   const kinds = [
     ["--match hash", "00ab12cd00ab12cd", "0x00AB12CD00AB12CD"],

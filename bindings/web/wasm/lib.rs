@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use pir_protocol::LinkError;
+use pir_protocol::{LinkError, Refusal};
 use pir_reader::internal::Answers;
 use pir_reader::internal::found::Hit;
 use pir_reader::internal::table::Typed;
@@ -20,6 +20,9 @@ use wasm_bindgen::prelude::*;
 
 use crate::memory::{Memory, Storage};
 use crate::watched::Watched;
+
+/// The end of the year 9999. A server may name any time, and a `Date` cannot hold every one.
+const LAST_SECOND: u64 = 253_402_300_799;
 
 #[wasm_bindgen]
 pub struct Core {
@@ -103,11 +106,16 @@ fn describe(error: &Error) -> Value {
             "message": one.to_string(),
         })
     });
+    let quota_until = match ServerFault::over_quota(faults) {
+        Some(Refusal::OverQuota { until, .. }) => Some(until.min(LAST_SECOND)),
+        _ => None,
+    };
     let ended = ServerFault::end_of_access(faults).filter(|_| kind == "unavailable");
     json!({
         "kind": kind,
         "message": error.to_string(),
         "servers": Vec::from_iter(servers),
+        "quotaUntil": quota_until,
         "accessEnded": ended.map(|end| if end == LinkError::Expired { "expired" } else { "revoked" }),
     })
 }

@@ -7,10 +7,10 @@ use crate::sort::Sorted;
 
 /// The records of one place. Two keys with one hash count as one here; a lookup compares the full key.
 #[derive(Clone, Default)]
-pub(super) struct Group {
+pub(crate) struct Group {
     pub(super) place: Place,
     pub(super) records: usize,
-    pub(super) bytes: usize,
+    pub(crate) bytes: usize,
     /// The length of its first record.
     pub(super) first: usize,
     /// The bytes of the groups that cover it.
@@ -55,7 +55,7 @@ impl Census {
     }
 }
 
-pub(super) fn each_group(records: &Sorted, mut each: impl FnMut(Group)) -> Result<(), Error> {
+pub(crate) fn each_group(records: &Sorted, mut each: impl FnMut(Group)) -> Result<(), Error> {
     let (mut cursor, mut chain) = (records.cursor()?, Chain::default());
     while let Some((place, first)) = cursor.measure()? {
         let mut group =

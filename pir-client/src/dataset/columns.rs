@@ -43,7 +43,7 @@ impl Needs {
 
 /// The records of a segment, sorted by place, each assigned to a column.
 pub(crate) struct Columns {
-    pub(crate) records: Sorted,
+    records: Sorted,
     /// Where each column starts.
     pub(crate) boundaries: Arc<[Place]>,
     rows: usize,

@@ -12,7 +12,7 @@ mod table;
 use std::fmt;
 use std::ops::Range;
 
-pub(crate) use census::Census;
+pub(crate) use census::{Census, each_group};
 pub(crate) use columns::{Columns, Needs, Padding};
 pub use heavy::HeavyKey;
 pub(crate) use intake::{Intake, Tally};
@@ -20,7 +20,9 @@ pub use matrix::{MatrixOptions, MatrixSummary};
 use msvc_core::{Field, Matrix, MatrixRef, Prime, Shape};
 use pir_datasets::{Input, ReadOptions};
 use pir_protocol::internal::batch::{Batch, Form};
+use pir_protocol::internal::oprf::{ELEMENT_BYTES, PROOF_BYTES};
 use pir_protocol::{Audience, FieldKind, Geometry, Scheme};
+use pir_reader::internal::encryption::Encryption;
 use pir_reader::internal::numbers::Numbers;
 use pir_reader::internal::table::Layout;
 use pir_reader::internal::{Content, History};
@@ -30,6 +32,7 @@ pub use spellings::Respelled;
 pub use table::{TableOptions, TableSummary};
 
 use crate::Error;
+use crate::sort::Sorted;
 
 /// A table, a matrix or a polynomial. Making one blocks, and needs no server.
 ///
@@ -44,6 +47,8 @@ pub struct Dataset {
     /// How a table's file was to be read.
     pub(crate) read: ReadOptions,
     pub(crate) entries: Entries,
+    /// A table's records before any encryption.
+    pub(crate) plain: Option<Sorted>,
     summary: Summary,
 }
 
@@ -60,7 +65,7 @@ impl Dataset {
     /// # Errors
     /// If the file is unreadable, malformed or past a limit.
     pub fn table(input: Input, options: &TableOptions) -> Result<Self, Error> {
-        let (layout, columns, summary, history) = table::read(input, options)?;
+        let table::Read { layout, columns, plain, summary, history } = table::read(input, options)?;
         Ok(Self {
             field: options.field,
             shape: columns.shape(),
@@ -70,6 +75,7 @@ impl Dataset {
             max_shrink: options.max_shrink,
             read: options.read.clone(),
             entries: Entries::Table(columns),
+            plain: Some(plain),
             summary: Summary::Table(summary),
         })
     }
@@ -90,6 +96,7 @@ impl Dataset {
             max_shrink: None,
             read: ReadOptions::default(),
             entries: Entries::Matrix(numbers),
+            plain: None,
             summary: Summary::Matrix(summary),
         })
     }
@@ -110,6 +117,7 @@ impl Dataset {
             max_shrink: None,
             read: ReadOptions::default(),
             entries: Entries::Polynomial(coefficients),
+            plain: None,
             summary: Summary::Polynomial(summary),
         })
     }
@@ -124,7 +132,8 @@ impl Dataset {
     /// # Errors
     /// If they are past the protocol's limits, or the scheme would not hide what must stay hidden.
     pub fn geometry(&self, scheme: Scheme) -> Result<Geometry, Error> {
-        if scheme == Scheme::Two && self.audience != Some(Audience::Public) {
+        let is_encrypted = self.layout().is_some_and(|layout| layout.encryption.is_some());
+        if scheme == Scheme::Two && self.audience != Some(Audience::Public) && !is_encrypted {
             return Err(Usage::TwoNeedsPublic.into());
         }
         let geometry = Geometry::new(scheme, self.field, self.shape).map_err(Usage::TooLarge)?;
@@ -137,9 +146,12 @@ impl Dataset {
     /// The payload of one lookup, both ways and over all seats.
     #[doc(hidden)]
     pub fn lookup_bytes(&self, geometry: Geometry) -> usize {
-        let batch = Batch { geometry, form: self.form(), keys: 1 };
+        let encryption = self.layout().and_then(|layout| layout.encryption.as_ref());
+        let keys = encryption.map_or(1, Encryption::candidates);
+        let evaluation = encryption.map_or(0, |_| 2 * keys * ELEMENT_BYTES + PROOF_BYTES);
+        let batch = Batch { geometry, form: self.form(), keys };
         (0..geometry.scheme().seats())
-            .map(|seat| batch.query_bytes(seat) + geometry.answer_bytes(seat))
+            .map(|seat| evaluation + batch.query_bytes(seat) + keys * geometry.answer_bytes(seat))
             .sum()
     }
 

@@ -1,25 +1,29 @@
 //! From a file to a table that is laid out in columns.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::num::NonZeroU64;
+use std::path::{Path, PathBuf};
 
 use msvc_core::Field;
-use pir_datasets::internal::{KeyKind, Sample};
+use pir_datasets::internal::{Depths, KeyKind, Sample};
 use pir_datasets::{Description, Input, KeyOptions, Match, ReadOptions};
 use pir_protocol::internal::Secret;
 use pir_protocol::{Audience, FieldKind, with_field};
 use pir_reader::Record;
-use pir_reader::internal::History;
 use pir_reader::internal::encoding::Encoded;
+use pir_reader::internal::encryption::{Encryption, OwnersPart};
 use pir_reader::internal::place::Placer;
 use pir_reader::internal::table::{Keys, Layout, Several};
+use pir_reader::internal::{History, Layer};
 
 use super::census::Census;
 use super::columns::{Columns, Needs};
 use super::heavy::{HeavyKey, check_groups};
 use super::intake::{Intake, Tally};
 use super::spellings::{KeyCount, Respelled};
-use crate::Error;
+use crate::encrypted::{self, Sealer};
+use crate::sort::Sorted;
+use crate::{Error, Usage};
 
 const PREVIEW_RECORDS: usize = 3;
 /// Fewer keys have much in common by chance.
@@ -47,6 +51,24 @@ pub struct TableOptions {
     /// Refuses to replace a table if that loses more than this percentage of its records. With
     /// `None`, a loss of more than half is only a [`Caution`](crate::Caution).
     pub max_shrink: Option<u8>,
+    /// Lets a reader open only the records that it asks for, and no server any, even under scheme
+    /// two. A lookup then takes a second round trip. The audience cannot be public.
+    pub encrypt_records: bool,
+    /// With encrypted records, how many [candidates](TableSummary::candidates) a credential may look
+    /// up in a day, unless it has a quota of its own.
+    pub quota: Option<NonZeroU64>,
+}
+
+impl TableOptions {
+    /// Whether they go together, which needs no file.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<(), Usage> {
+        match self.encrypt_records {
+            true if self.audience == Some(Audience::Public) => Err(Usage::EncryptedPublic),
+            false if self.quota.is_some() => Err(Usage::QuotaUnbound),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// How a table's file was read, and what it holds.
@@ -75,6 +97,11 @@ pub struct TableSummary {
     pub suggested_match: Option<Match>,
     /// The keys that its kind has made of several spellings.
     pub respelled: Option<Respelled>,
+    /// If the records are encrypted, how many entries a lookup of one key asks for. That is 1 unless
+    /// entries cover keys, and it is what a key counts as against a quota.
+    pub candidates: Option<usize>,
+    /// As the options have it.
+    pub quota: Option<NonZeroU64>,
 }
 
 impl TableSummary {
@@ -92,14 +119,22 @@ impl fmt::Debug for TableSummary {
     }
 }
 
-pub(super) fn read(
-    input: Input,
-    options: &TableOptions,
-) -> Result<(Layout, Columns, TableSummary, History), Error> {
+pub(super) struct Read {
+    pub(super) layout: Layout,
+    pub(super) columns: Columns,
+    pub(super) plain: Sorted,
+    pub(super) summary: TableSummary,
+    pub(super) history: History,
+}
+
+pub(super) fn read(input: Input, options: &TableOptions) -> Result<Read, Error> {
+    options.check()?;
     let (hash_secret, scratch) =
         (Secret::generate(), options.scratch.clone().unwrap_or_else(std::env::temp_dir));
     let (matching, kind) = (options.key.matching, KeyKind::of(options.key.matching));
-    let mut intake = Intake::new(Placer::new(&hash_secret, kind), options.key.by_row, 0, &scratch);
+    let placer = Placer::new(&hash_secret, kind);
+    let placer = if options.encrypt_records { placer.without_ranges() } else { placer };
+    let mut intake = Intake::new(placer, options.key.by_row, 0, &scratch);
     let mut sample = Sample::default();
     let (mut first_keys, mut first_records) = (Vec::<String>::new(), Vec::new());
     let description = intake.read(input, &options.read, &options.key, |key, _, parts| {
@@ -117,7 +152,9 @@ pub(super) fn read(
     let (records, tally) = intake.finish()?;
 
     let census = Census::of(&records)?;
-    check_groups(&records, &census, kind)?;
+    if !options.encrypt_records {
+        check_groups(&records, &census, kind)?;
+    }
     let suggested_match = match &description.key[..] {
         [column] if matching.is_none() => sample.resembles(column),
         _ => None,
@@ -126,21 +163,27 @@ pub(super) fn read(
         audience: options.audience.unwrap_or_default(),
         short_queries: options.short_queries,
     };
-    let columns =
-        with_field!(options.field, F => Columns::fitted::<F>(records.clone(), &census, needs)?);
     let rule = options.key.rule();
-    let layout = Layout {
+    let mut layout = Layout {
         names: description.columns.clone().into(),
         records: census.records,
         key: description.key.clone(),
         composite: rule.composite(),
         ignore_case: rule.ignore_case(),
         hash_secret,
-        boundaries: columns.boundaries.clone(),
+        boundaries: [].into(),
         matching,
         short_queries: needs.short_queries,
         keys: keys(&description, &options.key, &tally, suggested_match.is_some()),
+        encryption: None,
     };
+    let sealed =
+        options.encrypt_records.then(|| encrypt(&records, &mut layout, options.quota, &scratch));
+    let sealed = sealed.transpose()?;
+    let (stored, of_stored) = sealed.as_ref().map_or((&records, &census), |(own, its)| (own, its));
+    let columns =
+        with_field!(options.field, F => Columns::fitted::<F>(stored.clone(), of_stored, needs)?);
+    (layout.records, layout.boundaries) = (of_stored.records, columns.boundaries.clone());
 
     let count = match matching {
         Some(_) => KeyCount::of(&records, &layout)?,
@@ -150,7 +193,7 @@ pub(super) fn read(
             respelled: None,
         },
     };
-    let balanced = with_field!(options.field, F => needs.best_rows::<F>(census.bytes) * F::PAYLOAD_BYTES)
+    let balanced = with_field!(options.field, F => needs.best_rows::<F>(of_stored.bytes) * F::PAYLOAD_BYTES)
         as u64;
     let first_records = first_records.iter().filter_map(|record| Encoded::take(&mut &record[..]));
     let summary = TableSummary {
@@ -160,14 +203,39 @@ pub(super) fn read(
         keys: count.keys,
         repeated_keys: count.repeated,
         respelled: count.respelled,
-        encoded_bytes: census.bytes,
+        encoded_bytes: of_stored.bytes,
+        candidates: layout.encryption.as_ref().map(Encryption::candidates),
+        quota: options.quota,
         heavy_key: HeavyKey::find(&records, &census, &tally, kind, balanced, census.ordinary())?,
         first_key: first_keys.first().cloned(),
         first_keys,
         preview: first_records.map(|record| Record::decode(record, &layout.names)).collect(),
     };
-    let history = History { digest: Some(tally.digest()), update: None, keys: census.groups };
-    Ok((layout, columns, summary, history))
+    // An encrypted table's layout counts entries, and so does not tell which row is next.
+    let update =
+        sealed.is_some().then_some(Layer { below: None, weight: 0, next_row: census.records });
+    let history = History { digest: Some(tally.digest()), update, keys: of_stored.groups };
+    Ok(Read { layout, columns, plain: records, summary, history })
+}
+
+/// Seals the records under a new k, and notes that in their layout. The shares of k come with the load.
+fn encrypt(
+    records: &Sorted,
+    layout: &mut Layout,
+    quota: Option<NonZeroU64>,
+    scratch: &Path,
+) -> Result<(Sorted, Census), Error> {
+    let secret = Secret::generate();
+    let public_key = encrypted::key(&secret).public_key();
+    let encryption = |depths, usual_bytes| {
+        let owners = Some(OwnersPart { secret: secret.clone(), usual_bytes, quota });
+        Some(Encryption { public_key, shares: Vec::new(), depths, owners })
+    };
+    layout.encryption = encryption(Depths::NONE, 0);
+    let sealer = Sealer::of(layout, scratch).expect("the layout has the owner's part");
+    let sealed = sealer.seal_all(records, Depths::NONE)?;
+    layout.encryption = encryption(sealed.depths, sealed.usual_bytes);
+    Census::of(&sealed.entries).map(|census| (sealed.entries, census))
 }
 
 fn keys(read: &Description, options: &KeyOptions, tally: &Tally, resembles_a_kind: bool) -> Keys {

@@ -5,7 +5,7 @@ use pir_reader::internal::{Call, Content, parse_name};
 
 use super::Owner;
 use crate::host::blocking;
-use crate::update::overlay::Order;
+use crate::sort::Order;
 use crate::{Error, Export, Records};
 
 impl Owner {

@@ -1,11 +1,12 @@
 //! Admitting readers.
 
 use std::collections::BTreeSet;
+use std::num::NonZeroU64;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use pir_protocol::internal::{Grant, Report, Scope, Secret, limits};
+use pir_protocol::internal::{Ability, Grant, Report, Scope, Secret, limits};
 use pir_protocol::{Id, Refusal, TableName, Version, with_field};
 use pir_reader::internal::{Call, Envelope, Link, Manifest, Role, fresh_rng, parse_name};
 use rand::RngExt;
@@ -39,6 +40,19 @@ impl Owner {
     /// revocation, a grant that takes a table away is [`Error::Unfinished`] until removed servers
     /// have it too.
     pub async fn grant(&self, reader: &str, tables: Option<&[&str]>) -> Result<Credential, Error> {
+        self.grant_with_quota(reader, tables, None).await
+    }
+
+    /// As [`grant`](Self::grant), with a quota that takes the place of
+    /// [each table's own](crate::TableOptions::quota). One of the tables must be encrypted already.
+    ///
+    /// Each grant of a name replaces its quota, as it does its tables.
+    pub async fn grant_with_quota(
+        &self,
+        reader: &str,
+        tables: Option<&[&str]>,
+        quota: Option<NonZeroU64>,
+    ) -> Result<Credential, Error> {
         let name = parse_name(reader)?;
         let scope = match tables {
             None => Scope::All,
@@ -55,6 +69,10 @@ impl Owner {
             return Err(Usage::NoServers.into());
         }
         let links = self.links(&roster);
+        if quota.is_some() {
+            self.require_encrypted(&scope).await?;
+            self.require(Ability::Encryption, &links).await?;
+        }
         self.prepare(&mut edit, &links).await?;
         let (state, reports) = (&mut edit.state, self.reach(&links).await?);
         // A home from a back-up may have missed a revocation, so the name needs a new key.
@@ -66,11 +84,12 @@ impl Owner {
             state.revoked.extend(state.readers.remove(&key).map(|old| old.id()));
         }
         let mut keys = Vec::from_iter(names.iter().map(|key| state.readers[key].clone()));
-        if keys.iter().any(|old| is_narrower(&scope, &old.grant.scope)) {
+        if keys.iter().any(|old| is_narrower(&scope, &old.grant.scope) || old.grant.quota != quota)
+        {
             state.revoking.insert(name.clone());
         }
         let ends_access = !keys.is_empty() && state.revoking.contains(&name);
-        let grant = Grant { revision: next_revision(&keys, &reports), scope: scope.clone() };
+        let grant = Grant { revision: next_revision(&keys, &reports), scope: scope.clone(), quota };
         if keys.is_empty() {
             if state.readers.len() >= limits::READERS {
                 return Err(Usage::TooManyGrants.into());

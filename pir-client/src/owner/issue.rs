@@ -73,7 +73,7 @@ impl Issue {
     /// The owner's manifest, sealed under `secret`.
     pub(super) fn pledge<F: Field>(&self, keys: &[VerificationKey<F>], secret: &Secret) -> Vec<u8> {
         let envelope = Envelope { table: &self.table, version: self.version };
-        envelope.seal(&self.outline, keys[0].as_bytes(), secret)
+        envelope.seal_whole(&self.outline, keys[0].as_bytes(), secret)
     }
 
     /// Replaces the folder `journal` with a file for each manifest.
@@ -88,7 +88,8 @@ impl Issue {
         let envelope = Envelope { table: &self.table, version: self.version };
         for (reader, key) in self.readers.iter().zip(&keys) {
             let id = Identity::new(reader.clone()).id();
-            write(id, envelope.seal(&self.outline, key.as_bytes(), reader))?;
+            let seal = if id == self.owner.id() { Envelope::seal_whole } else { Envelope::seal };
+            write(id, seal(envelope, &self.outline, key.as_bytes(), reader))?;
         }
         if let Some(shared) = keys.get(self.readers.len()) {
             write(Id::AUDIENCE, envelope.sign(&self.outline, &[], &self.owner))?;

@@ -1,14 +1,19 @@
 //! The file `invitations`, by which a name can be revoked. It only grows, and holds no secret.
 //!
 //! After its first line, each has a name, the ID invited under it, its expiry or `-`, and a checksum.
+//! A comma and the name of a file in `terms` may follow the expiry. That file has its tables and quota.
 //! It has a lock of its own, so that an invitation need not wait for a load.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 
-use pir_protocol::internal::{disk, stored};
+use pir_protocol::internal::stored::Stored;
+use pir_protocol::internal::{codec, disk, stored};
 use pir_protocol::{FileError, Id, Problem, TableName};
+use serde::{Deserialize, Serialize};
 
 const KIND: &str = "invitations";
 const FORMAT: u32 = 2;
@@ -17,6 +22,27 @@ const LINE_BYTES: u64 = 256;
 
 pub(super) struct Ledger {
     folder: PathBuf,
+}
+
+/// What any number of invitations allow.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Terms {
+    pub(super) tables: BTreeSet<TableName>,
+    pub(super) quota: Option<NonZeroU64>,
+}
+
+impl Stored for Terms {
+    const KIND: &str = "terms";
+    const FORMAT: u32 = 3;
+}
+
+/// One line.
+pub(super) struct Invited<'a> {
+    pub(super) name: &'a str,
+    pub(super) id: Id,
+    pub(super) expires: Option<u64>,
+    /// Release 0.2 kept none.
+    pub(super) terms: Option<u64>,
 }
 
 impl Ledger {
@@ -29,11 +55,18 @@ impl Ledger {
         &self,
         invited: impl Iterator<Item = (&'a TableName, Id)>,
         expires: Option<u64>,
+        terms: &Terms,
     ) -> Result<(), FileError> {
-        let path = self.folder.join(KIND);
+        let (path, number) =
+            (self.folder.join(KIND), xxhash_rust::xxh3::xxh3_64(&codec::encode(terms)));
+        if self.terms(number).is_none() {
+            disk::create_folder(&self.folder.join(Terms::KIND))?;
+            disk::save(&self.terms_path(number), terms)?;
+        }
         let expires = expires.map_or("-".to_owned(), |end| end.to_string());
-        let mut lines =
-            String::from_iter(invited.map(|(name, id)| line(&format!("{name} {id} {expires}"))));
+        let mut lines = String::from_iter(
+            invited.map(|(name, id)| line(&format!("{name} {id} {expires},{number:016x}"))),
+        );
         let mut append = || -> Result<bool, Problem> {
             let mut file = disk::private_file().read(true).create(true).open(&path)?;
             file.lock()?;
@@ -52,13 +85,18 @@ impl Ledger {
         if is_new { disk::sync_folder(&self.folder) } else { Ok(()) }
     }
 
-    /// Shows `each` every ID that was invited under `name`, with its expiry. Damage is an error only
-    /// once all the sound lines have been searched.
-    pub(super) fn find(
-        &self,
-        name: &TableName,
-        mut each: impl FnMut(Id, Option<u64>),
-    ) -> Result<(), FileError> {
+    /// Unless their file is lost.
+    pub(super) fn terms(&self, number: u64) -> Option<Terms> {
+        disk::load(&self.terms_path(number)).ok().flatten()
+    }
+
+    fn terms_path(&self, number: u64) -> PathBuf {
+        self.folder.join(Terms::KIND).join(format!("{number:016x}"))
+    }
+
+    /// Shows `each` every invitation, oldest first. Damage is an error only once it has seen all the
+    /// sound lines.
+    pub(super) fn each(&self, mut each: impl FnMut(Invited<'_>)) -> Result<(), FileError> {
         let path = self.folder.join(KIND);
         let mut search = || {
             let mut file = File::open(&path)?;
@@ -72,9 +110,10 @@ impl Ledger {
             let mut lines = lines.take(left);
             while lines.by_ref().take(LINE_BYTES).read_until(b'\n', &mut text)? > 0 {
                 match parse(&text) {
-                    Some([invited, ..]) if invited != name.as_str() => {}
-                    Some([_, id, expires]) if let Ok(id) = id.parse() => {
-                        each(id, expires.parse().ok())
+                    Some([name, id, rest]) if let Ok(id) = id.parse() => {
+                        let (expires, terms) = rest.split_once(',').unwrap_or((rest, ""));
+                        let terms = u64::from_str_radix(terms, 16).ok();
+                        each(Invited { name, id, expires: expires.parse().ok(), terms });
                     }
                     _ => outcome = Err(Problem::Damaged),
                 }
@@ -132,11 +171,12 @@ mod tests {
         let home = tempfile::tempdir().unwrap();
         let (ledger, path) = (Ledger::of(home.path()), home.path().join(KIND));
         let (name, ids) = ("alice".parse().unwrap(), [Id::AUDIENCE, Id::SHARED_KEY]);
-        let add = |id| ledger.add([(&name, id)].into_iter(), Some(7)).unwrap();
+        let terms = Terms { tables: [].into(), quota: None };
+        let add = |id| ledger.add([(&name, id)].into_iter(), Some(7), &terms).unwrap();
         let find = || {
             let mut found = Vec::new();
             let outcome =
-                ledger.find(&name, |id, end| found.extend((end == Some(7)).then_some(id)));
+                ledger.each(|one| found.extend((one.expires == Some(7)).then_some(one.id)));
             (found, outcome.is_ok())
         };
         add(ids[0]);

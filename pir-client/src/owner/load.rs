@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pir_protocol::internal::Request;
+use pir_protocol::internal::{Ability, Request};
 use pir_protocol::{Audience, Version, with_field};
 use pir_reader::internal::signed::Signing;
 use pir_reader::internal::{Call, Content, Layer, Link, Outline, parse_name};
@@ -17,7 +17,7 @@ use super::source::Notes;
 use super::survey::Wait;
 use super::{Owner, broadcast, read_back, require_none};
 use crate::dataset::Entries;
-use crate::update::overlay::Order;
+use crate::sort::Order;
 use crate::{Dataset, Error, Refusal, Scheme, Usage};
 
 /// How often a drop is made again while another copy of the home goes on putting the table back.
@@ -27,14 +27,16 @@ impl Owner {
     /// Shares `dataset` afresh among the servers, as the next version of `name`.
     ///
     /// Lookups go on meanwhile, and each gets the old version or the new one, whole. A table that
-    /// has an audience is replaced only by a dataset that [names one](crate::TableOptions::audience).
+    /// has an audience is replaced only by a dataset that [names one](crate::TableOptions::audience),
+    /// and one that is encrypted by no table that is not.
     pub async fn load(
         &self,
         name: &str,
-        dataset: Dataset,
+        mut dataset: Dataset,
         scheme: Scheme,
     ) -> Result<Loaded, Error> {
         let (table, geometry) = (parse_name(name)?, dataset.geometry(scheme)?);
+        drop(dataset.plain.take());
         let notes = dataset.layout().map(|layout| Notes::new(layout, &dataset.read));
         let mut edit = self.edit().await?;
         let outline = Outline {
@@ -54,10 +56,7 @@ impl Owner {
                 audience => return Err(Usage::AudienceUnnamed(table, audience).into()),
             }
         }
-        let losses = match outline.table() {
-            Some(layout) => self.losses(&edit, &table, layout, dataset.max_shrink).await?,
-            None => Vec::new(),
-        };
+        let losses = self.losses(&edit, &table, &outline, dataset.max_shrink).await?;
         let replacement = Replacement { table: &table, base: None, outline, note: None };
         let loaded = self.replace_with(&mut edit, replacement, dataset.entries).await?;
         self.home.unreported(&table).clear()?;
@@ -86,7 +85,7 @@ impl Owner {
         let loaded = match (&outline.content, outline.below()) {
             (Content::Table(layout), Some(_)) => {
                 let records =
-                    self.merge(&call, None, &call.manifest.segments(), Order::Place).await?;
+                    self.merge(&call, None, &call.manifest.segments(), Order::Stored).await?;
                 let mut history = outline.history;
                 history.update =
                     history.update.map(|layer| Layer { below: None, weight: 0, ..layer });
@@ -112,8 +111,11 @@ impl Owner {
         outline: &Outline,
     ) -> Result<Vec<Arc<Link>>, Error> {
         let links = self.links(outline.servers());
-        if outline.signing.is_some() || outline.table().is_some_and(|table| table.short_queries) {
-            self.require_segments(&links).await?;
+        if outline.encryption().is_some() {
+            self.require(Ability::Encryption, &links).await?;
+        } else if outline.signing.is_some() || outline.table().is_some_and(|one| one.short_queries)
+        {
+            self.require(Ability::Segments, &links).await?;
         }
         self.prepare(edit, &links).await.map(|()| links)
     }

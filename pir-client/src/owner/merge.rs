@@ -13,12 +13,13 @@ use super::Owner;
 use super::read_back::consume;
 use crate::Error;
 use crate::dataset::{Census, Columns, Needs, Padding};
+use crate::encrypted::{Sealer, Stack};
 use crate::host::blocking;
-use crate::sort::{Sorted, Sorter};
-use crate::update::overlay::{Order, Overlay};
+use crate::sort::{Order, Sorted, Sorter};
+use crate::update::overlay::Overlay;
 
 impl Owner {
-    /// What is left of these neighbouring segments under `newer`, which is sorted by place.
+    /// What is left of these neighbouring segments under `newer`, which is as columns would have it.
     pub(super) async fn merge(
         &self,
         call: &Call<'_>,
@@ -27,36 +28,69 @@ impl Owner {
         order: Order,
     ) -> Result<Sorted, Error> {
         let mut newer = newer.map_or_else(|| Sorter::new(&self.scratch(), false).finish(), Ok)?;
+        let layout = call.manifest.outline.table().ok_or_else(|| call.wrong_kind())?;
+        if let Some(sealer) = Sealer::of(layout, &self.scratch()).filter(|_| !segments.is_empty()) {
+            return self.merge_sealed(call, sealer, newer, segments, order).await;
+        }
         for (index, segment) in segments.iter().enumerate() {
             let order = if index + 1 == segments.len() { order } else { Order::Place };
-            let field = segment.outline.geometry.field();
-            newer = with_field!(field, F => self.overlay::<F>(call, newer, segment, order).await?);
+            let (outline, scratch) = (&segment.outline, self.scratch());
+            let layout = outline.table().ok_or_else(|| call.wrong_kind())?;
+            let mut overlay =
+                Overlay::new(layout, newer, order, outline.below().is_none(), &scratch)?;
+            overlay.sorter.expect(outline.geometry.share_bytes());
+            let overlay = self.each_column(call, segment, overlay, Overlay::column).await?;
+            newer = blocking(move || overlay.finish()).await?;
         }
         Ok(newer)
     }
 
-    async fn overlay<F: Field>(
+    async fn merge_sealed(
         &self,
         call: &Call<'_>,
+        sealer: Sealer,
         newer: Sorted,
-        segment: &Manifest,
+        segments: &[Arc<Manifest>],
         order: Order,
     ) -> Result<Sorted, Error> {
-        let outline = segment.outline.clone();
-        let (layout, geometry) =
-            (outline.table().ok_or_else(|| call.wrong_kind())?, outline.geometry);
-        let is_oldest = outline.below().is_none();
-        let mut overlay = Overlay::new(layout, newer, order, is_oldest, &self.scratch())?;
-        overlay.sorter.expect(geometry.share_bytes());
-        consume::<F, _>(call, segment, &self.options, move |blocks| {
-            for block in blocks {
-                let payload = block.sum().into_payload();
-                let mut columns = payload.chunks(geometry.shape().rows * F::PAYLOAD_BYTES);
-                columns.try_for_each(|column| overlay.column(outline.records(column)))?;
+        let mut stack = Stack::new(sealer);
+        stack.sorter.expect(segments.iter().map(|one| one.outline.geometry.share_bytes()).sum());
+        let begin = move || {
+            let mut cursor = newer.cursor()?;
+            while let Some((_, entry)) = cursor.read()? {
+                stack.add(entry)?;
             }
-            overlay.finish()
+            Ok::<_, Error>(stack)
+        };
+        let mut stack = blocking(begin).await?;
+        for segment in segments {
+            stack.end_layer();
+            stack = self.each_column(call, segment, stack, Stack::add).await?;
+        }
+        let has_oldest = segments.iter().any(|one| one.outline.below().is_none());
+        blocking(move || stack.finish(order, has_oldest)).await
+    }
+
+    /// Gives `taker` the records of each column of a segment, verified and in order.
+    async fn each_column<T: Send + 'static>(
+        &self,
+        call: &Call<'_>,
+        segment: &Manifest,
+        mut taker: T,
+        take: fn(&mut T, &[u8]) -> Result<(), Error>,
+    ) -> Result<T, Error> {
+        let (outline, geometry) = (segment.outline.clone(), segment.outline.geometry);
+        with_field!(geometry.field(), F => {
+            consume::<F, _>(call, segment, &self.options, move |blocks| {
+                for block in blocks {
+                    let payload = block.sum().into_payload();
+                    let mut columns = payload.chunks(geometry.shape().rows * F::PAYLOAD_BYTES);
+                    columns.try_for_each(|column| take(&mut taker, outline.records(column)))?;
+                }
+                Ok(taker)
+            })
+            .await
         })
-        .await
     }
 }
 

@@ -1,17 +1,20 @@
 //! The owner: it keeps keys and lists, and never the data.
 
 mod clear;
+mod credentials;
 mod disagreement;
 mod export;
 mod grant;
 mod home;
 mod invite;
 mod issue;
+mod key_shares;
 mod ledger;
 mod load;
 mod merge;
 mod pending;
 mod pledge;
+mod quota;
 mod read_back;
 mod reconcile;
 mod register;
@@ -33,13 +36,14 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use credentials::CredentialStatus;
 pub use disagreement::Disagreement;
 use futures_util::future::join_all;
 #[cfg(fuzzing)]
 pub(crate) use home::{DroppedFile, ExtendedState, FinishedFile, KeyFile, State};
 use home::{Edit, Home, Pending};
 #[cfg(fuzzing)]
-pub(crate) use ledger::{line as ledger_line, parse as parse_ledger_line};
+pub(crate) use ledger::{Terms, line as ledger_line, parse as parse_ledger_line};
 use pir_protocol::internal::quic::{self, Carrier};
 use pir_protocol::internal::{Ability, Identity, Request};
 use pir_protocol::{Id, LinkError, ServerAddress};

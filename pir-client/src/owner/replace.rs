@@ -15,6 +15,7 @@ use tokio::time::timeout;
 
 use super::home::{Edit, Live, Pending};
 use super::issue::Issue;
+use super::key_shares::KeyShares;
 use super::report::report;
 use super::sharing::Sharing;
 use super::unreported::Place;
@@ -65,7 +66,7 @@ impl Owner {
     pub(super) async fn replace<F: Field>(
         &self,
         edit: &mut Edit,
-        Replacement { table, base, outline, note }: Replacement<'_>,
+        Replacement { table, base, mut outline, note }: Replacement<'_>,
         blocks: impl Iterator<Item = Result<Matrix<F>, Error>> + Send + 'static,
         feed: impl Future<Output = Result<(), Error>>,
     ) -> Result<Loaded, Error> {
@@ -73,10 +74,11 @@ impl Owner {
         let (version, holders) = self.begin(edit, table, base, &links).await?;
         note.iter().try_for_each(|note| note.add_attempt(version))?;
         let (envelope, geometry) = (Envelope { table, version }, outline.geometry);
+        let key_shares = KeyShares::draw(&mut outline);
         let (live, issue) = (Live::new(version, &outline), self.issue(edit, envelope, outline));
         let issued = BTreeSet::from_iter(edit.state.readers_of(table).map(|reader| reader.id()));
 
-        let staged = self.stage(issue, &holders, blocks, feed).await;
+        let staged = self.stage(issue, key_shares, &holders, blocks, feed).await;
         let (pledgers, sealed) = match staged {
             Ok(staged) => staged,
             Err(error) => return Err(self.abandon(envelope, links, error).await),
@@ -189,6 +191,7 @@ impl Owner {
     async fn stage<F: Field>(
         &self,
         issue: Issue,
+        key_shares: KeyShares,
         holders: &[Holder],
         blocks: impl Iterator<Item = Result<Matrix<F>, Error>> + Send + 'static,
         feed: impl Future<Output = Result<(), Error>>,
@@ -198,6 +201,7 @@ impl Owner {
         // `feed` comes first: when it fails the blocks run out, and that is not the cause.
         let ((), keys) =
             tokio::try_join!(biased; feed, sharing.stage(issue.sign(blocks), issue.keys()))?;
+        key_shares.send(self, Envelope { table, version }, &issue.outline).await?;
         let checks = holders.iter().map(|holder @ (link, _)| async move {
             let checked = match self.can(link, Ability::Pledges).await {
                 Ok(true) => Ok(Some(holder.clone())),

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use pir_protocol::internal::{Report, limits};
-use pir_protocol::{Audience, FileError, Id, TableName};
+use pir_protocol::{Audience, FileError, Id, Scheme, TableName};
 use pir_reader::internal::Link;
 
-use super::home::{Edit, State};
+use super::home::{Edit, Live, State};
 use super::ledger::Ledger;
 use super::report::report;
 use super::survey::Wait;
@@ -85,8 +85,12 @@ impl Owner {
         let unknown: BTreeSet<_> = admitted.filter(|id| !known.contains_key(id)).collect();
         let ids: Vec<_> = missed.iter().map(|blamed| blamed.server.id).collect();
         let knows_tables = !is_behind && !reports.is_empty();
-        // No scheme gives one server every share of a table that is not public.
-        let is_in_force = ids.len() <= 1 || (knows_tables && !edit.state.may_have_a_table(&ids));
+        // Only scheme two gives one server every share, and that table is public unless it is encrypted.
+        let is_whole =
+            |live: &Live| live.scheme == Scheme::Two && live.audience != Audience::Public;
+        let harmless = usize::from(!edit.state.live().any(|(_, live)| is_whole(live)));
+        let is_in_force =
+            ids.len() <= harmless || (knows_tables && !edit.state.may_have_a_table(&ids));
         // All that could be found is revoked, but a damaged line may have been one more.
         searched.or_else(|error| by_id.map(drop).ok_or(error))?;
         let unknown_readers = unknown.into_iter().collect();
@@ -99,7 +103,9 @@ impl Owner {
         let ledger = Ledger::of(self.home.folder());
         blocking(move || {
             let mut ids = Vec::new();
-            let searched = name.iter().try_for_each(|name| ledger.find(name, |id, _| ids.push(id)));
+            let searched = name.iter().try_for_each(|name| {
+                ledger.each(|one| ids.extend((one.name == name.as_str()).then_some(one.id)))
+            });
             (ids, searched)
         })
         .await

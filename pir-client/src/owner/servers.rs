@@ -101,11 +101,13 @@ impl Owner {
         self.reach(&self.links(state.seats_for(scheme)?.iter().flatten())).await.map(drop)
     }
 
-    /// Names the servers that are out of reach, or too old for segments and audiences.
-    pub(super) async fn require_segments(&self, links: &[Arc<Link>]) -> Result<(), Error> {
+    /// Names the servers that are out of reach, or too old for segments or for encryption.
+    pub(super) async fn require(&self, ability: Ability, links: &[Arc<Link>]) -> Result<(), Error> {
+        let fault =
+            if ability == Ability::Encryption { Fault::TooOldToEncrypt } else { Fault::TooOld };
         let checks = links.iter().map(|link| async move {
-            match self.can(link, Ability::Segments).await {
-                Ok(can) => (!can).then(|| link.blame(Fault::TooOld)),
+            match self.can(link, ability).await {
+                Ok(can) => (!can).then(|| link.blame(fault)),
                 Err(error) => Some(link.blame(error)),
             }
         });

@@ -1,6 +1,7 @@
 //! What each server says that it holds, set against what the home says that it should.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
@@ -51,6 +52,8 @@ pub struct ReaderStatus {
     pub id: Id,
     /// The tables that it may query; `None` is all of them.
     pub tables: Option<Vec<TableName>>,
+    /// Its own quota, which takes the place of each table's.
+    pub quota: Option<NonZeroU64>,
 }
 
 /// What a home knows of a table, matrix or polynomial that it has loaded.
@@ -74,6 +77,10 @@ pub struct TableStatus {
     pub matching: Option<Match>,
     /// Whether it has short queries, if the key is known.
     pub short_queries: bool,
+    /// As [`TableSummary::candidates`](crate::TableSummary::candidates), if the key is known.
+    pub candidates: Option<usize>,
+    /// The table's own quota, if the key is known.
+    pub quota: Option<NonZeroU64>,
 }
 
 /// One server in a [`Status`]. If it has a fault, the rest is empty.
@@ -137,7 +144,7 @@ impl Owner {
                 Scope::Only(tables) => Some(tables.iter().cloned().collect()),
                 Scope::All => None,
             };
-            (name.to_string(), ReaderStatus { id: reader.id(), tables })
+            (name.to_string(), ReaderStatus { id: reader.id(), tables, quota: reader.grant.quota })
         });
         Ok(readers.collect())
     }
@@ -180,6 +187,8 @@ impl Owner {
             audience: live.audience,
             matching: layout.and_then(|layout| layout.matching),
             short_queries: layout.is_some_and(|layout| layout.short_queries),
+            candidates: layout.and_then(|layout| Some(layout.encryption.as_ref()?.candidates())),
+            quota: layout.and_then(|layout| layout.quota()),
         }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use msvc_core::Field;
-use pir_protocol::internal::limits;
+use pir_protocol::internal::{Ability, limits};
 use pir_protocol::{TableName, Version, with_field};
 use pir_reader::Usage;
 use pir_reader::internal::table::Layout;
@@ -18,10 +18,11 @@ use super::report::held_tables;
 use super::unreported::Place;
 use super::{Owner, require_none};
 use crate::dataset::{Census, Entries};
+use crate::encrypted::Sealer;
 use crate::host::blocking;
+use crate::sort::Order;
 use crate::update::change::{Change, Table};
 use crate::update::compare::TableState;
-use crate::update::overlay::Order;
 use crate::update::tiers::Tiers;
 use crate::{Caution, Error, Update, Updated};
 
@@ -89,7 +90,7 @@ impl Owner {
             return Err(Usage::ReshareFirst(name).into());
         }
         let links = self.links(outline.servers());
-        self.require_segments(&links).await?;
+        self.require(Ability::Segments, &links).await?;
         self.prepare(edit, &links).await?;
 
         let History { digest, update, .. } = outline.history;
@@ -104,20 +105,33 @@ impl Owner {
         &self,
         edit: &mut Edit,
         call: Call<'_>,
-        change: Change,
+        mut change: Change,
     ) -> Result<(Updated, Option<Place>), Error> {
         let (name, outline) = (call.table.clone(), &call.manifest.outline);
         let layout = outline.table().ok_or_else(|| call.wrong_kind())?;
         let (segments, links) = (call.manifest.segments(), self.links(outline.servers()));
         let tiers = tiers(&segments[segments.len() - 1]);
+        let weight =
+            |one: &Arc<Manifest>| one.outline.history.update.map_or(0, |layer| layer.weight);
+        let weights = Vec::from_iter(segments[..segments.len() - 1].iter().map(weight));
         let height = segments[segments.len() - 1].outline.geometry.column_bytes() as u64;
-        let (change, census, mut counts, mut heavy, tiers) = blocking(move || {
-            let census = Census::of(&change.records)?;
-            let (counts, heavy) =
-                (change.count(&tiers)?, change.heavy_key(&census, height, &tiers)?);
-            Ok::<_, Error>((change, census, counts, heavy, tiers))
-        })
-        .await?;
+        let (mut layout, scratch) =
+            (Layout { keys: change.keys.clone(), ..layout.clone() }, self.scratch());
+        let prepare = move || {
+            let mut census = Census::of(&change.records)?;
+            let (counts, heavy) = (change.count()?, change.heavy_key(&census, height, &tiers)?);
+            if let (Some(sealer), Some(encryption)) =
+                (Sealer::of(&layout, &scratch), &mut layout.encryption)
+            {
+                let sealed = sealer.seal_all(&change.records, encryption.depths)?;
+                (change.records, encryption.depths) = (sealed.entries, sealed.depths);
+                census = Census::of(&change.records)?;
+            }
+            let small = tiers.merge(tiers.weigh_all(&change.records)?, &weights);
+            Ok::<_, Error>((change, layout, census, counts, heavy, tiers, small))
+        };
+        let (change, layout, census, mut counts, mut heavy, tiers, small) =
+            blocking(prepare).await?;
 
         let note = change.fingerprint.map(|print| self.home.unreported(&name).place(print));
         let earlier = self.earlier_run(edit, &call, note.as_ref()).await?;
@@ -126,21 +140,15 @@ impl Owner {
             self.options.caution(Caution::AlreadyApplied(name.clone(), version));
             (counts, heavy) = Default::default();
         } else if !change.records.is_empty() {
-            let weight = |segment: &Arc<Manifest>| {
-                segment.outline.history.update.map_or(0, |layer| layer.weight)
-            };
-            let weights = Vec::from_iter(segments[..segments.len() - 1].iter().map(weight));
-            let small = tiers.merge(counts.weight, &weights);
             let (merged, weight) = small
                 .filter(|_| stays_mergeable(&segments, &census))
                 .unwrap_or((segments.len(), 0));
             let below = segments.get(merged).map(|segment| segment.version);
             let records =
-                self.merge(&call, Some(change.records), &segments[..merged], Order::Place).await?;
+                self.merge(&call, Some(change.records), &segments[..merged], Order::Stored).await?;
             let layer = Layer { below, weight, next_row: change.next_row };
             let history = History { digest: change.digest, update: Some(layer), keys: 0 };
             let small = segments.get(merged).map(|below| (tiers.padding(weight), &below.outline));
-            let layout = Layout { keys: change.keys, ..layout.clone() };
             let (outline, columns) = lay_out(outline, &layout, records, small, history).await?;
             let replacement = Replacement {
                 table: &name,
@@ -198,7 +206,8 @@ fn stays_mergeable(segments: &[Arc<Manifest>], change: &Census) -> bool {
         |size: fn(&Outline) -> u64| segments.iter().map(|one| size(&one.outline)).sum::<u64>();
     // Entries of different segments may cover each other, and must then share half a column.
     let height = sum(|one| one.geometry.column_bytes() as u64) + change.least_capacity as u64;
-    let has_covers = segments[0].outline.table().is_some_and(Layout::covers);
+    let has_covers =
+        segments[0].outline.table().is_some_and(|layout| layout.kind().cover.is_some());
     sum(payload_bytes) + change.bytes <= TABLE_BYTES
         && (!has_covers || 2 * height < limits::VECTOR_BYTES as u64 / 32 * 31)
 }
@@ -208,7 +217,7 @@ fn payload_bytes(outline: &Outline) -> u64 {
     shape.rows as u64 * shape.columns as u64 * with_field!(field, F => F::PAYLOAD_BYTES) as u64
 }
 
-pub(super) fn tiers(oldest: &Manifest) -> Tiers {
+fn tiers(oldest: &Manifest) -> Tiers {
     let records = oldest.outline.table().map_or(0, |layout| layout.records);
     let keys = Some(oldest.outline.history.keys).filter(|&told| told > 0).unwrap_or(records);
     Tiers::new(payload_bytes(&oldest.outline), keys)

@@ -30,6 +30,17 @@ const RUN_BYTES: usize = 96 << 20;
 /// A hash and a length in a run on disk. Any code follows them, as it stands in the arena.
 const ENTRY_BYTES: usize = 12;
 
+/// What a merge gives of the records that remain.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Order {
+    /// As columns are to have them: sealed if the table is encrypted, and else as for `Place`.
+    Stored,
+    /// Plain, by the places of their keys.
+    Place,
+    /// Plain, and each record once, however many entries it has.
+    Row,
+}
+
 pub(crate) struct Sorter {
     runs: Runs,
     run_bytes: usize,

@@ -55,7 +55,6 @@ pub(crate) struct Counts {
     pub(crate) keys: u64,
     pub(crate) records: u64,
     pub(crate) deleted: u64,
-    pub(crate) weight: u64,
 }
 
 impl Table {
@@ -257,7 +256,7 @@ impl Counts {
         segments: usize,
         warnings: Vec<Warning>,
     ) -> Updated {
-        let Self { keys, records, deleted, .. } = self;
+        let Self { keys, records, deleted } = self;
         Updated {
             version,
             segments,
@@ -283,7 +282,7 @@ impl Change {
         HeavyKey::find(&self.records, census, &self.tally, self.kind, height, tiers.weigh(0))
     }
 
-    pub(crate) fn count(&self, tiers: &Tiers) -> Result<Counts, Error> {
+    pub(crate) fn count(&self) -> Result<Counts, Error> {
         let (mut counts, mut cursor, mut group) =
             (Counts::default(), self.records.cursor()?, Default::default());
         while let Some(place) = cursor.peek().cloned() {
@@ -301,7 +300,6 @@ impl Change {
             counts.keys += put.len() as u64;
             counts.records += keys(false).count() as u64;
             counts.deleted += deleted.len() as u64;
-            counts.weight += tiers.weigh(group.len() as u64);
         }
         Ok(counts)
     }

@@ -38,7 +38,7 @@ impl TableState {
         scratch: &Path,
     ) -> Result<(Sorted, Shrink), Error> {
         let (mut sorter, mut encoder) =
-            (Sorter::new(scratch, layout.covers()), Encoder::new(layout.kind()));
+            (Sorter::new(scratch, layout.placer().has_codes()), Encoder::new(layout.kind()));
         // Records without a key cannot be told apart, so they are replaced all together.
         let keyless_differ = self.tally.digests[1] != new.tally.digests[1];
         if keyless_differ {

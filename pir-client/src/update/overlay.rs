@@ -9,15 +9,7 @@ use pir_reader::internal::place::{Place, Placer};
 use pir_reader::internal::table::Layout;
 
 use crate::Error;
-use crate::sort::{Cursor, Sorted, Sorter};
-
-/// What the records that remain are sorted by.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Order {
-    Place,
-    /// Each record once, however many entries it has.
-    Row,
-}
+use crate::sort::{Cursor, Order, Sorted, Sorter};
 
 pub(crate) struct Overlay {
     placer: Placer,
@@ -53,7 +45,7 @@ impl Overlay {
             deletes_keyless: false,
             order,
             is_oldest,
-            sorter: Sorter::new(scratch, order == Order::Place && layout.covers()),
+            sorter: Sorter::new(scratch, order != Order::Row && layout.covers()),
         };
         overlay.deletes_keyless = overlay.is_overruled(&Place::default(), b"")?;
         Ok(overlay)
@@ -64,7 +56,7 @@ impl Overlay {
         let (boundary, has_codes) =
             (self.boundaries[self.next_column].clone(), self.placer.has_codes());
         self.next_column += 1;
-        let needs_place = has_codes || self.order == Order::Place || !self.newer.is_empty();
+        let needs_place = has_codes || self.order != Order::Row || !self.newer.is_empty();
         for (record, bytes) in Encoded::all(records) {
             let place = match record.key {
                 [] if record.is_tombstone() => Place::default(),
@@ -94,7 +86,7 @@ impl Overlay {
     fn keep(&mut self, place: &Place, record: Encoded<'_>, bytes: &[u8]) -> Result<(), Error> {
         match self.order {
             _ if self.is_oldest && record.is_tombstone() => Ok(()),
-            Order::Place => self.sorter.push(place, &[bytes]),
+            Order::Stored | Order::Place => self.sorter.push(place, &[bytes]),
             Order::Row if record.is_copy => Ok(()),
             Order::Row => self.sorter.push(&Place::at(record.row), &[bytes]),
         }

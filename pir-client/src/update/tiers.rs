@@ -3,7 +3,9 @@
 //! Both follow from weights, and not from records. Each key of a change weighs at least what an
 //! ordinary record does, so that neither shows a deletion, an overwrite or a record's length.
 
-use crate::dataset::Padding;
+use crate::Error;
+use crate::dataset::{Padding, each_group};
+use crate::sort::Sorted;
 
 /// Each tier holds this many times more than the next smaller one.
 const STEP: u64 = 32;
@@ -36,6 +38,12 @@ impl Tiers {
     /// The weight of one key whose new records take `bytes`.
     pub(crate) fn weigh(&self, bytes: u64) -> u64 {
         bytes.max(self.ordinary)
+    }
+
+    /// That of a whole change, as its columns would have it.
+    pub(crate) fn weigh_all(&self, change: &Sorted) -> Result<u64, Error> {
+        let mut weight = 0;
+        each_group(change, |group| weight += self.weigh(group.bytes as u64)).map(|()| weight)
     }
 
     pub(super) fn least_height(&self) -> usize {

@@ -88,6 +88,25 @@ fn a_table_is_loaded_updated_and_read_and_each_worker_holds_only_its_parts() {
 }
 
 #[test]
+fn an_encrypted_table_and_its_quota_outlast_the_gateway() {
+    let (mut cluster, mut rig) = seated(Cluster::new, 2);
+    rig.load_with(Edition(1), "--encrypt-records --quota 3");
+    rig.grant("alice");
+    rig.run("update t --delete key-2").ok();
+    assert_eq!(rig.run_as("alice", "get t key-1 --json").json(), Edition(1).answers()[1..2]);
+    rig.nodes[0].kill();
+    rig.nodes[0] = cluster.gateway_on(rig.nodes[0].address.at.port(), "gateway");
+    // The other seats forget their counts, so only the store can have the one that binds.
+    for node in &mut rig.nodes[1..] {
+        node.kill();
+        fs::remove_dir_all(node.dir.join("tally")).unwrap();
+        node.restart();
+    }
+    assert_eq!(rig.run_as("alice", "--timeout 30 get t key-1 key-2").status, Some(1));
+    assert_eq!(rig.named_in(rig.run_as("alice", "--timeout 30 get t key-1").fails(4)), [0]);
+}
+
+#[test]
 fn every_kind_of_table_works_and_a_drop_empties_the_store() {
     let (cluster, rig) = seated(in_a_folder, 3);
     let records = write_table(&rig, 18);

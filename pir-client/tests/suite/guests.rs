@@ -126,16 +126,21 @@ fn an_invitation_holds_for_its_own_key_and_terms_until_it_is_revoked_or_expires(
     rig.invite("carol", "--table t");
     rig.invite("dave", "--table other --expires 2999-01-01");
     let (carol, dave) = (rig.guest("carol"), rig.guest("dave"));
-    let altered = |alter: fn(&mut Invitation)| {
-        let mut invitation = codec::decode(&dave.introduction).unwrap();
-        alter(&mut invitation);
-        Guest { introduction: codec::encode(&invitation).into(), ..dave.clone() }
+    // The terms of dave's invitation, whose signature stays.
+    let shown: Invitation = codec::decode(&dave.introduction).unwrap();
+    let (tables, end) = (&shown.tables, shown.expires());
+    let with = |terms: Vec<u8>| {
+        let signature = &dave.introduction[dave.introduction.len() - 64..];
+        Guest { introduction: [&terms, signature].concat().into(), ..dave.clone() }
     };
+    assert_eq!(with(codec::encode(&(tables, end))).introduction, dave.introduction);
     for forger in [
         Guest { identity: dave.identity.clone(), ..carol.clone() },
         Guest { introduction: vec![7; 20_000].into(), ..dave.clone() },
-        altered(|invitation| _ = invitation.tables.insert("t".parse().unwrap())),
-        altered(|invitation| invitation.expires = None),
+        with(codec::encode(&(vec!["other", "t"], end))),
+        with(codec::encode(&(tables, None::<u64>))),
+        // With a quota of its own, which would take the place of a table's.
+        with(codec::encode(&(tables, 2u8, u64::MAX, end))),
     ] {
         assert_eq!(ask_once(&forger, server, &current("t")), Err(LinkError::NotAdmitted));
     }

@@ -46,6 +46,11 @@ fn the_page_on_syncing_is_true() {
 }
 
 #[test]
+fn the_page_on_encryption_is_true() {
+    follow("docs/encryption.md", &Rig::new(2));
+}
+
+#[test]
 fn the_page_on_clusters_is_true() {
     follow("docs/clusters.md", &Rig::new(0));
 }
@@ -63,7 +68,10 @@ fn follow(page: &str, rig: &Rig) {
     publisher.always(Publisher::reply(200, "", "ads.example\ntracker.example\n"));
     let script = script
         .replace("127.0.0.1:440$n", "127.0.0.1:0")
-        .replace(" serve ", &format!(" serve --listen {} ", sidecar.replace("localhost", "127.0.0.1")))
+        .replace(
+            " serve ",
+            &format!(" serve --listen {} ", sidecar.replace("localhost", "127.0.0.1")),
+        )
         .replace("localhost:8433", &sidecar)
         .replace("https://example.com", &publisher.url);
 
@@ -75,7 +83,16 @@ fn follow(page: &str, rig: &Rig) {
     assert_eq!(printed.len(), session.len(), "{}", outcome.stdout);
     for ((command, shown), printed) in session.iter().zip(printed) {
         // Ports, IDs, times, random bits and the exact shape differ from run to run.
-        let varying = ["pir demo", " load ", "server add", "pir update", "pir sync", "--table"];
+        let varying = [
+            "pir demo",
+            " load ",
+            "server add",
+            "pir update",
+            "pir sync",
+            "--table",
+            "pir readers",
+            "acme.pir get feed a.",
+        ];
         let varies = varying.iter().any(|word| command.contains(word));
         let steady =
             |text: &str| if varies { without_figures(text) } else { without_versions(text) };
@@ -104,7 +121,11 @@ fn without_versions(text: &str) -> String {
 }
 
 fn without_figures(text: &str) -> String {
-    let is_steady =
-        |word: &&str| word.len() < 52 && !word.contains(|c: char| c.is_ascii_digit() || c == '(');
+    // An ID, whole or cut to eight characters, may have no digit.
+    let is_steady = |word: &&str| {
+        word.len() < 52
+            && word.len() != 8
+            && !word.contains(|c: char| c.is_ascii_digit() || c == '(')
+    };
     text.split_whitespace().filter(is_steady).collect::<Vec<_>>().join(" ")
 }

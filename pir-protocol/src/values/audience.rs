@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::num::NonZeroU64;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
@@ -43,9 +44,16 @@ impl fmt::Display for Audience {
 pub struct Invitation {
     /// The tables, which count only while their audience is members.
     pub tables: BTreeSet<TableName>,
-    /// The first second since 1970 at which it no longer holds.
-    pub expires: Option<u64>,
+    bounds: Bounds,
     signature: Signature,
+}
+
+/// The first two have the bytes of an optional expiry, as format 2 has it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+enum Bounds {
+    None,
+    Expiry(u64),
+    Quota(NonZeroU64, Option<u64>),
 }
 
 impl Invitation {
@@ -55,14 +63,33 @@ impl Invitation {
         reader: Id,
         tables: BTreeSet<TableName>,
         expires: Option<u64>,
+        quota: Option<NonZeroU64>,
     ) -> Self {
-        let terms = codec::encode(&(reader, &tables, expires));
-        Self { tables, expires, signature: owner.sign(Purpose::Invitation, &terms) }
+        let bounds = match quota {
+            Some(quota) => Bounds::Quota(quota, expires),
+            None => expires.map_or(Bounds::None, Bounds::Expiry),
+        };
+        let terms = codec::encode(&(reader, &tables, bounds));
+        Self { tables, bounds, signature: owner.sign(Purpose::Invitation, &terms) }
+    }
+
+    /// The first second since 1970 at which it no longer holds.
+    pub fn expires(&self) -> Option<u64> {
+        match self.bounds {
+            Bounds::None => None,
+            Bounds::Expiry(end) => Some(end),
+            Bounds::Quota(_, end) => end,
+        }
+    }
+
+    /// As that of a [`Grant`](crate::internal::Grant).
+    pub fn quota(&self) -> Option<NonZeroU64> {
+        if let Bounds::Quota(quota, _) = self.bounds { Some(quota) } else { None }
     }
 
     /// Whether `owner` made it for `reader`.
     pub fn is_from(&self, owner: Id, reader: Id) -> bool {
-        let terms = codec::encode(&(reader, &self.tables, self.expires));
+        let terms = codec::encode(&(reader, &self.tables, self.bounds));
         self.signature.is_by(owner, Purpose::Invitation, &terms)
     }
 }

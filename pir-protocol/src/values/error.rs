@@ -23,7 +23,7 @@ pub enum InvalidValue {
     #[error("expected SERVER_ID@HOST:PORT, the line that `pir-server` prints when it starts")]
     ServerAddress,
     /// Not a [`Scheme`](crate::Scheme).
-    #[error("the schemes are three, four and nine, and two for a public table")]
+    #[error("the schemes are three, four and nine, and two for a public or an encrypted table")]
     Scheme,
     /// Not a [`FieldKind`](crate::FieldKind).
     #[error("the fields are binary and prime")]

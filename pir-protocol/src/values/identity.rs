@@ -22,6 +22,13 @@ impl Id {
     pub const SHARED_KEY: Self = Self([0xfe; 32]);
     /// The same for the body of a pledge, which a server keeps like a manifest.
     pub const PLEDGE: Self = Self([0xfd; 32]);
+    /// The same for a seat's share of the key of encrypted records, which no request gives back.
+    pub const KEY_SHARE: Self = Self([0xfc; 32]);
+
+    /// The key itself.
+    pub fn as_bytes(&self) -> &[u8; 32] {
+        &self.0
+    }
 }
 
 impl fmt::Display for Id {

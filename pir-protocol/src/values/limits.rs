@@ -12,6 +12,8 @@ pub const QUERIES: usize = 128;
 pub(crate) const BUCKET_KEYS: usize = 4096;
 /// The most columns of a segment that is asked so, which bounds the lists of them at about 64 MiB.
 pub const BUCKET_COLUMNS: usize = 1 << 21;
+/// The most blinded elements in one request, which take a core about a tenth of a second.
+pub const ELEMENTS: usize = 1024;
 /// The most that a request of several queries and its answer, or of several columns, may take.
 pub const BATCH_BYTES: usize = 8 << 20;
 /// How much of a share a broken link can cost, and what a cluster keeps in one object.

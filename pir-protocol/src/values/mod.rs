@@ -8,6 +8,7 @@ pub(crate) mod geometry;
 pub(crate) mod identity;
 pub mod limits;
 pub(crate) mod name;
+pub mod oprf;
 pub mod signature;
 pub(crate) mod size;
 pub(crate) mod web_url;

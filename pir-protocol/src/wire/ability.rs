@@ -18,6 +18,8 @@ pub enum Ability {
     Turns,
     /// Pledging a version before it is published, and keeping the owner's register.
     Pledges,
+    /// Evaluating keys with a share of a table's key, and counting them against quotas.
+    Encryption,
 }
 
 impl Ability {
@@ -25,7 +27,7 @@ impl Ability {
     pub fn since(self) -> usize {
         match self {
             Self::Segments | Self::Parts | Self::Buckets => 2,
-            Self::Turns | Self::Pledges => 3,
+            Self::Turns | Self::Pledges | Self::Encryption => 3,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Who may query which tables, as the owner tells its servers.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroU64;
 
 use serde::{Deserialize, Serialize};
 
@@ -48,11 +49,47 @@ impl AccessList {
 
 /// What one reader may query.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "StoredGrant", into = "StoredGrant")]
 pub struct Grant {
-    /// Rises each time that the owner changes the scope.
+    /// Rises each time that the owner changes the rest.
     pub revision: u64,
     /// The tables.
     pub scope: Scope,
+    /// What it may have evaluated in a day on each encrypted table, in place of the table's quota.
+    pub quota: Option<NonZeroU64>,
+}
+
+/// One with no quota has the bytes that every release reads, and no earlier release reads any other.
+#[derive(Serialize, Deserialize)]
+struct StoredGrant(u64, Terms);
+
+#[derive(Serialize, Deserialize)]
+enum Terms {
+    All,
+    Only(BTreeSet<TableName>),
+    WithQuota(Scope, NonZeroU64),
+}
+
+impl From<Grant> for StoredGrant {
+    fn from(Grant { revision, scope, quota }: Grant) -> Self {
+        let terms = match (scope, quota) {
+            (Scope::All, None) => Terms::All,
+            (Scope::Only(tables), None) => Terms::Only(tables),
+            (scope, Some(quota)) => Terms::WithQuota(scope, quota),
+        };
+        Self(revision, terms)
+    }
+}
+
+impl From<StoredGrant> for Grant {
+    fn from(StoredGrant(revision, terms): StoredGrant) -> Self {
+        let (scope, quota) = match terms {
+            Terms::All => (Scope::All, None),
+            Terms::Only(tables) => (Scope::Only(tables), None),
+            Terms::WithQuota(scope, quota) => (scope, Some(quota)),
+        };
+        Self { revision, scope, quota }
+    }
 }
 
 /// A set of tables.
@@ -81,8 +118,8 @@ mod tests {
     #[test]
     fn an_old_list_undoes_nothing() {
         let (kept, revoked, later) = (Id([1; 32]), Id([2; 32]), Id([3; 32]));
-        let all = Grant { revision: 1, scope: Scope::All };
-        let narrowed = Grant { revision: 2, scope: Scope::Only(BTreeSet::new()) };
+        let all = Grant { revision: 1, scope: Scope::All, quota: None };
+        let narrowed = Grant { revision: 2, scope: Scope::Only(BTreeSet::new()), quota: None };
         let old = AccessList {
             grants: [(kept, all.clone()), (revoked, all.clone())].into(),
             revoked: [].into(),

@@ -5,6 +5,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::num::NonZeroU64;
+use std::time::{Duration, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
@@ -197,6 +199,32 @@ pub enum Request {
         /// The version.
         version: Version,
     },
+    /// Keeps the body, which is the seat's share of the key of encrypted records, with a segment that
+    /// rests on none.
+    KeepKeyShare {
+        /// The table.
+        table: TableName,
+        /// The staged version.
+        version: Version,
+        /// What a credential with no quota of its own may have evaluated in a day.
+        quota: Option<NonZeroU64>,
+    },
+    /// Evaluates the blinded elements in the body. Answered by [`Response::Answer`], whose body is
+    /// the evaluated elements and a proof.
+    Evaluate {
+        /// The table.
+        table: TableName,
+        /// Any version that the server holds. Its oldest segment has the share.
+        version: Version,
+        /// How many elements.
+        count: usize,
+        /// How many more the call will need. It is refused unless the quota has room for all.
+        more: u64,
+        /// Has it refused, at no cost to the quota, if a later version is current.
+        if_current: bool,
+    },
+    /// What has each credential had evaluated today? Answered by [`Response::Usage`].
+    Usage,
 }
 
 impl Request {
@@ -208,6 +236,7 @@ impl Request {
             | Self::ManifestOf { table, .. }
             | Self::SharedKey { table, .. }
             | Self::Query { table, .. }
+            | Self::Evaluate { table, .. }
             | Self::QuerySegments { table, .. } => Some(table),
             _ => None,
         }
@@ -237,6 +266,8 @@ pub enum Response {
     Status(Report),
     /// The body is the registers, end to end.
     Register(RegisterReport),
+    /// The body is an encoded list of [`Use`].
+    Usage,
 }
 
 /// Why a server did nothing. There is no free text, so a server cannot write to a terminal.
@@ -288,11 +319,34 @@ pub enum Refusal {
     /// Another change of the table has come first, or this one is pledged and cannot be discarded.
     #[error("another copy of this home has changed the table meanwhile; run this command again")]
     Contested,
+    /// The call would take the credential past its quota for the table.
+    #[error("{}", over_quota(*.until, *.left))]
+    OverQuota {
+        /// When the count starts again, in seconds since 1970.
+        until: u64,
+        /// How much of the quota is left until then.
+        left: u64,
+    },
     /// A reason that a later release has added. No server sends this one, and new ones go before it.
     #[error("it gave a reason that this release does not know; upgrade this program")]
     #[serde(other)]
     Unknown,
 }
+
+fn over_quota(until: u64, left: u64) -> String {
+    // The end of the year 9999, after which a time cannot be written.
+    let until = UNIX_EPOCH + Duration::from_secs(until.min(253_402_300_799));
+    let until = humantime::format_rfc3339_seconds(until);
+    match left {
+        0 => format!("this credential has used up its daily quota, until {until}"),
+        _ => format!(
+            "this would pass the credential's daily quota, which has {left} left until {until}"
+        ),
+    }
+}
+
+/// A credential, a table, and how many elements a server has evaluated for them today.
+pub type Use = (Id, TableName, u64);
 
 /// A server's own account of itself, which nothing vouches for.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

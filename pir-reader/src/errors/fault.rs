@@ -42,6 +42,17 @@ impl ServerFault {
         [LinkError::NotAdmitted, LinkError::Expired].into_iter().find(|&end| count(end) > 1)
     }
 
+    /// If all that these servers say is that a quota stands in the way, the strictest such refusal.
+    #[doc(hidden)]
+    pub fn over_quota(faults: &[Self]) -> Option<Refusal> {
+        let room = |blamed: &Self| match blamed.fault {
+            Fault::Refused(refusal @ Refusal::OverQuota { left, .. }) => Some((left, refusal)),
+            _ => None,
+        };
+        let all: Vec<_> = faults.iter().map(room).collect::<Option<_>>()?;
+        all.into_iter().min_by_key(|(left, _)| *left).map(|(_, refusal)| refusal)
+    }
+
     /// Each on an indented line of its own, to end a message.
     #[doc(hidden)]
     pub fn lines(faults: &[Self]) -> String {
@@ -119,6 +130,9 @@ pub enum Fault {
     /// It is of a release that knows nothing of format 2.
     #[error("is too old for updates, audiences and short queries")]
     TooOld,
+    /// It is of a release that knows nothing of format 3.
+    #[error("is too old for encrypted records and quotas")]
+    TooOldToEncrypt,
 }
 
 impl Fault {
@@ -131,6 +145,7 @@ impl Fault {
             | Self::Behind { .. }
             | Self::UnsafeManifest
             | Self::TooOld
+            | Self::TooOldToEncrypt
             | Self::Discarded => false,
             Self::WrongAnswer | Self::WrongShare | Self::WrongManifest | Self::Replay { .. } => {
                 true

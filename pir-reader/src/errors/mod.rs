@@ -24,6 +24,10 @@ pub enum Error {
     /// These servers are unreachable or refused, and no other could take their place.
     #[error("{}", match &.0[..] {
         [only] => only.to_string(),
+        all if let Some(refusal) = ServerFault::over_quota(all) => {
+            let servers = Vec::from_iter(all.iter().map(|one| one.server.at.to_string()));
+            format!("{refusal}; refused by {}", servers.join(", "))
+        }
         all => format!("{} servers are unreachable or refused{}", all.len(), ServerFault::lines(all)),
     })]
     Unavailable(Vec<ServerFault>),

@@ -162,7 +162,7 @@ pub enum Usage {
     NoAudience(Kind),
     #[error(
         "scheme two gives each server the whole table, so it needs --audience public; \
-         use four to keep the table hidden"
+         use four or add --encrypt-records to keep the table hidden"
     )]
     TwoNeedsPublic,
     #[error(
@@ -214,6 +214,33 @@ pub enum Usage {
          leave the option out, or load the table again"
     )]
     OtherOption { table: TableName, option: &'static str },
+
+    #[error(
+        "a public table cannot have encrypted records, since anyone could guess its keys without limit; \
+         use --audience members"
+    )]
+    EncryptedPublic,
+    #[error(
+        "the table's records are encrypted, so it answers only for whole hashes and has no ranges"
+    )]
+    EncryptedRange,
+    #[error(
+        "the records of `{0}` are encrypted, and this load would show every reader all of them; \
+         add --encrypt-records, or drop the table first"
+    )]
+    EncryptionUnnamed(TableName),
+    #[error(
+        "a quota binds only a table that is loaded with --encrypt-records, and this one would bind none"
+    )]
+    QuotaUnbound,
+    #[error(
+        "the entries are of so many depths that a lookup of one key would have {0} candidates, and \
+         an encrypted table may have {most}; load its deepest entries as a table of their own",
+        most = stored::CANDIDATES
+    )]
+    TooManyCandidates(usize),
+    #[error("an entry is the owner's but does not decrypt, so the owner must load the table again")]
+    Unopened,
 }
 
 /// Checks a name that a caller gave.

@@ -23,7 +23,7 @@ use zeroize::Zeroizing;
 use crate::Fault;
 use crate::formats::credential::{Role, members_secret};
 use crate::formats::encodings::NEWEST;
-use crate::formats::outline::{History, Outline};
+use crate::formats::outline::Outline;
 use crate::random::fresh_rng;
 
 const TAG_BYTES: usize = 16;
@@ -38,15 +38,20 @@ pub struct Envelope<'a> {
 impl Envelope<'_> {
     /// The manifest of the granted reader whose secret and verification key these are.
     pub fn seal(self, outline: &Outline, key: &[u8], reader: &Secret) -> Vec<u8> {
+        self.seal_whole(&outline.for_readers(), key, reader)
+    }
+
+    /// The same for the owner, whose manifest has all that it needs to change the table.
+    pub fn seal_whole(self, outline: &Outline, key: &[u8], owner: &Secret) -> Vec<u8> {
         let head = head(outline.format(), Audience::Granted);
-        self.encrypt(&head, &contents(outline, key), reader)
+        self.encrypt(&head, &contents(outline, key), owner)
     }
 
     /// The manifest of the outline's audience, with their shared verification key or with none.
     pub fn sign(self, outline: &Outline, key: &[u8], owner: &Identity) -> Vec<u8> {
         // A former member can still open it, and could test guesses at a change against a digest.
-        let history = History { digest: None, ..outline.history };
-        let outline = &Outline { history, ..outline.clone() };
+        let outline = &mut outline.for_readers();
+        outline.history.digest = None;
         let (head, plain) = (head(outline.format(), outline.audience()), contents(outline, key));
         let mut bytes = match outline.audience() {
             Audience::Public => [&head[..], &plain].concat(),

@@ -6,8 +6,10 @@ use msvc_core::Field;
 use pir_protocol::{Audience, FieldKind, Geometry, Scheme, ServerAddress, Version, with_field};
 
 use crate::layout::Content;
+use crate::layout::encryption::Encryption;
 use crate::layout::signed::Signing;
-use crate::layout::table::Layout;
+use crate::layout::table::{Layout, Several};
+use crate::limits::CANDIDATES;
 
 /// What a segment is, and where.
 #[derive(Clone)]
@@ -69,6 +71,30 @@ impl Outline {
         if let Content::Table(layout) = &mut self.content { Some(layout) } else { None }
     }
 
+    pub fn encryption(&self) -> Option<&Encryption> {
+        self.table()?.encryption.as_ref()
+    }
+
+    pub fn encryption_mut(&mut self) -> Option<&mut Encryption> {
+        self.table_mut()?.encryption.as_mut()
+    }
+
+    /// What anyone but the owner gets. For an encrypted table, that is without the owner's part and
+    /// without what was computed from plain keys or records.
+    pub(super) fn for_readers(&self) -> Self {
+        let mut outline = self.clone();
+        if let Content::Table(Layout { keys, encryption: Some(encryption), .. }) =
+            &mut outline.content
+        {
+            encryption.owners = None;
+            keys.look = None;
+            keys.several.take_if(|several| *several == Several::default());
+            outline.history.digest = None;
+            outline.history.update.iter_mut().for_each(|layer| layer.next_row = 0);
+        }
+        outline
+    }
+
     /// A column's payload, less any signature.
     pub fn records<'a>(&self, column: &'a [u8]) -> &'a [u8] {
         &column[..column.len().saturating_sub(Signing::room(self.audience()))]
@@ -81,6 +107,7 @@ impl Outline {
                 one.geometry.field(),
                 one.audience(),
                 one.table().map(|layout| (layout.matching, layout.short_queries)),
+                one.encryption().map(|own| own.shares.clone()),
             )
         };
         (self.geometry.scheme(), &self.seats) == (below.geometry.scheme(), &below.seats)
@@ -111,6 +138,16 @@ impl Outline {
             Content::Polynomial(layout) => field == FieldKind::Prime && layout.fits(shape),
         };
         let seated = self.seats.len() == scheme.seats() && !self.seats.iter().any(Vec::is_empty);
-        fits && seated && (scheme != Scheme::Two || self.audience() == Audience::Public)
+        let is_public = self.audience() == Audience::Public;
+        let is_sound = match self.encryption() {
+            Some(own) => {
+                own.shares.len() == scheme.seats()
+                    && own.public_key.is_sum_of(&own.shares)
+                    && own.candidates() <= CANDIDATES
+                    && !is_public
+            }
+            None => scheme != Scheme::Two || is_public,
+        };
+        fits && seated && is_sound
     }
 }

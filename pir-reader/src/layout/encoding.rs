@@ -106,6 +106,16 @@ impl Encoder {
     }
 }
 
+/// A plain record with no row, whose text is these parts and means nothing here.
+pub(super) fn opaque(key: &[u8], parts: &[&[u8]]) -> Vec<u8> {
+    let (mut head, len) = (vec![0], parts.iter().map(|part| part.len()).sum::<usize>());
+    put_key(&mut head, key, &[]);
+    let mut record = Vec::with_capacity(4 + head.len() + len);
+    put_number(&mut record, (head.len() + len) as u64);
+    [&head[..]].iter().chain(parts).for_each(|part| record.extend_from_slice(part));
+    record
+}
+
 /// The number of a counted record, if that gives these very cells back.
 #[inline]
 fn counted<'a>(entry: Entry<'_>, mut cells: impl Iterator<Item = &'a str>) -> Option<u64> {

@@ -1,6 +1,7 @@
 //! What the entries of a stored matrix mean, whoever builds it or reads it.
 
 pub mod encoding;
+pub mod encryption;
 pub mod found;
 pub mod matrix;
 pub mod numbers;

@@ -70,11 +70,20 @@ pub(crate) fn shared(one: &Place, other: &Place) -> usize {
 pub struct Placer {
     hash_key: Zeroizing<[u8; 32]>,
     pub kind: &'static KeyKind,
+    grouping: Grouping,
 }
 
 impl Placer {
     pub fn new(secret: &Secret, kind: &'static KeyKind) -> Self {
-        Self { hash_key: secret.derive("pir 1 key hash"), kind }
+        Self { hash_key: secret.derive("pir 1 key hash"), kind, grouping: kind.grouping }
+    }
+
+    /// For the records of an encrypted table, in which no column has a range of hashes.
+    pub fn without_ranges(mut self) -> Self {
+        if self.grouping == Grouping::FiveDigits {
+            self.grouping = Grouping::Key;
+        }
+        self
     }
 
     pub fn has_codes(&self) -> bool {
@@ -88,7 +97,7 @@ impl Placer {
             return Place::at(self.hash(&(row << 8 | 0xff).to_le_bytes()));
         }
         let code = self.kind.cover.map(|code| code(key)).unwrap_or_default();
-        let hash = match (self.kind.grouping, key) {
+        let hash = match (self.grouping, key) {
             (Grouping::Code, _) => self.hash(&code),
             (Grouping::FiveDigits, &[a, b, c, ..]) => self.hash(&[a, b, c & 0xf0]),
             _ => self.hash(key),

@@ -1,5 +1,6 @@
 //! Records in columns, sorted so that one column answers for any key.
 
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use pir_protocol::Geometry;
@@ -9,6 +10,7 @@ use pir_text::{Force, KeyKind, KeyRule, Look, Match, Mismatch};
 use zeroize::Zeroizing;
 
 use super::encoding::Encoded;
+use super::encryption::{Encryption, Input, input};
 use super::found::Found;
 use super::place::{Place, Placer};
 use super::record::Record;
@@ -30,6 +32,8 @@ pub struct Layout {
     /// Whether the owner has asked for them.
     pub short_queries: bool,
     pub keys: Keys,
+    /// With it, the columns have tags in place of keys, and `records` counts those.
+    pub encryption: Option<Encryption>,
 }
 
 /// What formats 1 and 2 have no field for.
@@ -44,7 +48,7 @@ pub struct Keys {
 }
 
 /// As the options of the load had them, with the columns by name.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Several {
     pub also: Vec<String>,
     pub split: Option<char>,
@@ -67,12 +71,23 @@ pub enum Typed {
     Range(Match),
 }
 
-/// A key as it is stored, and the one column that can hold it.
-pub struct Target {
+/// A key as it is stored, or a tag.
+#[derive(Clone)]
+pub struct Sought {
     key: Zeroizing<Vec<u8>>,
-    place: Place,
-    pub column: usize,
     is_range: bool,
+}
+
+/// The same, with the one column of a segment that can hold it.
+pub struct Target {
+    sought: Sought,
+    pub column: usize,
+}
+
+impl Asked {
+    fn mismatch(&self, problem: Mismatch) -> Usage {
+        Usage::MismatchedKey { key: self.text.to_string(), problem }
+    }
 }
 
 impl Typed {
@@ -82,7 +97,11 @@ impl Typed {
     }
 }
 
-impl Target {
+impl Sought {
+    pub fn tag(tag: &[u8]) -> Self {
+        Self { key: tag.to_vec().into(), is_range: false }
+    }
+
     fn is(&self, key: &[u8]) -> bool {
         match (self.is_range, key) {
             (true, &[a, b, c, ..]) => *self.key == [a, b, c & 0xf0],
@@ -113,17 +132,43 @@ impl Layout {
         KeyKind::of(self.matching)
     }
 
-    /// Whether its entries may cover other keys, and so are ordered by their codes.
+    /// Whether its columns are ordered by codes, so that one has all the entries that cover a key.
     pub fn covers(&self) -> bool {
-        self.kind().cover.is_some()
+        self.kind().cover.is_some() && self.encryption.is_none()
     }
 
+    /// For records as a file has them.
     pub fn placer(&self) -> Placer {
-        Placer::new(&self.hash_secret, self.kind())
+        let placer = Placer::new(&self.hash_secret, self.kind());
+        if self.encryption.is_some() { placer.without_ranges() } else { placer }
+    }
+
+    /// For records as the columns have them.
+    pub fn column_placer(&self) -> Placer {
+        let kind = if self.encryption.is_some() { KeyKind::of(None) } else { self.kind() };
+        Placer::new(&self.hash_secret, kind)
+    }
+
+    /// How many columns of each segment a lookup of one key fetches.
+    pub fn candidates(&self) -> usize {
+        self.encryption.as_ref().map_or(1, Encryption::candidates)
+    }
+
+    /// The table's own, which only the owner's manifest has.
+    pub fn quota(&self) -> Option<NonZeroU64> {
+        self.encryption.as_ref()?.owners.as_ref()?.quota
     }
 
     /// What is looked up, as it would be stored. No error repeats what may be a password.
     pub fn spell(&self, asked: &Asked) -> Result<Zeroizing<Vec<u8>>, Usage> {
+        match self.pack(asked)? {
+            key if asked.typed != Typed::Keys || self.may_have(&key) => Ok(key),
+            _ => Err(asked.mismatch(Mismatch::LENGTH)),
+        }
+    }
+
+    /// The same whatever lengths the table's hashes have, since an update may add one.
+    fn pack(&self, asked: &Asked) -> Result<Zeroizing<Vec<u8>>, Usage> {
         let (kind, text) = (self.kind(), &asked.text[..]);
         let pack = |key: &str| Zeroizing::new(kind.pack(key).into_owned());
         match asked.typed {
@@ -134,6 +179,7 @@ impl Layout {
             Typed::Range(wanted) if self.matching != Some(wanted) => {
                 return Err(Usage::NoRange(wanted));
             }
+            Typed::Range(_) if self.encryption.is_some() => return Err(Usage::EncryptedRange),
             Typed::Range(_) => {
                 let group = pack(&Zeroizing::new(format!("{text}0")));
                 return if text.len() == 5 && group.len() == 3 {
@@ -143,13 +189,10 @@ impl Layout {
                 };
             }
         }
-        match kind.spell_typed(&self.rule().normalize(text)).map(|key| pack(&key)) {
-            Ok(key) if self.may_have(&key) => Ok(key),
+        match kind.spell_typed(&self.rule().normalize(text)) {
+            Ok(key) => Ok(pack(&key)),
             Err(_) if kind.has_passwords() => Err(Usage::NotHashed),
-            outcome => {
-                let problem = outcome.err().unwrap_or(Mismatch::LENGTH);
-                Err(Usage::MismatchedKey { key: text.to_owned(), problem })
-            }
+            Err(problem) => Err(asked.mismatch(problem)),
         }
     }
 
@@ -158,12 +201,29 @@ impl Layout {
         !self.kind().is_hex || self.keys.hash_lengths & Keys::length_bit(key) != 0
     }
 
-    /// A key that cannot be spelled gets a column like any other, and is not in it.
-    pub fn locate(&self, asked: &Asked) -> Target {
-        let key = self.spell(asked).unwrap_or_default();
-        let place = self.placer().place(&key, 0);
+    /// A key that cannot be spelled is sought like any other, and is in no column.
+    pub fn sought(&self, asked: &Asked) -> Sought {
+        let is_range = matches!(asked.typed, Typed::Range(_));
+        Sought { key: self.pack(asked).unwrap_or_default(), is_range }
+    }
+
+    /// In an encrypted table, the function's input for each entry that could answer for a key. Every
+    /// key has [as many](Self::candidates), since those that no entry can have fill the list up.
+    pub fn inputs(&self, asked: &Asked, encryption: &Encryption) -> Vec<Input> {
+        let (kind, key) = (self.kind(), self.sought(asked).key);
+        let code = kind.cover.map(|code| Zeroizing::new(code(&key)));
+        let entries = match &code {
+            Some(code) => encryption.depths.candidates(code, &(kind.cuts)(code)),
+            None => vec![&key[..]],
+        };
+        let filled = entries.into_iter().chain(std::iter::repeat(&[][..]));
+        filled.take(encryption.candidates()).map(input).collect()
+    }
+
+    pub fn locate(&self, sought: &Sought) -> Target {
+        let place = self.column_placer().place(&sought.key, 0);
         let column = self.boundaries.partition_point(|first| *first <= place).saturating_sub(1);
-        Target { key, place, column, is_range: matches!(asked.typed, Typed::Range(_)) }
+        Target { sought: sought.clone(), column }
     }
 
     /// Whether `typed` has too few commas to be any record's key.
@@ -172,16 +232,28 @@ impl Layout {
         !is_whole && typed.split(',').count() < self.key.len()
     }
 
-    /// What the target's column says of it. Records that have no key match nothing.
-    pub fn find(&self, target: &Target, column: &[u8]) -> Found {
-        let (kind, text) = (self.kind(), String::from_utf8_lossy);
+    /// What the target's column says of it.
+    pub fn find(&self, Target { sought, .. }: &Target, column: &[u8]) -> Found {
+        if self.encryption.is_none() {
+            return self.find_among(sought, column);
+        }
         let mut found = Found::default();
-        for (record, _) in Encoded::all(column).filter(|(record, _)| !record.key.is_empty()) {
+        let own = Encoded::all(column).filter(|(stored, _)| sought.is(stored.key));
+        found.sealed.extend(own.map(|(stored, _)| stored.body.to_vec()));
+        found
+    }
+
+    /// The same for plain records. Those that have no key match nothing.
+    pub(crate) fn find_among(&self, sought: &Sought, records: &[u8]) -> Found {
+        let (kind, text) = (self.kind(), String::from_utf8_lossy);
+        let own = Zeroizing::new(kind.cover.map(|code| code(&sought.key)).unwrap_or_default());
+        let mut found = Found::default();
+        for (record, _) in Encoded::all(records).filter(|(record, _)| !record.key.is_empty()) {
             let (depth, force) = match kind.cover.map(|code| code(record.key)) {
-                Some(code) if target.place.code.starts_with(&code) => {
-                    (code.len(), (kind.force)(&text(record.key), &text(&target.key)))
+                Some(code) if own.starts_with(&code) => {
+                    (code.len(), (kind.force)(&text(record.key), &text(&sought.key)))
                 }
-                None if target.is(record.key) => (0, Some(Force::Plain)),
+                None if sought.is(record.key) => (0, Some(Force::Plain)),
                 _ => continue,
             };
             if let Some(force) = force {

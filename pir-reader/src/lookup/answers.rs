@@ -7,6 +7,7 @@ use pir_protocol::Version;
 use pir_text::{KeyKind, Match};
 
 use crate::formats::manifest::Manifest;
+use crate::layout::encryption::EntryKey;
 use crate::layout::found::{Found, Hit};
 use crate::layout::table::{Asked, Layout, Typed};
 use crate::lookup::columns::Lookup;
@@ -17,6 +18,8 @@ use crate::{Notice, Record, Unlike, Usage};
 pub struct Fetched {
     pub(super) lookup: Lookup,
     pub(super) keys: Vec<Asked>,
+    /// In an encrypted table, those of each key's candidates in turn.
+    pub(super) entries: Option<Vec<EntryKey>>,
     pub(super) manifest: Arc<Manifest>,
     pub(super) session: Arc<Session>,
 }
@@ -28,7 +31,8 @@ pub struct About {
     pub columns: Arc<[String]>,
     pub key: Vec<String>,
     pub matching: Option<Match>,
-    /// The most that the records of one key can take in all its segments.
+    pub is_encrypted: bool,
+    /// What the columns that are fetched for one key take, which bounds its records.
     pub column_bytes: usize,
 }
 
@@ -55,23 +59,33 @@ impl Fetched {
 
     /// The same, for a program whose goodbye waits for no decoding.
     pub async fn decode(self) -> Answers {
-        let Self { lookup, keys, manifest, session } = self;
+        let Self { lookup, keys, entries, manifest, session } = self;
         let layout = manifest.outline.table().expect("only a table is fetched");
         let found = lookup.search(&*session.host.runtime).await;
-        let each = keys.iter().zip(found).map(|(key, found)| Answer::new(layout, key, found));
+        let found = match entries {
+            None => Vec::from_iter(found.into_iter().map(Ok)),
+            Some(entries) => {
+                let count = layout.candidates();
+                let each = keys.iter().zip(entries.chunks(count).zip(found.chunks(count)));
+                each.map(|(key, (entries, found))| open(layout, key, entries, found)).collect()
+            }
+        };
+        let each = keys.iter().zip(found).map(|(key, found)| Answer::new(layout, key, found?));
         Answers { about: About::of(&manifest, layout), each: each.collect() }
     }
 }
 
 impl About {
     pub(super) fn of(manifest: &Arc<Manifest>, layout: &Layout) -> Self {
-        let segments = manifest.segments();
+        let heights =
+            manifest.segments().into_iter().map(|one| one.outline.geometry.column_bytes());
         Self {
             version: manifest.version,
             columns: layout.names.clone(),
             key: layout.key.clone(),
             matching: layout.matching,
-            column_bytes: segments.iter().map(|one| one.outline.geometry.column_bytes()).sum(),
+            is_encrypted: layout.encryption.is_some(),
+            column_bytes: layout.candidates().saturating_mul(heights.sum()),
         }
     }
 
@@ -105,6 +119,22 @@ impl Answer {
         let is_doubtful = hits.is_empty() && key.typed == Typed::Keys;
         Ok(Self { hits, doubt: is_doubtful.then(|| doubt(layout, &key.text)).flatten() })
     }
+}
+
+/// What the entries under a key's tags say of it.
+fn open(
+    layout: &Layout,
+    key: &Asked,
+    entries: &[EntryKey],
+    under: &[Found],
+) -> Result<Found, Usage> {
+    let (sought, mut found) = (layout.sought(key), Found::default());
+    for (entry, under) in entries.iter().zip(under) {
+        for body in &under.sealed {
+            found.overrule(layout.find_among(&sought, &entry.open(body).ok_or(Usage::Unopened)?));
+        }
+    }
+    Ok(found)
 }
 
 fn doubt(layout: &Layout, key: &str) -> Option<Notice> {

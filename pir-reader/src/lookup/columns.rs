@@ -13,7 +13,7 @@ use rand::RngExt;
 
 use crate::formats::manifest::Manifest;
 use crate::layout::found::Found;
-use crate::layout::table::{Asked, Layout, Target};
+use crate::layout::table::{Layout, Sought, Target};
 use crate::lookup::call::{Call, Outcome};
 use crate::lookup::question::Question;
 use crate::random::fresh_rng;
@@ -59,7 +59,7 @@ impl Lookup {
     pub(crate) async fn fetch(
         &mut self,
         call: &mut Call<'_>,
-        keys: &[Asked],
+        keys: &[Sought],
     ) -> Result<bool, Error> {
         let segments = call.manifest.segments();
         let (form, batch) = choose(&segments, keys.len(), call.standing.get_mut().avoids_buckets);
@@ -149,7 +149,7 @@ pub(super) fn choose(
 }
 
 impl Plan {
-    fn new(segment: &Manifest, form: Form, keys: &[Asked]) -> Result<Self, Usage> {
+    fn new(segment: &Manifest, form: Form, keys: &[Sought]) -> Result<Self, Usage> {
         let batch = Batch { geometry: segment.outline.geometry, form, keys: keys.len() };
         let targets = Vec::from_iter(keys.iter().map(|key| layout(segment).locate(key)));
         // A second seed would be drawn only for some keys, so there is none.

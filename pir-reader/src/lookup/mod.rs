@@ -3,6 +3,7 @@
 pub(crate) mod answers;
 pub(crate) mod call;
 mod columns;
+mod entries;
 pub(crate) mod question;
 mod rounds;
 pub(crate) mod snapshot;

@@ -23,7 +23,7 @@ pub(super) enum Round {
     /// Hears from every seat before the first query on a version. Servers that the owner no longer
     /// trusts together could otherwise hand out the manifest of an earlier scheme, and read the key.
     Confirm,
-    /// Sends each seat fresh shares.
+    /// Sends each seat fresh shares, or blinded elements.
     Query,
 }
 

@@ -6,10 +6,11 @@ use std::sync::atomic::AtomicBool;
 
 use pir_protocol::Version;
 
-use crate::layout::table::{Asked, Typed};
+use crate::layout::table::{Asked, Layout, Typed};
 use crate::lookup::answers::{About, Fetched};
 use crate::lookup::call::Call;
 use crate::lookup::columns::{Lookup, choose};
+use crate::lookup::entries::Entries;
 use crate::session::Session;
 use crate::{Error, Record, Usage};
 
@@ -25,11 +26,21 @@ pub struct Snapshot<'a> {
     /// Once results have been given.
     version: Option<Version>,
     has_warned: AtomicBool,
+    /// How many keys are known to be still to come.
+    expected: usize,
 }
 
 impl<'a> Snapshot<'a> {
     pub(crate) fn new(session: &'a Arc<Session>, call: Call<'a>) -> Self {
-        Self { session, call, typed: Typed::Keys, version: None, has_warned: false.into() }
+        let has_warned = false.into();
+        Self { session, call, typed: Typed::Keys, version: None, has_warned, expected: 0 }
+    }
+
+    /// Says how many keys its parts will have in all, so that a list which would pass a quota is
+    /// refused before any of it is counted.
+    #[must_use]
+    pub fn expecting(self, keys: usize) -> Self {
+        Self { expected: keys, ..self }
     }
 
     /// Takes the texts for passwords, as [`Reader::get_passwords`](crate::Reader::get_passwords) does.
@@ -54,20 +65,41 @@ impl<'a> Snapshot<'a> {
     #[doc(hidden)]
     pub async fn fetch(&mut self, keys: Vec<Asked>) -> Result<Fetched, Error> {
         let (call, mut lookup) = (&mut self.call, Lookup::default());
+        let mut entries = None::<Entries>;
+        self.expected = self.expected.saturating_sub(keys.len());
         for _ in 0..MOVES {
             let manifest = call.manifest.clone();
             if self.version.is_some_and(|version| version != manifest.version) {
                 break;
             }
-            if manifest.outline.table().is_none() {
+            let Some(layout) = manifest.outline.table() else {
                 if call.refresh().await? {
                     continue;
                 }
                 return Err(call.wrong_kind());
+            };
+            // Tags of another key, or for other depths, would give a false "no such key".
+            let encryption = layout.encryption.as_ref();
+            let is_stale =
+                |own: &mut Entries| !encryption.is_some_and(|now| now.has_tags_of(&own.encryption));
+            if entries.take_if(is_stale).is_some() {
+                lookup = Lookup::default();
             }
-            if lookup.fetch(call, &keys).await? {
+            let sought = match encryption {
+                None => keys.iter().map(|key| layout.sought(key)).collect(),
+                Some(encryption) => {
+                    let entries =
+                        entries.get_or_insert_with(|| Entries::new(layout, encryption, &keys));
+                    if !entries.evaluate(call, self.expected).await? {
+                        continue;
+                    }
+                    entries.tags()
+                }
+            };
+            if lookup.fetch(call, &sought).await? {
                 self.version = self.version.or((!keys.is_empty()).then_some(manifest.version));
-                return Ok(Fetched { lookup, keys, manifest, session: self.session.clone() });
+                let (entries, session) = (entries.map(|own| own.keys), self.session.clone());
+                return Ok(Fetched { lookup, keys, entries, manifest, session });
             }
         }
         Err(Usage::Changed(call.table.clone()).into())
@@ -78,7 +110,13 @@ impl<'a> Snapshot<'a> {
     pub fn room(&self) -> usize {
         let segments = self.call.manifest.segments();
         let most = |_| choose(&segments, u32::MAX as usize, false).1;
-        self.call.manifest.outline.table().map_or(1, most)
+        (self.call.manifest.outline.table().map_or(1, most) / self.candidates()).max(1)
+    }
+
+    /// What one key counts as, against a quota.
+    #[doc(hidden)]
+    pub fn candidates(&self) -> usize {
+        self.call.manifest.outline.table().map_or(1, Layout::candidates)
     }
 
     /// The newest version, if every seat has a server that says that it holds it. It makes no query.

@@ -129,6 +129,7 @@ impl World {
             matching: None,
             short_queries: false,
             keys: Default::default(),
+            encryption: None,
         };
         let mut columns = vec![Vec::new(); SHAPE.columns];
         for row in 0..layout.records {
@@ -136,7 +137,8 @@ impl World {
             let entry = Entry { row, key: key.as_bytes(), is_copy: false };
             let record =
                 Encoder::new(layout.kind()).cells(entry, [&key, value].into_iter()).concat();
-            columns[layout.locate(&Typed::Keys.all(&[&key])[0]).column].extend(record);
+            columns[layout.locate(&layout.sought(&Typed::Keys.all(&[&key])[0])).column]
+                .extend(record);
         }
         let (signing, signer) = (Signing::new(self.audience, None), Signer::new(&self.owner));
         let sign = |table: &str, index, column: &mut [u8]| {

@@ -22,6 +22,7 @@ use super::remote::Reach;
 use crate::StoreProblem;
 use crate::store::{
     ABANDONED, Install, Medium, Opened, Part, Pieces, Recovered, Register, Slot, Standing, Table,
+    Tally,
 };
 
 /// How long a change waits for the workers, so that a version is warm when it is published.
@@ -67,7 +68,7 @@ pub(super) async fn open(
     Ok(Opened { medium: Arc::new(bucket), access, tables })
 }
 
-/// One of the two records of who may read, unless it is damaged.
+/// A record that is outside the catalog, unless it is damaged.
 async fn record<T: DeserializeOwned>(
     objects: &Objects,
     name: String,
@@ -120,6 +121,19 @@ impl Medium for Bucket {
     fn save_register(&self, register: &Register) -> Result<(), Refusal> {
         let objects = &self.reach.objects;
         objects.wait(objects.put(Register::KIND, &[&codec::encode(register)]))
+    }
+
+    fn load_tally(&self, part: usize) -> Result<Option<Tally>, Refusal> {
+        let (objects, name) = (&self.reach.objects, format!("{}/{part}", Tally::KIND));
+        objects.wait(record(objects, name, Some(Tally::default())))
+    }
+
+    fn save_tally(&self, part: usize, tally: &Tally) -> Result<(), Refusal> {
+        let (objects, name) = (&self.reach.objects, format!("{}/{part}", Tally::KIND));
+        // A gateway that has taken over meanwhile may have read the counts before this write.
+        let is_own = || (self.standing() == Standing::Change).then_some(()).ok_or(Refusal::Busy);
+        is_own()?;
+        objects.wait(objects.put(&name, &[&codec::encode(tally)])).and_then(|()| is_own())
     }
 
     fn write<'a>(

@@ -30,7 +30,7 @@ use pir_protocol::internal::{AccessList, disk};
 use pir_protocol::{Refusal, TableName, Version};
 
 use crate::store::{
-    Install, Medium, Opened, Part, Pieces, Recovered, Register, Slot, Standing, Table,
+    Install, Medium, Opened, Part, Pieces, Recovered, Register, Slot, Standing, Table, Tally,
 };
 
 #[derive(Debug)]
@@ -93,6 +93,20 @@ impl Medium for Folder {
 
     fn save_register(&self, register: &Register) -> Result<(), Refusal> {
         disk::save(&self.dir.join(Register::KIND), register).map_err(write_failed)
+    }
+
+    fn load_tally(&self, part: usize) -> Result<Option<Tally>, Refusal> {
+        match disk::load(&self.dir.join(Tally::KIND).join(part.to_string())) {
+            Ok(tally) => Ok(Some(tally.unwrap_or_default())),
+            Err(error @ FileError { problem: Problem::Io(_), .. }) => Err(files::damaged(error)),
+            Err(_) => Ok(None),
+        }
+    }
+
+    fn save_tally(&self, part: usize, tally: &Tally) -> Result<(), Refusal> {
+        let folder = self.dir.join(Tally::KIND);
+        let save = || disk::save(&folder.join(part.to_string()), tally);
+        disk::create_folder(&folder).and_then(|()| save()).map_err(write_failed)
     }
 
     fn write<'a>(

@@ -1,11 +1,12 @@
 //! One segment of one table, as one seat holds it.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use msvc_core::Backend;
 use pir_protocol::{Audience, Geometry, Refusal, Version};
 
+use super::key_share::KeyShare;
 use super::medium::Shares;
 use super::seat::SeatFile;
 use crate::scan::{Answers, Queries};
@@ -16,11 +17,12 @@ pub(crate) struct Holding {
     pub(crate) shares: Box<dyn Shares>,
     /// What queries that are under way are told, once the version is being removed.
     withdrawn: OnceLock<Refusal>,
+    key_share: OnceLock<Arc<KeyShare>>,
 }
 
 impl Holding {
     pub(super) fn new(file: SeatFile, shares: Box<dyn Shares>) -> Self {
-        Self { file, shares, withdrawn: OnceLock::new() }
+        Self { file, shares, withdrawn: OnceLock::new(), key_share: OnceLock::new() }
     }
 
     pub(crate) fn geometry(&self) -> Geometry {
@@ -42,6 +44,16 @@ impl Holding {
     /// Call this before the files go, so that their absence is not taken for damage.
     pub(super) fn withdraw(&self, refusal: Refusal) {
         self.withdrawn.get_or_init(|| refusal);
+    }
+
+    /// It blocks on the medium the first time.
+    pub(crate) fn key_share(&self) -> Result<Arc<KeyShare>, Refusal> {
+        if let Some(known) = self.key_share.get() {
+            return Ok(known.clone());
+        }
+        let read = KeyShare::read(&*self.shares);
+        self.withdrawn.get().map_or(Ok(()), |&refusal| Err(refusal))?;
+        read.inspect(|share| _ = self.key_share.set(share.clone()))
     }
 
     /// One pass for several requests. One that is malformed does not spoil the others.

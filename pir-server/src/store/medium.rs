@@ -12,6 +12,7 @@ use pir_protocol::{FileError, Id, Refusal, TableName, Version};
 
 use super::register::Register;
 use super::seat::SeatFile;
+use super::tally::Tally;
 use super::upload::{Part, Pieces};
 use crate::scan::{Answers, Queries};
 
@@ -40,6 +41,11 @@ pub(crate) trait Medium: Debug + Send + Sync {
     fn save_access(&self, list: &AccessList) -> Result<(), Refusal>;
 
     fn save_register(&self, register: &Register) -> Result<(), Refusal>;
+
+    /// One that was never saved is empty, and one that is damaged is `None`.
+    fn load_tally(&self, part: usize) -> Result<Option<Tally>, Refusal>;
+
+    fn save_tally(&self, part: usize, tally: &Tally) -> Result<(), Refusal>;
 
     /// Keeps one part, after those before it. The last one gives the way to install them all.
     fn write<'a>(

@@ -1,11 +1,13 @@
 //! The tables: which versions may be staged, published and removed, on any medium.
 
 mod holding;
+mod key_share;
 mod medium;
 mod pledge;
 mod register;
 mod seat;
 mod table;
+mod tally;
 mod upload;
 
 use std::collections::BTreeMap;
@@ -14,6 +16,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 pub(crate) use holding::Holding;
+pub(crate) use key_share::KeyShare;
+#[cfg(fuzzing)]
+pub(crate) use key_share::KeyShareFile;
 pub(crate) use medium::{Install, Medium, Segment, Shares, Standing};
 use parking_lot::{Mutex, RwLock};
 use pir_protocol::internal::frame::Body;
@@ -22,6 +27,7 @@ use pir_protocol::{Audience, Id, Refusal, TableName, Version};
 pub(crate) use register::{Recovered, Register};
 pub(crate) use seat::SeatFile;
 pub(crate) use table::{Slot, Table};
+pub(crate) use tally::Tally;
 pub(crate) use upload::{ABANDONED, Part, Pieces};
 
 /// A medium, and what was found in it.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use msvc_core::{Field, MatrixRef, Shape};
 use pir_protocol::internal::frame::Body;
 use pir_protocol::internal::limits;
-use pir_protocol::{Audience, Refusal, Scheme, with_field};
+use pir_protocol::{Refusal, with_field};
 use tokio::sync::mpsc;
 
 use super::seat::SeatFile;
@@ -31,9 +31,8 @@ pub(crate) struct Part {
 impl Part {
     /// Whether it is part of its segment, and a body of this length has it.
     pub(crate) fn fits(&self, body: u64) -> bool {
-        let Self { seat: SeatFile { geometry, seat, audience, .. }, block, columns } = self;
+        let Self { seat: SeatFile { geometry, seat, .. }, block, columns } = self;
         *seat < geometry.scheme().seats()
-            && (geometry.scheme() != Scheme::Two || *audience == Audience::Public)
             && *block > 0
             && !columns.is_empty()
             && columns.end <= geometry.shape().columns

@@ -5,6 +5,7 @@ use std::net::IpAddr;
 
 use idna::uts46::{AsciiDenyList, DnsLength, Hyphens, Uts46};
 
+use super::depth::{Cuts, Ladder, ends};
 use super::{KeyKind, Mismatch, SPELLED, Sample};
 
 pub(super) const KIND: KeyKind = KeyKind {
@@ -12,6 +13,7 @@ pub(super) const KIND: KeyKind = KeyKind {
     spelling: Some(|key| spell(without_wildcard(key))),
     typed: Some(spell),
     cover: Some(code),
+    cuts: |code| Cuts::default().with(Ladder::Labels, ends(code, 0, 0)),
     resembles,
     hint: ("domains", "a.example.com would find example.com"),
     ..SPELLED

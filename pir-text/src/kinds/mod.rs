@@ -1,6 +1,7 @@
 //! Kinds of key: how each is spelled, and apart from that, whether its entries cover other keys.
 
 mod code;
+mod depth;
 mod domain;
 mod hash;
 mod indicator;
@@ -15,6 +16,7 @@ use std::str::FromStr;
 use std::sync::LazyLock;
 
 use data_encoding::{HEXUPPER, HEXUPPER_PERMISSIVE};
+pub use depth::{Cuts, Depths};
 pub use network::{address, range_between};
 use serde::{Deserialize, Serialize};
 
@@ -63,6 +65,7 @@ const EXACT: KeyKind = KeyKind {
     is_hex: false,
     password: None,
     cover: None,
+    cuts: |_| Cuts::default(),
     force: |_, _| Some(Force::Plain),
     grouping: Grouping::Key,
     resembles: |_, _| false,
@@ -99,6 +102,8 @@ pub struct KeyKind {
     password: Option<fn(&str) -> Vec<u8>>,
     /// Without one, an entry answers only for its own key.
     pub cover: Option<Cover>,
+    /// Every prefix of a key's code that an entry which covers other keys may have as its code.
+    pub cuts: fn(code: &[u8]) -> Cuts,
     /// What an entry says of a key, given that its code is a prefix of the key's.
     pub force: fn(entry: &str, key: &str) -> Option<Force>,
     /// Which keys must stand in one column.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use super::depth::{Cuts, Ladder};
 use super::{KeyKind, Mismatch, SPELLED, Sample};
 
 pub(super) const KIND: KeyKind = KeyKind {
@@ -13,10 +14,21 @@ pub(super) const KIND: KeyKind = KeyKind {
     cover: Some(|key| {
         Network::parse(&String::from_utf8_lossy(key)).map_or(vec![0xff], Network::code)
     }),
+    cuts,
     resembles,
     hint: ("networks", "192.0.2.7 would find 192.0.2.0/24"),
     ..SPELLED
 };
+
+/// Those of the network that `code` starts with.
+pub(super) fn cuts(code: &[u8]) -> Cuts {
+    let (ladder, bits) = match code {
+        [32, bits @ ..] => (Ladder::V4Bits, bits),
+        [128, bits @ ..] => (Ladder::V6Bits, bits),
+        _ => return Cuts::default(),
+    };
+    Cuts::default().with(ladder, 1..=1 + bits.iter().take_while(|&&bit| bit <= 1).count())
+}
 
 /// A list of plain addresses does well enough with exact keys.
 fn resembles(sample: &Sample, _column: &str) -> bool {

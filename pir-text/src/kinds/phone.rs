@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::depth::{Cuts, Ladder};
 use super::{KeyKind, Mismatch, SPELLED};
 use crate::key::{fold, is_dash, is_invisible};
 
@@ -9,6 +10,9 @@ pub(super) const KIND: KeyKind = KeyKind {
     name: "phone",
     spelling: Some(spell),
     cover: Some(|key| key.strip_suffix(b"*").map_or_else(|| [key, b"."].concat(), Vec::from)),
+    cuts: |code| {
+        Cuts::default().with(Ladder::Steps, 1..=code.strip_suffix(b".").unwrap_or(code).len())
+    },
     resembles: |sample, _| sample.is_mostly(|key| key.starts_with('+') && spell(key).is_ok()),
     hint: ("phone numbers", "+1 (202) 555-0103 would find +12025550103"),
     ..SPELLED

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::depth::{Cuts, Ladder};
 use super::{EXACT, KeyKind, Mismatch, Sample};
 
 /// The longest stored prefix, in bytes.
@@ -11,6 +12,7 @@ pub(super) const KIND: KeyKind = KeyKind {
     name: "prefix",
     spelling: Some(spell),
     cover: Some(<[u8]>::to_vec),
+    cuts: |code| Cuts::default().with(Ladder::Steps, 1..=code.len()),
     resembles,
     hint: ("prefixes", "4470001234 would find 4470"),
     ..EXACT

@@ -4,7 +4,7 @@
 
 use libfuzzer_sys::fuzz_target;
 use pir_fuzz::files::kind;
-use pir_text::{Force, KeyKind, KeyRule};
+use pir_text::{Depths, Force, KeyKind, KeyRule};
 
 fuzz_target!(|data: &[u8]| {
     let [choice, text @ ..] = data else { return };
@@ -13,7 +13,11 @@ fuzz_target!(|data: &[u8]| {
     let [stored, typed] = [stored, typed].map(|text| KeyRule::default().normalize(text));
     let answer = |entry: &str, key: &str| match kind.cover {
         Some(code) if code(key.as_bytes()).starts_with(&code(entry.as_bytes())) => {
-            (kind.force)(entry, key)
+            let (own, its, mut depths) =
+                (code(entry.as_bytes()), code(key.as_bytes()), Depths::NONE);
+            depths.add(&own, &(kind.cuts)(&own));
+            let is_asked_for = depths.candidates(&its, &(kind.cuts)(&its)) == [&own];
+            (kind.force)(entry, key).inspect(|_| assert!(is_asked_for, "{entry:?} {key:?}"))
         }
         _ => (entry == key).then_some(Force::Plain),
     };

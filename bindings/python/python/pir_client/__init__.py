@@ -3,6 +3,7 @@
 from ._errors import (
     PirError,
     PirWarning,
+    QuotaError,
     ServerFault,
     UnavailableError,
     UnfinishedError,
@@ -21,6 +22,7 @@ __all__ = [
     "Owner",
     "PirError",
     "PirWarning",
+    "QuotaError",
     "Product",
     "Reader",
     "Reading",

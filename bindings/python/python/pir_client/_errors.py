@@ -1,7 +1,11 @@
 """Exceptions, one for each exit code with which `pir` fails."""
 
 from collections.abc import Iterable
+from datetime import datetime, timezone
 from typing import ClassVar, NamedTuple
+
+# A server may name any time, and not every system can show one past the year 3000.
+_LATEST = 32_503_680_000
 
 
 class ServerFault(NamedTuple):
@@ -43,6 +47,16 @@ class UnavailableError(PirError):
 
 class UnfinishedError(UnavailableError):
     """The change is recorded and may be in force, but some servers have missed it."""
+
+
+class QuotaError(UnavailableError):
+    """The call would pass the credential's quota. `until` is when the count starts again."""
+
+    def __init__(
+        self, message: str, servers: Iterable[tuple[str, str, bool, str]] = (), until: int = 0
+    ) -> None:
+        super().__init__(message, servers)
+        self.until = datetime.fromtimestamp(min(until, _LATEST), timezone.utc)
 
 
 class PirWarning(UserWarning):

@@ -64,6 +64,8 @@ class _Owner(Party):
         audience: Literal["granted", "members", "public"] | None = None,
         scheme: Scheme = "four",
         short_queries: bool = False,
+        encrypt_records: bool = False,
+        quota: int | None = None,
         max_shrink: int | None = None,
         reading: Reading | None = None,
     ) -> Call[int]:
@@ -71,6 +73,9 @@ class _Owner(Party):
 
         It is refused if the table loses more than `max_shrink` percent of its records. Without
         that, a loss of more than half is a warning. `match="name"` does no fuzzy matching.
+
+        With `encrypt_records`, a reader can open only the records that it asks for, and `quota`
+        limits what each credential may look up in a day.
         """
         layout = {
             "key": [key] if isinstance(key, str) else list(key),
@@ -83,6 +88,8 @@ class _Owner(Party):
             "range_end": range_end,
             "audience": audience,
             "short_queries": short_queries,
+            "encrypt_records": encrypt_records,
+            "quota": quota,
             "max_shrink": _percent(max_shrink),
         }
         return self._native.load(name, *_sources.records(source, reading), layout, scheme), int
@@ -130,22 +137,39 @@ class _Owner(Party):
         )
         return job, Updated._make
 
-    def _grant(self, reader: str, tables: Iterable[str] | None = None) -> Call[Credential]:
-        """Lets `reader` query `tables`, or every table, with a verification key of its own."""
-        return self._native.grant(reader, None if tables is None else strings(tables)), _same
+    def _grant(
+        self, reader: str, tables: Iterable[str] | None = None, *, quota: int | None = None
+    ) -> Call[Credential]:
+        """Lets `reader` query `tables`, or every table, with a verification key of its own.
+
+        A `quota` takes the place of each encrypted table's own. Granting a name again replaces
+        both its tables and its quota.
+        """
+        return self._native.grant(reader, None if tables is None else strings(tables), quota), _same
 
     def _invite(
-        self, reader: str, tables: Iterable[str], *, expires: datetime | None = None
+        self,
+        reader: str,
+        tables: Iterable[str],
+        *,
+        expires: datetime | None = None,
+        quota: int | None = None,
     ) -> Call[Credential]:
-        """Lets `reader` query those of `tables` whose audience is members. It asks no server."""
-        return self._invite_many([reader], tables, expires=expires)[0], lambda made: made[0]
+        """Lets `reader` query those of `tables` whose audience is members. It tells no server."""
+        job, _ = self._invite_many([reader], tables, expires=expires, quota=quota)
+        return job, lambda made: made[0]
 
     def _invite_many(
-        self, readers: Iterable[str], tables: Iterable[str], *, expires: datetime | None = None
+        self,
+        readers: Iterable[str],
+        tables: Iterable[str],
+        *,
+        expires: datetime | None = None,
+        quota: int | None = None,
     ) -> Call[list[Credential]]:
         """As `invite` for each of `readers`, with one write to the disk for all."""
         end = None if expires is None else max(0, int(expires.timestamp()))
-        return self._native.invite(strings(readers), strings(tables), end), list
+        return self._native.invite(strings(readers), strings(tables), end, quota), list
 
     def _invite_public(self) -> Call[Credential]:
         """The credential with which anyone can query the public tables. It holds no secret."""

@@ -1,5 +1,6 @@
 //! The owner's short commands, and those that print the command's own manuals.
 
+use std::num::NonZeroU64;
 use std::path::Path;
 
 use clap::CommandFactory;
@@ -8,6 +9,7 @@ use pir_client::{Error, Owner, Revocation, ServerFault};
 use crate::arguments::{Arguments, ServerCommand};
 use crate::context::Context;
 use crate::failure::Failure;
+use crate::invite::with_quota;
 use crate::status::{how_to_forget, scope, unconfirmed};
 use crate::terminal::{counted, note, results, warn};
 
@@ -79,28 +81,37 @@ pub(crate) async fn grant(
     reader: &str,
     out: &Path,
     tables: &[String],
+    quota: Option<NonZeroU64>,
     context: &Context,
 ) -> Result<(), Failure> {
     let tables: Vec<_> = tables.iter().map(String::as_str).collect();
     let owner = context.owner()?;
-    let before = owner.readers()?.remove(reader).map(|reader| reader.tables);
+    let before = owner.readers()?.remove(reader);
+    owner.check_destination(reader, out)?;
     context.progress.spin("Checking shares");
-    owner.grant_to_file(reader, (!tables.is_empty()).then_some(&tables), out).await?;
+    owner
+        .grant_with_quota(reader, (!tables.is_empty()).then_some(&tables), quota)
+        .await?
+        .write(out)?;
     context.progress.clear();
     let granted = owner.readers()?.remove(reader).and_then(|reader| reader.tables);
     let loaded = owner.tables()?;
     for table in granted.iter().flatten().filter(|table| !loaded.contains(table)) {
         warn(format_args!("`{table}` is not loaded; the grant covers it once it is"));
     }
-    if let Some(before) = before.filter(|before| *before != granted) {
+    if let Some(old) = before.as_ref().and_then(|before| before.quota).filter(|_| quota.is_none()) {
+        warn(format_args!("{reader} had a quota of {old}, and now has only each table's own"));
+    }
+    if let Some(before) = before.map(|before| before.tables).filter(|before| *before != granted) {
         warn(format_args!(
             "{reader} had {}; the change holds for earlier credentials too",
             scope(&before)
         ));
     }
     note(format_args!(
-        "Wrote {out:?}, with which {reader} can query {}. Keep it secret.",
-        scope(&granted)
+        "Wrote {out:?}, with which {reader} can query {}{}. Keep it secret.",
+        scope(&granted),
+        with_quota(quota)
     ));
     Ok(())
 }

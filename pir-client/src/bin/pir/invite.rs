@@ -1,5 +1,6 @@
 //! `pir invite`: its arguments, and what it says.
 
+use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
@@ -10,7 +11,7 @@ use pir_client::{Audience, Owner};
 
 use crate::context::Context;
 use crate::failure::Failure;
-use crate::terminal::{note, warn};
+use crate::terminal::{grouped, note, warn};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -26,16 +27,23 @@ pub(crate) struct Arguments {
     /// Its last day in UTC, as 2030-12-31, or its end, as 2030-12-31T17:00:00+01:00 [default: never]
     #[arg(long, value_name = "DATE", value_parser = expiry)]
     expires: Option<Timestamp>,
+    /// What it may look up in a day in each encrypted table [default: the table's quota]
+    #[arg(long, value_name = "N", value_parser = quota)]
+    quota: Option<NonZeroU64>,
     /// Write the credential with which anyone can read the public tables
-    #[arg(long, conflicts_with_all = ["reader", "tables", "expires"])]
+    #[arg(long, conflicts_with_all = ["reader", "tables", "expires", "quota"])]
     public: bool,
 }
 
 pub(crate) async fn run(arguments: Arguments, context: &Context) -> Result<(), Failure> {
-    let (Arguments { reader, out, tables, expires, .. }, owner) = (arguments, context.owner()?);
+    let (Arguments { reader, out, tables, expires, quota, .. }, owner) =
+        (arguments, context.owner()?);
     let Some(reader) = reader else { return public(owner, out).await };
     let tables = Vec::from_iter(tables.iter().map(String::as_str));
-    let credential = owner.invite_to_file(&reader, &tables, expires.map(SystemTime::from), &out)?;
+    owner.check_destination(&reader, &out)?;
+    let end = expires.map(SystemTime::from);
+    let credential = owner.invite_with_quota(&[&reader], &tables, end, quota).await?.remove(0);
+    credential.write(&out)?;
     for table in &tables {
         if owner.table(table).await?.is_none_or(|table| table.audience == Audience::Granted) {
             warn(format_args!(
@@ -45,8 +53,9 @@ pub(crate) async fn run(arguments: Arguments, context: &Context) -> Result<(), F
     }
     let until = expires.map(|end| format!(" until {end}")).unwrap_or_default();
     note(format_args!(
-        "Wrote {out:?}, with which {reader} can query {}{until}. Keep it secret.\nIts ID is {}.",
+        "Wrote {out:?}, with which {reader} can query {}{until}{}. Keep it secret.\nIts ID is {}.",
         tables.join(", "),
+        with_quota(quota),
         credential.id()
     ));
     Ok(())
@@ -78,6 +87,15 @@ pub(crate) fn real_file() -> impl TypedValueParser<Value = PathBuf> {
         true => Err("a secret goes to a file, not to standard output"),
         false => Ok(path),
     })
+}
+
+pub(crate) fn quota(text: &str) -> Result<NonZeroU64, &'static str> {
+    text.parse().map_err(|_| "expected a whole number from 1, such as 10000")
+}
+
+/// The end of a sentence about a credential.
+pub(crate) fn with_quota(quota: Option<NonZeroU64>) -> String {
+    quota.map(|quota| format!(", with a quota of {} a day", grouped(quota))).unwrap_or_default()
 }
 
 fn expiry(text: &str) -> Result<Timestamp, &'static str> {

@@ -1,8 +1,6 @@
 //! Loading any kind of file, and saying how it was read and what it costs.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use msvc_core::polynomial::Decomposition;
 use pir_client::{
@@ -14,8 +12,9 @@ use pir_protocol::internal::ByteSize;
 use serde_json::{Value, json};
 
 use crate::arguments::{Placing, Target};
-use crate::context::{Context, detached};
+use crate::context::Context;
 use crate::failure::Failure;
+use crate::maker::Maker;
 use crate::query::to_json;
 use crate::status::{matched_as, nature};
 use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
@@ -23,18 +22,17 @@ use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
 pub(crate) async fn run(
     Target { name, audience, placing }: Target,
     json: bool,
-    gauge: Option<(u64, Arc<AtomicU64>)>,
-    make: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
+    maker: Maker,
     context: &Context,
 ) -> Result<(), Failure> {
     let start = Instant::now();
     if let Some(name) = name.as_ref().filter(|name| name.parse::<TableName>().is_err()) {
         return Err(Error::from(Usage::BadName(name.clone())).into());
     }
-    if placing.scheme() == Scheme::Two && audience != Some(Audience::Public) {
+    if placing.scheme() == Scheme::Two && audience != Some(Audience::Public) && !maker.encrypts {
         return Err(Error::from(Usage::TwoNeedsPublic).into());
     }
-    let read = read(gauge, make, context);
+    let read = maker.run(context);
     let Some(name) = name.filter(|_| !placing.dry_run) else {
         let dataset = read.await?;
         describe(&dataset, &placing, !json, context)?;
@@ -66,24 +64,6 @@ pub(crate) async fn run(
         summary["version"] = json!(version);
     }
     print(summary)
-}
-
-/// Makes a dataset on another thread, and shows how much of its file has been read.
-pub(crate) async fn read(
-    gauge: Option<(u64, Arc<AtomicU64>)>,
-    make: impl FnOnce() -> Result<Dataset, Error> + Send + 'static,
-    context: &Context,
-) -> Result<Dataset, Error> {
-    context.progress.spin("Reading");
-    let mut made = std::pin::pin!(detached(make));
-    loop {
-        if let Ok(outcome) = tokio::time::timeout(Duration::from_millis(200), &mut made).await {
-            return outcome;
-        }
-        if let Some((size, done)) = &gauge {
-            context.progress.advance(done.load(Relaxed).min(*size), *size);
-        }
-    }
 }
 
 pub(crate) fn conclude(
@@ -127,6 +107,9 @@ fn as_json(dataset: &Dataset, scheme: Scheme) -> Result<Value, Failure> {
         "keys": table.keys,
         "repeated_keys": table.repeated_keys,
         "respelled_keys": table.respelled.as_ref().map_or(0, |respelled| respelled.keys),
+        "encrypted": table.candidates.is_some(),
+        "candidates": table.candidates,
+        "quota": table.quota,
         "share_bytes": geometry.share_bytes(),
         "server_bytes": geometry.seat_bytes(0),
         "lookup_bytes": dataset.lookup_bytes(geometry),
@@ -159,6 +142,9 @@ pub(crate) fn describe(
         _ => {}
     }
     cost_facts(dataset, dataset.geometry(placing.scheme())?, &mut facts);
+    if let Summary::Table(table) = dataset.summary() {
+        facts.row(["a reader", &what_a_reader_learns(table)]);
+    }
     note(facts.render("  ").trim_end());
 
     if let Summary::Matrix(matrix) = dataset.summary() {
@@ -207,6 +193,18 @@ fn table_facts(table: &TableSummary, facts: &mut Grid) {
         "records",
         &format!("{} ({} encoded)", grouped(description.records), ByteSize(table.encoded_bytes)),
     ]);
+}
+
+fn what_a_reader_learns(table: &TableSummary) -> String {
+    let Some(candidates) = table.candidates else {
+        return "learns whole columns, and so can copy the table".to_owned();
+    };
+    let limit = match table.quota.map(|quota| quota.get()) {
+        Some(quota) => format!("up to {} a day", counted(quota / candidates as u64, "key")),
+        None => "with no quota".to_owned(),
+    };
+    let each = (candidates > 1).then(|| format!(" (a key counts as {candidates} candidates)"));
+    format!("learns only what it asks for, {limit}{}", each.unwrap_or_default())
 }
 
 fn matrix_facts(matrix: &MatrixSummary, facts: &mut Grid) {

@@ -9,8 +9,10 @@ mod failure;
 mod get;
 mod invite;
 mod load;
+mod maker;
 mod miss;
 mod query;
+mod readers;
 mod remedy;
 mod serve;
 mod signals;
@@ -27,7 +29,8 @@ use arguments::{Arguments, Command, MatrixCommand, PolyCommand};
 use context::Context;
 use failure::Failure;
 use futures_util::FutureExt;
-use pir_client::{Dataset, MatrixOptions, PolynomialOptions, Vector};
+use maker::Maker;
+use pir_client::{Dataset, Error, MatrixOptions, PolynomialOptions, Vector};
 use remedy::Need;
 use source::{Source, input};
 use tokio::runtime::{Builder, Runtime};
@@ -97,15 +100,9 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Server(command) => admin::server(command, context).await,
         Command::Load(load) => {
             let options = load.serving.options(load.table, load.target.audience, context);
+            options.check().map_err(Error::from)?;
             let (file, _) = Source::new(load.file, load.limits)?.read(context).await?;
-            load::run(
-                load.target,
-                load.json,
-                file.gauge(),
-                move || Dataset::table(file, &options),
-                context,
-            )
-            .await
+            load::run(load.target, load.json, Maker::table(file, options), context).await
         }
         Command::Update(update) => update::run(update, context).await,
         Command::Sync(sync) => sync::run(sync, context).await,
@@ -115,8 +112,9 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Status { json } => status::run(json, context).await,
         Command::Drop { name } => admin::drop_table(&name, context).await,
         Command::Reshare { name } => load::reshare(&name, context).await,
-        Command::Grant { reader, out, tables } => {
-            admin::grant(&reader, &out, &tables, context).await
+        Command::Readers { json } => readers::run(json, context).await,
+        Command::Grant { reader, out, tables, quota } => {
+            admin::grant(&reader, &out, &tables, quota, context).await
         }
         Command::Invite(invite) => invite::run(invite, context).await,
         Command::Revoke { reader } => admin::revoke(&reader, context).await,
@@ -124,8 +122,13 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             let mut options = MatrixOptions::default();
             (options.read, options.audience) = (reading.options(), target.audience);
             (options.modular, options.transpose) = (modular, transpose);
-            load::run(target, false, None, move || Dataset::matrix(input(file), &options), context)
-                .await
+            load::run(
+                target,
+                false,
+                Maker::new(move || Dataset::matrix(input(file), &options)),
+                context,
+            )
+            .await
         }
         Command::Matrix(MatrixCommand::Apply { name, file, json, missing_as_zero, reading }) => {
             let vector = Vector::from_file(input(file), reading.options());
@@ -134,14 +137,8 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Poly(PolyCommand::Load { file, target, encoding }) => {
             let mut options = PolynomialOptions::default();
             (options.encoding, options.audience) = (encoding, target.audience);
-            load::run(
-                target,
-                false,
-                None,
-                move || Dataset::polynomial(input(file), &options),
-                context,
-            )
-            .await
+            let maker = Maker::new(move || Dataset::polynomial(input(file), &options));
+            load::run(target, false, maker, context).await
         }
         Command::Poly(PolyCommand::Eval { name, point }) => {
             query::evaluate(&name, &point, context).await

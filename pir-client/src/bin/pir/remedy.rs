@@ -56,7 +56,7 @@ impl Need {
 pub(crate) fn advised(blamed: &ServerFault) -> String {
     let remedy = match blamed.fault {
         Fault::Behind { .. } => "; see the owner's `pir status`",
-        Fault::TooOld => "; upgrade its `pir-server`",
+        Fault::TooOld | Fault::TooOldToEncrypt => "; upgrade its `pir-server`",
         Fault::Refused(Refusal::NoManifest) => "; the owner should run `pir grant` again",
         Fault::Link(LinkError::WrongIdentity) => "; compare with the line that `pir-server` prints",
         Fault::Link(LinkError::Stalled) => " (see --timeout)",
@@ -84,7 +84,7 @@ fn for_usage(usage: &Usage) -> Option<String> {
         }
         Usage::AddressTaken(one) => format!("first run `pir server remove {}`", one.id),
         Usage::NoSuchServer(_) => "`pir server list` gives their IDs".into(),
-        Usage::NoSuchReader(_) => "`pir status` lists those who are granted".into(),
+        Usage::NoSuchReader(_) => "`pir readers` lists them".into(),
         Usage::NoSuchRemovedServer(_) => {
             "`pir status` lists them, and one that has a seat needs `pir server remove` first"
                 .into()

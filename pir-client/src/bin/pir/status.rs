@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::failure::Failure;
+use crate::invite::with_quota;
 use crate::query::to_json;
 use crate::terminal::{Grid, last_results};
 
@@ -113,9 +114,12 @@ fn particulars(table: &TableStatus) -> String {
         _ => None,
     };
     let short = table.short_queries.then(|| "with short queries".to_owned());
+    let encrypted = table.candidates.map(|_| "encrypted".to_owned() + &with_quota(table.quota));
     let segments = table.segments.filter(|&count| count > 1).map(|n| format!("in {n} segments"));
-    Vec::from_iter([nature(table)].into_iter().chain(audience).chain(short).chain(segments))
-        .join(", ")
+    Vec::from_iter(
+        [nature(table)].into_iter().chain(audience).chain(short).chain(encrypted).chain(segments),
+    )
+    .join(", ")
 }
 
 /// Such as `matrix` or `table keyed by name, country`.
@@ -182,6 +186,9 @@ fn as_json(status: &Status) -> Value {
             "key": table.key,
             "segments": table.segments,
             "short_queries": table.short_queries,
+            "encrypted": table.key.is_some().then_some(table.candidates.is_some()),
+            "candidates": table.candidates,
+            "quota": table.quota,
             "audience": table.audience.to_string(),
             "match": table.matching.map(|matching| matching.to_string()),
         })

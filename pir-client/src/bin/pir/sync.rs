@@ -2,12 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use pir_client::{Dataset, Error, SyncOptions, Updated, Usage};
+use pir_client::{Error, SyncOptions, Updated, Usage};
 use serde_json::json;
 
 use crate::arguments::{self, Placing};
 use crate::context::Context;
 use crate::failure::Failure;
+use crate::maker::Maker;
 use crate::remedy::Need;
 use crate::source::{Source, without_secrets};
 use crate::terminal::{counted, last_results, note, warn};
@@ -84,8 +85,7 @@ impl Job {
 
         let (start, table) = (Instant::now(), options.table.clone());
         let (input, mark) = self.source.read(context).await?;
-        let dataset =
-            load::read(input.gauge(), move || Dataset::table(input, &table), context).await?;
+        let dataset = Maker::table(input, table).run(context).await?;
         load::describe(&dataset, placing, !self.json, context)?;
         if placing.dry_run {
             return self.print(json!({ "outcome": "loaded", "version": null }));
@@ -129,11 +129,16 @@ fn outcome(outcome: &str, updated: &Updated) -> serde_json::Value {
 
 /// No later run could go better.
 fn is_in_the_command_line(failure: &Failure) -> bool {
-    use Usage::{BadName, NotUpdatable, OtherOption, ShortQueries, TwoNeedsPublic};
     matches!(
         failure,
         Failure::Client(Error::Usage(
-            BadName(_) | NotUpdatable(..) | OtherOption { .. } | ShortQueries | TwoNeedsPublic
+            Usage::BadName(_)
+                | Usage::NotUpdatable(..)
+                | Usage::OtherOption { .. }
+                | Usage::ShortQueries
+                | Usage::TwoNeedsPublic
+                | Usage::EncryptedPublic
+                | Usage::QuotaUnbound
         ))
     )
 }

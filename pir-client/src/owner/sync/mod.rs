@@ -15,8 +15,6 @@ pub use self::options::SyncOptions;
 use super::Owner;
 use super::home::wait_for_lock;
 use super::source::{Applied, Notes, Source};
-use super::update::tiers;
-use crate::dataset::Entries;
 use crate::host::blocking;
 use crate::sort::Sorted;
 use crate::update::change::{Change, Counts, Table};
@@ -58,6 +56,7 @@ impl Owner {
             let is_read_alike = notes.reading.under(&options.table.read) == notes.reading;
             applied = notes.applied.filter(|applied| is_read_alike && applied.is_of(&call, &table));
         } else {
+            options.table.check()?;
             self.check_servers(options.scheme.unwrap_or_default()).await?;
         }
         Ok(Syncing { owner: self, name, options, source, exists, applied, _lock })
@@ -77,13 +76,13 @@ impl Syncing<'_> {
 
     /// Makes the table. `mark` is whatever the source says of its present state.
     pub async fn load(self, dataset: Dataset, mark: Vec<u8>) -> Result<Updated, Error> {
-        let (Summary::Table(summary), Entries::Table(columns), Some(layout)) =
-            (dataset.summary(), &dataset.entries, dataset.layout())
+        let (Summary::Table(summary), Some(copy), Some(layout)) =
+            (dataset.summary(), dataset.plain.clone(), dataset.layout())
         else {
             return Err(Usage::NotUpdatable(self.name, dataset.content.kind()).into());
         };
         let (keys, records) = (summary.keys, summary.description.records);
-        let (copy, digest) = (columns.records.clone(), dataset.history.digest.unwrap_or_default());
+        let digest = dataset.history.digest.unwrap_or_default();
         let notes = Notes::new(layout, &self.options.table.read);
         let notes = Notes { max_shrink: self.options.table.max_shrink, ..notes };
         // Before the load, so that no kill can leave a table without them.
@@ -127,9 +126,8 @@ impl Syncing<'_> {
             (None, None) => return Err(Usage::Changed(self.name).into()),
         };
         if self.options.is_dry_run {
-            let segments = call.manifest.segments();
-            let counts = change.count(&tiers(&segments[segments.len() - 1]))?;
-            return Ok(counts.into_updated(call.manifest.version, segments.len(), change.warnings));
+            let (counts, segments) = (change.count()?, call.manifest.segments().len());
+            return Ok(counts.into_updated(call.manifest.version, segments, change.warnings));
         }
         let digest = change.digest.unwrap_or_default();
         let (updated, _) = owner.apply(&mut edit, call, change).await?;

@@ -57,6 +57,8 @@ impl SyncOptions {
             ("--range-end", differ(key.range_end.as_slice(), range_end.as_slice())),
             ("--audience", is_other(self.table.audience, outline.audience())),
             ("--short-queries", self.table.short_queries && !layout.short_queries),
+            ("--encrypt-records", self.table.encrypt_records && layout.encryption.is_none()),
+            ("--quota", is_other(self.table.quota.map(Some), layout.quota())),
             ("--field", is_other(self.field, outline.geometry.field())),
             ("--scheme", is_other(self.scheme, outline.geometry.scheme())),
         ];

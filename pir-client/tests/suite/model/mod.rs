@@ -13,10 +13,19 @@ use world::World;
 
 #[test]
 fn nothing_acknowledged_is_lost_or_doubled_and_nothing_ended_comes_back() {
-    let (mut world, mut faults) = (World::new(setting("PIR_TEST_SEED", 1)), 0);
+    run(setting("PIR_TEST_SEED", 1) * 2);
+}
+
+#[test]
+fn the_same_holds_where_the_keyed_table_is_the_encrypted_one() {
+    run(setting("PIR_TEST_SEED", 1) * 2 + 1);
+}
+
+fn run(seed: u64) {
+    let (mut world, mut faults) = (World::new(seed), 0);
     // Every kind comes once, and then they come by chance.
     let mut kinds = vec![0, 3, 6, 9, 11, 12, 14, 17];
-    while faults < setting("PIR_TEST_MODEL_FAULTS", 100) {
+    while faults < setting("PIR_TEST_MODEL_FAULTS", 60) {
         world.step += 1;
         let chance = world.rng.random_range(0..60);
         let was_a_fault = match kinds.pop_if(|_| world.step % 5 == 0).unwrap_or(chance) {

@@ -14,7 +14,8 @@ use crate::rig::{Clock, Guest, Outcome, RUNTIME, Rig, Script};
 /// Enough for two tiers above the oldest segment.
 pub(super) const KEYS: usize = 5000;
 pub(super) const HOMES: [&str; 2] = ["home", "copy"];
-/// `t` is keyed and for granted readers. `log` is keyed by row, and for members.
+/// `t` is keyed and for granted readers. `log` is keyed by row, and for members. One of the two has
+/// encrypted records: `t` if the seed is odd.
 pub(super) const TABLES: [&str; 2] = ["t", "log"];
 
 /// Each key's values. Those of `log` are its row numbers.
@@ -38,6 +39,7 @@ pub(super) struct World {
     /// A reader whom one of the homes has granted since.
     pub(super) newcomer: Option<String>,
     pub(super) ended: Vec<Ended>,
+    encrypted: &'static str,
     pub(super) counts: BTreeMap<String, usize>,
 }
 
@@ -57,6 +59,7 @@ impl World {
             tables: [("t", t), ("log", log)].into(),
             newcomer: None,
             ended: Vec::new(),
+            encrypted: TABLES[1 - seed as usize % 2],
             counts: BTreeMap::new(),
         };
         TABLES.into_iter().for_each(|table| world.succeed("home", &world.load(table)));
@@ -73,7 +76,8 @@ impl World {
         rows.sort_by_key(|(key, _)| key.len());
         self.rig.write("whole.csv", csv(rows));
         let options = if table == "log" { "--by-row --audience members" } else { "" };
-        format!("load whole.csv --name {table} --header {options}")
+        let encryption = if table == self.encrypted { "--encrypt-records" } else { "" };
+        format!("load whole.csv --name {table} --header {options} {encryption}")
     }
 
     pub(super) fn any_home(&mut self) -> &'static str {

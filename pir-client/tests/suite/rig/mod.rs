@@ -25,7 +25,7 @@ pub(crate) use metrics::{metric, until};
 pub(crate) use node::{Node, free_port};
 use pir_client::{Credential, Options, Owner, Reader, Version};
 pub(crate) use publisher::Publisher;
-pub(crate) use raw::{Guest, ask};
+pub(crate) use raw::{Guest, ask, exchange};
 pub(crate) use run::{Outcome, binaries, pir};
 pub(crate) use script::{Script, Step};
 use serde_json::{Value, json};

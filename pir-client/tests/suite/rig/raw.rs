@@ -36,7 +36,7 @@ impl Rig {
         Guest { identity, introduction: credential.introduction().unwrap().into() }
     }
 
-    fn credential(&self, reader: &str) -> Credential {
+    pub(crate) fn credential(&self, reader: &str) -> Credential {
         Credential::parse(&std::fs::read(self.path(&format!("{reader}.pir"))).unwrap()).unwrap()
     }
 }
@@ -67,10 +67,21 @@ impl Guest {
 
 /// Sends a request with no body.
 pub(crate) async fn ask(line: &Arc<Line>, request: &Request) -> Result<Response, LinkError> {
+    Ok(exchange(line, request, &[]).await?.0)
+}
+
+/// The same with a body each way.
+pub(crate) async fn exchange(
+    line: &Arc<Line>,
+    request: &Request,
+    body: &[u8],
+) -> Result<(Response, Vec<u8>), LinkError> {
     let (mut send, receive) =
         line.connection.open_bi().await.map_err(|end| quic::classify(&end))?;
-    let _ = frame::send(&mut send, request, &[], &mut line.pace(PATIENCE)).await;
-    Ok(frame::receive(receive, 1 << 20, line.pace(PATIENCE)).await?.0)
+    let body = [Bytes::copy_from_slice(body)];
+    let _ = frame::send(&mut send, request, &body, &mut line.pace(PATIENCE)).await;
+    let (response, mut body) = frame::receive(receive, 1 << 20, line.pace(PATIENCE)).await?;
+    Ok((response, body.read_all(usize::MAX).await?))
 }
 
 impl Node {

@@ -15,7 +15,7 @@ use pir_server::internal::{Call, Handler, Reply, Service};
 pub(crate) enum Step<'a> {
     /// It has arrived, and nothing is done yet.
     Before(&'a Request),
-    /// It is done. This is the body of a query, and the body of the reply to come.
+    /// It is done. This is the body of a query or an evaluation, and the body of the reply to come.
     After(&'a Request, &'a [u8], &'a mut Vec<u8>),
 }
 
@@ -103,6 +103,10 @@ impl Service for Scripted {
             if tokio::task::block_in_place(|| released.recv()).is_ok() {
                 return Refusal::Busy.into();
             }
+        }
+        if let Request::Evaluate { .. } = request {
+            query = call.body.read_all(usize::MAX).await.unwrap_or_default().into();
+            call.body = query.clone().into();
         }
         if matches!(request, Request::Query { .. } | Request::QuerySegments { .. }) {
             if *self.script.stalls.lock() {

@@ -4,13 +4,15 @@
 //! pass over them all, so an outline with an odd tag is of format 3, which is otherwise format 2.
 
 use pir_protocol::internal::codec;
-use pir_text::Look;
+use pir_text::{Depths, Look};
+use zeroize::Zeroizing;
 
 use crate::formats::outline::Outline;
+use crate::layout::encryption::{Encryption, OwnersPart};
 use crate::layout::table::Several;
 
 /// In the order of their tags. Each takes as many bytes after an update as before, whatever that changed.
-const EXTENSIONS: [Extension; 4] = [
+const EXTENSIONS: [Extension; 6] = [
     // A kind of key that format 2 has no number for, by name.
     Extension {
         tag: 1,
@@ -54,6 +56,33 @@ const EXTENSIONS: [Extension; 4] = [
             Some(())
         },
     },
+    Extension {
+        tag: 7,
+        write: |outline| {
+            let Encryption { public_key, shares, depths, .. } = outline.encryption()?;
+            Some(codec::encode(&(public_key, shares, &depths.to_bytes()[..])))
+        },
+        read: |outline, bytes| {
+            let (public_key, shares, depths) = codec::decode(bytes)?;
+            let depths = Depths::from_bytes(depths)?;
+            outline.table_mut()?.encryption =
+                Some(Encryption { public_key, shares, depths, owners: None });
+            Some(())
+        },
+    },
+    Extension {
+        tag: 8,
+        write: |outline| {
+            let OwnersPart { secret, usual_bytes, quota } =
+                outline.encryption()?.owners.as_ref()?;
+            Some(codec::encode(&(secret, usual_bytes, quota)))
+        },
+        read: |outline, bytes| {
+            let (secret, usual_bytes, quota) = codec::decode(bytes)?;
+            outline.encryption_mut()?.owners = Some(OwnersPart { secret, usual_bytes, quota });
+            Some(())
+        },
+    },
 ];
 
 struct Extension {
@@ -73,10 +102,10 @@ pub(super) fn bind(outline: &Outline) -> bool {
 }
 
 /// A list of tags with their bytes, or nothing at all in place of an empty one.
-pub(super) fn encode(outline: &Outline) -> Vec<u8> {
-    let write = |one: &Extension| Some((one.tag, (one.write)(outline)?));
+pub(super) fn encode(outline: &Outline) -> Zeroizing<Vec<u8>> {
+    let write = |one: &Extension| Some((one.tag, Zeroizing::new((one.write)(outline)?)));
     let all = Vec::from_iter(EXTENSIONS.iter().filter_map(write));
-    if all.is_empty() { Vec::new() } else { codec::encode(&all) }
+    Zeroizing::new(if all.is_empty() { Vec::new() } else { codec::encode(&all) })
 }
 
 /// The zeros that pad an outline are an empty list.
@@ -116,6 +145,7 @@ mod tests {
             matching: None,
             short_queries: false,
             keys: Default::default(),
+            encryption: None,
         };
         let geometry =
             Geometry::new(Scheme::Four, FieldKind::Binary, Shape { rows: 64, columns: 1 });
@@ -124,7 +154,7 @@ mod tests {
 
         assert!(decode(&mut outline, b"\x02\x01\x04name\x64\x01?\0\0").is_some());
         assert_eq!(outline.table().unwrap().matching, Some(Match::Name));
-        assert!(encode(&outline) == b"\x01\x01\x04name" && bind(&outline));
+        assert!(*encode(&outline) == b"\x01\x01\x04name" && bind(&outline));
         assert!(decode(&mut outline, b"\x01\x65\x01?").is_none());
         assert!(decode(&mut outline, b"\x01\x01\x05fuzzy").is_none());
     }

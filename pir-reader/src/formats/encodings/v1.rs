@@ -92,6 +92,7 @@ impl Head {
                 matching: None,
                 short_queries: false,
                 keys: table::Keys::default(),
+                encryption: None,
             }),
             Content::Matrix(layout) => layout::Content::Matrix(layout),
             Content::Polynomial(layout) => layout::Content::Polynomial(layout),

@@ -1,5 +1,6 @@
 //! One job on one table: it carries out on real servers what the rounds ask for.
 
+mod evaluate;
 mod query;
 mod verify;
 mod witness;
@@ -16,6 +17,7 @@ use parking_lot::Mutex;
 use pir_protocol::internal::Ability;
 use pir_protocol::{LinkError, TableName};
 
+pub(crate) use self::evaluate::Evaluation;
 use self::query::Query;
 use super::question::Question;
 use super::rounds::{End, Facts, Heard, Input, Output, Round, Rounds, Verdict};
@@ -39,6 +41,12 @@ pub(crate) struct Outcome<F: Field> {
     /// The call has moved to a newer version, or met a server that will not take its buckets.
     /// Products hold only for the segments that it keeps.
     pub(crate) has_moved: bool,
+}
+
+/// What a round of queries asks of each seat.
+enum Job<'a, F: Field> {
+    Multiply(&'a [Question<F>]),
+    Evaluate(&'a Evaluation),
 }
 
 impl<'a> Call<'a> {
@@ -83,12 +91,12 @@ impl<'a> Call<'a> {
 
     /// Asks all known servers for a newer version, and tells whether the call moved to one.
     pub(crate) async fn refresh(&mut self) -> Result<bool, Error> {
-        Ok(self.run::<Binary>(Round::Refresh, &[]).await?.has_moved)
+        Ok(self.run::<Binary>(Round::Refresh, Job::Multiply(&[])).await?.has_moved)
     }
 
     /// When the version cannot be served: moves to a newer one, or gives the error.
     pub async fn recover(&mut self) -> Result<(), Error> {
-        self.run::<Binary>(Round::Recover, &[]).await.map(drop)
+        self.run::<Binary>(Round::Recover, Job::Multiply(&[])).await.map(drop)
     }
 
     /// Asks the newest segments a question each, all in one form and for as many keys.
@@ -96,17 +104,19 @@ impl<'a> Call<'a> {
         &mut self,
         questions: &[Question<F>],
     ) -> Result<Outcome<F>, Error> {
-        self.run(Round::Query, questions).await
+        self.run(Round::Query, Job::Multiply(questions)).await
+    }
+
+    /// Has every seat evaluate, unless the call moves to a newer version first.
+    pub(crate) async fn evaluate(&mut self, evaluation: &Evaluation) -> Result<bool, Error> {
+        Ok(!self.run::<Binary>(Round::Query, Job::Evaluate(evaluation)).await?.has_moved)
     }
 
     /// The rounds never see a question, so neither what is sent nor whether it fails depends on one.
-    async fn run<F: Field>(
-        &mut self,
-        first: Round,
-        questions: &[Question<F>],
-    ) -> Result<Outcome<F>, Error> {
+    async fn run<F: Field>(&mut self, first: Round, job: Job<'_, F>) -> Result<Outcome<F>, Error> {
         let (session, host) = (self.session, &self.session.host);
-        let has_buckets = questions.iter().any(|question| question.members.is_some());
+        let has_buckets =
+            matches!(job, Job::Multiply(all) if all.iter().any(|one| one.members.is_some()));
         let mut rounds = Rounds::new(first, has_buckets, host.timeout);
         let known = session.known_links().await;
         let (mut input, mut products, mut proved) = (Input::Ready, Vec::new(), None);
@@ -130,10 +140,18 @@ impl<'a> Call<'a> {
                 Output::Ask(Round::Query, chosen, witnesses) => {
                     let query =
                         Query { session, table: &self.table, manifest: &self.manifest, chosen };
-                    let (heard, verified, liars) = query.ask(questions, witnesses).await;
-                    liars.into_iter().for_each(|(link, fault)| self.exclude(&link, fault));
-                    products = verified;
-                    Input::Heard(heard)
+                    Input::Heard(match job {
+                        Job::Multiply(questions) => {
+                            let (heard, verified, liars) = query.ask(questions, witnesses).await;
+                            liars.into_iter().for_each(|(link, fault)| self.exclude(&link, fault));
+                            products = verified;
+                            heard
+                        }
+                        Job::Evaluate(evaluation) => {
+                            let if_current = !self.standing.lock().is_fresh;
+                            query.evaluate(evaluation, if_current, witnesses).await
+                        }
+                    })
                 }
                 Output::Ask(_, chosen, witnesses) => {
                     let asks =

@@ -1,7 +1,8 @@
 //! A spelled indicator: its code, and what it covers.
 
 use super::pattern;
-use crate::kinds::network::Network;
+use crate::kinds::depth::{Cuts, Ladder, ends};
+use crate::kinds::network::{self, Network};
 use crate::kinds::{Force, domain};
 
 /// A boundary in a manifest is no longer. Past this, the reader alone tells entries apart.
@@ -126,6 +127,21 @@ impl<'a> Entry<'a> {
     fn has_host_of(&self, key: &Self) -> bool {
         self.host.trim_matches(['[', ']']) == key.host.trim_matches(['[', ']'])
     }
+}
+
+/// Those of its host, and then of its path. A code that was cut short covers only its equals.
+pub(super) fn cuts(code: &[u8]) -> Cuts {
+    let code = &code[..code.len().min(CODE_BYTES - 1)];
+    let host = code.split(|&byte| byte == URL || byte == MAIL).next().unwrap_or_default();
+    let cuts = match host.first() {
+        Some(&DOMAIN) => Cuts::default().with(Ladder::Labels, ends(host, 0, 0)),
+        _ => network::cuts(host),
+    };
+    if code.get(host.len()) != Some(&URL) {
+        return cuts;
+    }
+    let query = (host.len()..code.len()).find(|&at| code[at] == b'?').unwrap_or(code.len());
+    cuts.with(Ladder::Steps, ends(&code[..query], host.len(), b'/'))
 }
 
 /// An IPv6 address is in brackets, and has colons of its own.

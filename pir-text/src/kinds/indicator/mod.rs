@@ -20,6 +20,7 @@ pub(super) const KIND: KeyKind = KeyKind {
     typed: Some(|key| spell::typed(key).map(Into::into)),
     has_ranges: true,
     cover: Some(|key| Entry::of(&String::from_utf8_lossy(key)).code()),
+    cuts: entry::cuts,
     force: |entry, key| Entry::of(entry).force(&Entry::of(key)),
     // The rules of one host have its code, and the reader compares the rest.
     grouping: Grouping::Code,

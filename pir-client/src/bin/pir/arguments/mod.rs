@@ -2,6 +2,7 @@
 
 mod file;
 
+use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -55,6 +56,7 @@ pub(crate) enum Command {
     #[command(after_help = "Examples:\n  pir load cities.csv --name cities --key name\n  \
         pir load prices.xlsx --name prices --key shop --key item --dry-run\n  \
         pir load feed.txt --name threats --match indicator\n  \
+        pir load feed.csv --name paid --encrypt-records --quota 10000\n  \
         pir load https://example.com/dump.json.gz --name dump")]
     Load(Load),
     /// Change some records of a table, at the cost of the change
@@ -108,7 +110,7 @@ pub(crate) enum Command {
     #[command(after_help = "Examples:\n  pir grant alice --out alice.pir\n  \
         pir grant bob --out bob.pir --table cities --table prices")]
     Grant {
-        /// A name for the reader; granting it again changes its tables
+        /// A name for the reader; granting it again changes its tables and its quota
         reader: String,
         /// Where to write the credential
         #[arg(long, value_name = "FILE", value_parser = invite::real_file())]
@@ -116,6 +118,9 @@ pub(crate) enum Command {
         /// Allow only this table; repeat for more [default: all, later ones too]
         #[arg(long = "table", value_name = "NAME")]
         tables: Vec<String>,
+        /// What it may look up in a day in each encrypted table [default: the table's quota]
+        #[arg(long, value_name = "N", value_parser = invite::quota)]
+        quota: Option<NonZeroU64>,
     },
     /// Write a credential for a member or for the public, with no server
     #[command(
@@ -123,6 +128,13 @@ pub(crate) enum Command {
         pir invite --public --out public.pir"
     )]
     Invite(invite::Arguments),
+    /// List grants and invitations, with their tables, expiry, quota and today's use
+    #[command(after_help = "Example:\n  pir readers --json")]
+    Readers {
+        /// Print a line of JSON for each
+        #[arg(long)]
+        json: bool,
+    },
     /// End a reader's access, open connections included
     #[command(after_help = "Example:\n  pir revoke alice")]
     Revoke {
@@ -272,6 +284,12 @@ pub(crate) struct Serving {
     /// Make lookups on a large table several times smaller; the privacy of keys then rests on AES
     #[arg(long, help_heading = SERVING)]
     pub(crate) short_queries: bool,
+    /// Let a reader open only the records that it asks for, at the cost of a second round trip
+    #[arg(long, help_heading = SERVING)]
+    pub(crate) encrypt_records: bool,
+    /// What each credential may look up in a day in the encrypted table [default: no limit]
+    #[arg(long, value_name = "N", value_parser = invite::quota, help_heading = SERVING)]
+    pub(crate) quota: Option<NonZeroU64>,
     /// Refuse to replace a table if it loses more of its records than this [default: warn past 50]
     #[arg(long, value_name = "PERCENT", value_parser = percent, help_heading = SERVING)]
     pub(crate) max_shrink: Option<u8>,
@@ -317,7 +335,7 @@ pub(crate) struct Target {
 
 #[derive(Args)]
 pub(crate) struct Placing {
-    /// three or four servers (private against any one), nine (against any two), or two for a public table [default: four]
+    /// three or four servers (private against any one), nine (against any two), or two for a public or encrypted table [default: four]
     #[arg(long, value_name = "S", help_heading = SERVING)]
     pub(crate) scheme: Option<Scheme>,
     /// Only say how the file reads and what it would cost or change
@@ -452,6 +470,8 @@ impl Serving {
         options.scratch = context.sorting_folder();
         options.audience = audience;
         options.short_queries = self.short_queries;
+        options.encrypt_records = self.encrypt_records;
+        options.quota = self.quota;
         options.max_shrink = self.max_shrink;
         options
     }

@@ -77,6 +77,8 @@ pub(super) enum Part {
     Traffic,
     /// `pir serve`, with a lone caller and with 500; only run when named
     Serve,
+    /// Encrypted records against plain ones; only run when named
+    Encryption,
 }
 
 impl Arguments {
@@ -105,6 +107,7 @@ impl Arguments {
             Part::Audiences => 60.0 + 420.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Traffic => 40.0 + 240.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Serve => 30.0 + 100.0 * self.sizes.last().map_or(0.0, gibibytes),
+            Part::Encryption => 40.0 + 360.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),
         };

@@ -74,7 +74,10 @@ struct Probed {
 
 impl Service for Probed {
     async fn call(&self, mut call: Call) -> Reply {
-        if !matches!(call.request, Request::Query { .. } | Request::QuerySegments { .. }) {
+        if !matches!(
+            call.request,
+            Request::Query { .. } | Request::QuerySegments { .. } | Request::Evaluate { .. }
+        ) {
             return self.honest.call(call).await;
         }
         let Ok(query) = call.body.read_all(2 * limits::VECTOR_BYTES).await else {

@@ -8,6 +8,7 @@ mod audiences;
 mod bare;
 mod child;
 mod deployment;
+mod encryption;
 mod kernels;
 mod lookups;
 mod paper;
@@ -69,7 +70,7 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
         context.progress.spin("Kernels");
         report.kernels = Some(detached(move || kernels::measure(size)).await?);
     }
-    for part in [Part::Updates, Part::Audiences, Part::Traffic, Part::Serve] {
+    for part in [Part::Updates, Part::Audiences, Part::Traffic, Part::Serve, Part::Encryption] {
         let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&part)) else {
             continue;
         };
@@ -85,6 +86,9 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
                 report.audiences = audiences::measure(table, folder, arguments, context).await?
             }
             Part::Serve => report.serve = serve::measure(table, folder, arguments, context).await?,
+            Part::Encryption => {
+                report.encryption = encryption::measure(table, folder, arguments, context).await?
+            }
             _ => report.traffic = traffic::measure(table, folder, arguments, context).await?,
         }
     }

@@ -31,6 +31,7 @@ pub(super) struct Report {
     pub(super) audiences: Vec<Figure>,
     pub(super) traffic: Vec<Figure>,
     pub(super) serve: Vec<Figure>,
+    pub(super) encryption: Vec<Figure>,
     pub(super) paper: Vec<paper::Row>,
     #[serde(rename = "targets")]
     pub(super) ratios: Vec<Ratio>,
@@ -51,6 +52,7 @@ impl Report {
             audiences: Vec::new(),
             traffic: Vec::new(),
             serve: Vec::new(),
+            encryption: Vec::new(),
             paper: Vec::new(),
             ratios: Vec::new(),
         }
@@ -85,6 +87,7 @@ impl Report {
             ("Audiences and matching, under four", &self.audiences),
             ("Lists, short queries and a real link, under four", &self.traffic),
             ("Lookups through `pir serve`, under four", &self.serve),
+            ("Encrypted records, under four", &self.encryption),
         ];
         for (title, figures) in parts.into_iter().filter(|(_, figures)| !figures.is_empty()) {
             let mut grid = Grid::default();

@@ -120,7 +120,8 @@ async fn look_up(
     output: impl Output,
     context: &Context,
 ) -> Result<(), Failure> {
-    let (mut snapshot, has_warned) = (reader.snapshot(table).await?, Arc::<AtomicBool>::default());
+    let (mut snapshot, has_warned) =
+        (reader.snapshot(table).await?.expecting(keys.len()), Arc::<AtomicBool>::default());
     let size = keys.len().div_ceil(keys.len().div_ceil(PART_KEYS));
     if size < keys.len() {
         context.progress.spin("Looking up");

@@ -1,6 +1,7 @@
 //! Why a request has no result: a status, a code for programs, and the cause for people.
 
 use std::fmt;
+use std::time::UNIX_EPOCH;
 
 use hyper::StatusCode;
 use pir_client::{Error, Fault, Refusal, ServerFault, Usage};
@@ -20,6 +21,7 @@ pub(super) enum Code {
     TooSlow,
     TooLarge,
     TooManyCallers,
+    OverQuota,
     NoRangeTable,
     Lied,
     Unavailable,
@@ -44,7 +46,7 @@ impl Code {
             Self::WrongMethod => StatusCode::METHOD_NOT_ALLOWED,
             Self::TooSlow => StatusCode::REQUEST_TIMEOUT,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::TooManyCallers => StatusCode::TOO_MANY_REQUESTS,
+            Self::TooManyCallers | Self::OverQuota => StatusCode::TOO_MANY_REQUESTS,
             Self::NoRangeTable => StatusCode::NOT_IMPLEMENTED,
             Self::Lied => StatusCode::BAD_GATEWAY,
             Self::Unavailable | Self::AccessEnded => StatusCode::SERVICE_UNAVAILABLE,
@@ -64,7 +66,15 @@ impl Problem {
 
     /// Whether it may go away with no change to the command line or to the table.
     pub(super) fn may_pass(&self) -> bool {
-        matches!(self.code, Code::Lied | Code::Unavailable | Code::AccessEnded)
+        matches!(self.code, Code::Lied | Code::Unavailable | Code::AccessEnded | Code::OverQuota)
+    }
+
+    /// In how many seconds the same request may fare better. A server's word counts for a day at most.
+    pub(super) fn retry_after(&self) -> u64 {
+        let Some(Refusal::OverQuota { until, .. }) = ServerFault::over_quota(&self.servers) else {
+            return 1;
+        };
+        until.saturating_sub(UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()).clamp(1, 86_400)
     }
 
     pub(super) fn to_json(&self) -> Value {
@@ -90,6 +100,7 @@ impl From<Error> for Problem {
                 Code::NoSuchTable
             }
             _ if ServerFault::end_of_access(faults).is_some() => Code::AccessEnded,
+            _ if ServerFault::over_quota(faults).is_some() => Code::OverQuota,
             // One server's word is not enough to blame the caller.
             _ if faults.iter().filter(is_forbidden).count() > 1 => Code::NotGranted,
             _ => Code::Unavailable,

@@ -67,15 +67,18 @@ impl Routes {
         self.watch.failed(&problem);
         let mut response = respond(JSON, (to_json(&problem.to_json()) + "\n").into());
         *response.status_mut() = problem.code.status();
+        let text = HeaderValue::from_static;
         let (name, value) = match problem.code {
-            Code::Unauthorized => (header::WWW_AUTHENTICATE, "Bearer"),
+            Code::Unauthorized => (header::WWW_AUTHENTICATE, text("Bearer")),
             Code::WrongMethod => {
-                (header::ALLOW, Route::of(&head).map_or("", |route| route.methods()))
+                (header::ALLOW, text(Route::of(&head).map_or("", |route| route.methods())))
             }
-            Code::TooManyCallers => (header::RETRY_AFTER, "1"),
+            Code::TooManyCallers | Code::OverQuota => {
+                (header::RETRY_AFTER, problem.retry_after().into())
+            }
             _ => return response,
         };
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
+        response.headers_mut().insert(name, value);
         response
     }
 

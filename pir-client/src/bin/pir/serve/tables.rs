@@ -92,10 +92,12 @@ impl Tables {
 
     async fn probe_range(&self, table: &TableName) -> Result<About, Problem> {
         let about = self.probe(table).await?;
-        Some(about).filter(|about| about.kind().has_passwords()).ok_or_else(|| {
-            let cause = format!("`{table}` was not loaded with --passwords, as --range needs");
-            Problem::new(Code::NoRangeTable, cause)
-        })
+        let lack = match (about.kind().has_passwords(), about.is_encrypted) {
+            (true, false) => return Ok(about),
+            (false, _) => "was not loaded with --passwords, as --range needs",
+            (true, true) => "has encrypted records, and so no ranges for --range",
+        };
+        Err(Problem::new(Code::NoRangeTable, format!("`{table}` {lack}")))
     }
 
     /// Only a table tells which server has which seat. Until there is one, as many servers must

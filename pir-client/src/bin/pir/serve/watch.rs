@@ -39,7 +39,9 @@ impl Watch {
 
     pub(super) fn failed(&self, problem: &Problem) {
         *self.counts.lock().errors.entry(problem.code).or_default() += 1;
-        problem.servers.iter().for_each(|fault| self.count(fault));
+        if problem.code != Code::OverQuota {
+            problem.servers.iter().for_each(|fault| self.count(fault));
+        }
         if problem.code.status().is_server_error() {
             self.warn(problem.to_string());
         }

@@ -1,5 +1,7 @@
 //! What the server does for each request.
 
+mod evaluation;
+
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,10 +12,12 @@ use pir_protocol::internal::{RegisterReport, Report, Request, Response, Tag, lim
 use pir_protocol::{Audience, Id, LinkError, Refusal, TableName, Version};
 use tokio::sync::Semaphore;
 
+use self::evaluation::Evaluate;
 use crate::access::{Access, Sealed};
 use crate::admission::{Lease, Pools, Rate};
 use crate::caller::{Caller, Party};
 use crate::metrics::Metrics;
+use crate::quotas::Quotas;
 use crate::scan::Queries;
 use crate::scheduler::Scheduler;
 use crate::service::{Call, Reply, Service};
@@ -24,9 +28,11 @@ use crate::{Config, Error};
 const LEAST_LEASE_BYTES: usize = 4 << 10;
 /// How long a change waits for a gateway to be sure of its store. An owner waits longer.
 const STANDING_PATIENCE: Duration = Duration::from_secs(20);
+/// The same for a reader whose request must be counted. It then tries again by itself.
+const COUNTING_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Each takes one of the runtime's 512 blocking threads, of which the medium may need more to finish.
-const MANIFEST_READS: usize = 64;
+const MEDIUM_TURNS: usize = 64;
 
 /// The service that a server runs. Clones share their state.
 #[derive(Clone, Debug)]
@@ -34,11 +40,12 @@ pub struct Handler {
     pub(crate) access: Arc<Access>,
     pub(crate) store: Arc<Store>,
     pub(crate) metrics: Arc<Metrics>,
+    pub(crate) quotas: Arc<Quotas>,
     memory: Arc<Pools>,
     reader_rate: Arc<Rate>,
     stranger_rate: Arc<Rate>,
     scheduler: Arc<Scheduler>,
-    manifest_reads: Arc<Semaphore>,
+    medium_turns: Arc<Semaphore>,
 }
 
 impl Service for Handler {
@@ -56,13 +63,14 @@ impl Handler {
         let scheduler = Scheduler::start(config.threads, config.backend, metrics.clone());
         Ok(Self {
             access: Arc::new(Access::new(config.owner, access, medium.clone())),
+            quotas: Arc::new(Quotas::new(medium.clone())),
             store: Arc::new(Store::new(medium, tables, config.limits.stored_bytes)),
             metrics,
             memory: Arc::new(Pools::new(queued, queued, queued)),
             reader_rate: Arc::new(Rate::new(config.limits.rate)),
             stranger_rate: Arc::new(Rate::new(config.limits.stranger_rate)),
             scheduler: Arc::new(scheduler.map_err(Error::Threads)?),
-            manifest_reads: Arc::new(Semaphore::new(MANIFEST_READS)),
+            medium_turns: Arc::new(Semaphore::new(MEDIUM_TURNS)),
         })
     }
 
@@ -111,6 +119,14 @@ impl Handler {
             Request::QuerySegments { table, version, segments, count, form } => {
                 return self.query(&caller, &table, version, segments, (form, count), body).await;
             }
+            Request::Evaluate { table, version, count, more, if_current } => {
+                let request = Evaluate { table, version, count, more, if_current };
+                return self.evaluate(&caller, request, body).await;
+            }
+            Request::KeepKeyShare { table, version, quota } => {
+                self.keep_key_share(table, version, quota, body).await?;
+            }
+            Request::Usage => return self.usage(&caller).await,
             Request::ReadShare { table, version, share, first, count } => {
                 let holding = store.holding(&table, version)?;
                 let (position, columns) = holding.span(share, first, count)?;
@@ -191,6 +207,10 @@ impl Handler {
                     | Request::PledgeOf { .. }
             );
         let (needed, patience) = match only_reads || caller.party != Party::Owner {
+            // The gateway that it has replaced may still be counting.
+            true if matches!(request, Request::Evaluate { .. }) => {
+                (Standing::Change, COUNTING_PATIENCE)
+            }
             true => (Standing::Read, Duration::ZERO),
             false => (Standing::Change, STANDING_PATIENCE),
         };
@@ -212,6 +232,9 @@ impl Handler {
         let queries = match (request, caller.party) {
             (Request::Query { count, .. }, _) => cost(Form::Plain, *count),
             (Request::QuerySegments { count, form, .. }, _) => cost(*form, *count),
+            (Request::Evaluate { count, .. }, _) => {
+                (*count).clamp(1, limits::ELEMENTS).div_ceil(64)
+            }
             (Request::Current { .. }, Party::Granted(_)) => 0,
             _ => 1,
         };
@@ -264,15 +287,14 @@ impl Handler {
             (self.segments(caller, table, version, 1)?.remove(0), self.memory.clone());
         // The first lease bounds how many may wait for the medium.
         let (party, waiting) = (caller.party, self.lease(caller, 0)?);
-        let turn = self.manifest_reads.clone().acquire_owned().await;
-        let (lease, sealed) = on_disk(move || {
-            let _turn = turn;
-            let len = holding.shares.manifest_len(reader)? as usize;
-            drop(waiting);
-            let lease = memory.take(party, len.max(LEAST_LEASE_BYTES)).ok_or(Refusal::Busy)?;
-            Ok((lease, holding.shares.manifest(reader)?))
-        })
-        .await?;
+        let (lease, sealed) = self
+            .on_medium(move || {
+                let len = holding.shares.manifest_len(reader)? as usize;
+                drop(waiting);
+                let lease = memory.take(party, len.max(LEAST_LEASE_BYTES)).ok_or(Refusal::Busy)?;
+                Ok((lease, holding.shares.manifest(reader)?))
+            })
+            .await?;
         Ok(Reply::with_body(Response::Manifest(version), vec![sealed], lease))
     }
 
@@ -342,6 +364,19 @@ impl Handler {
         }
         let store = self.store.clone();
         on_disk(move || store.publish(&table, version)).await
+    }
+
+    /// As [`on_disk`], for work that readers can cause.
+    async fn on_medium<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        let turn = self.medium_turns.clone().acquire_owned().await;
+        on_disk(move || {
+            let _turn = turn;
+            work()
+        })
+        .await
     }
 
     fn lease(&self, caller: &Caller, bytes: usize) -> Result<Lease, Refusal> {
