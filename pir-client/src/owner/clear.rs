@@ -4,7 +4,7 @@
 //! the home remembers it, and keeps telling it, until it reports that it holds nothing.
 
 use futures_util::future::join_all;
-use pir_protocol::internal::{Report, Request};
+use pir_protocol::internal::{Ability, Report, Request};
 use pir_protocol::{Refusal, ServerAddress, TableName, Version};
 use pir_reader::internal::Link;
 
@@ -66,7 +66,10 @@ impl Owner {
     ) -> Vec<Result<Report, ServerFault>> {
         let clearings = self.links(servers).into_iter().map(|link| async move {
             let cleared = match self.connect(&link, wait).await {
-                Ok(()) => clear(&link, edit).await,
+                Ok(()) => {
+                    let transport = &self.session.host.transport;
+                    clear(&link, edit, transport.can(&link.address, Ability::Encryption)).await
+                }
                 Err(error) => Err(error.into()),
             };
             cleared.map_err(|fault| link.blame(fault))
@@ -75,10 +78,14 @@ impl Owner {
     }
 }
 
-async fn clear(link: &Link, edit: &Edit) -> Result<Report, Fault> {
+async fn clear(link: &Link, edit: &Edit, knows_quotas: bool) -> Result<Report, Fault> {
     let is_removed = edit.state.retired.contains(&link.address);
     let admitted = match is_removed {
-        true => link.change(&Request::Admit(edit.state.access_list()), &[]).await,
+        true => {
+            let mut list = edit.state.access_list();
+            list.grants.retain(|_, grant| knows_quotas || grant.quota.is_none());
+            link.change(&Request::Admit(list), &[]).await
+        }
         false => Ok(()),
     };
     // A full disk takes no list, and it is the drops that make room.

@@ -57,10 +57,14 @@ impl Owner {
             }
         }
         let losses = self.losses(&edit, &table, &outline, dataset.max_shrink).await?;
+        let is_encrypted = outline.encryption().is_some();
         let replacement = Replacement { table: &table, base: None, outline, note: None };
         let loaded = self.replace_with(&mut edit, replacement, dataset.entries).await?;
         self.home.unreported(&table).clear()?;
         self.source(&table).replace(notes)?;
+        if is_encrypted {
+            self.source(&table).mark_encrypted()?;
+        }
         losses.into_iter().for_each(|loss| self.options.caution(loss));
         Ok(loaded)
     }

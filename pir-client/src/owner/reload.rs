@@ -25,11 +25,14 @@ impl Owner {
         let call = Call::start_fresh(&self.session, table.clone()).await.map_err(Error::from);
         // The cache still has the manifest of a table that was dropped.
         let is_live = |old: &Manifest| edit.past.dropped.get(table) < Some(&old.version);
-        if let Seen::Manifest(old) = self.session.seen(table).await
-            && is_live(&old)
-            && old.outline.encryption().is_some()
-            && new.encryption.is_none()
-        {
+        let live = edit.state.tables.get(table).and_then(|entry| entry.live.as_ref());
+        let was_encrypted = match self.session.seen(table).await {
+            Seen::Manifest(old) if live.is_none_or(|live| old.version >= live.version) => {
+                is_live(&old) && old.outline.encryption().is_some()
+            }
+            _ => live.is_some() && self.source(table).is_marked_encrypted(),
+        };
+        if was_encrypted && new.encryption.is_none() {
             return Err(Usage::EncryptionUnnamed(table.clone()).into());
         }
         let call = match call {

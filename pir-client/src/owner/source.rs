@@ -107,6 +107,15 @@ impl Source {
         new.filter(|new| new.reading != Reading::default()).map_or(Ok(()), |new| self.save(&new))
     }
 
+    /// It outlasts the cache and the servers, so that no reload after their loss opens the table.
+    pub(super) fn mark_encrypted(&self) -> Result<(), FileError> {
+        disk::write(&self.create()?.join("encrypted"), &[])
+    }
+
+    pub(super) fn is_marked_encrypted(&self) -> bool {
+        self.folder.join("encrypted").exists()
+    }
+
     pub(super) fn has_copy(&self) -> bool {
         self.folder.join("copy").exists()
     }

@@ -279,3 +279,30 @@ fn what_would_undo_it_or_do_nothing_is_refused() {
             .contains("--quota 50 and is not now")
     );
 }
+
+#[test]
+fn a_load_that_gives_readers_less_ends_the_old_version_at_once() {
+    let rig = Rig::new(4);
+    let mut kept = Vec::new();
+    for options in ["", "--encrypt-records", "--encrypt-records --quota 9", "--encrypt-records"] {
+        rig.load_with(Edition(1), options);
+        let status = rig.run("status --json").json().remove(0);
+        kept.push(status["servers"][0]["tables"][0]["versions"].as_array().unwrap().len());
+    }
+    assert_eq!(kept, [1, 1, 1, 2]);
+}
+
+#[test]
+fn a_plain_reload_is_refused_even_once_the_cache_and_the_servers_have_lost_the_table() {
+    let mut rig = Rig::new(4);
+    rig.load_with(Edition(1), "--encrypt-records");
+    std::fs::remove_dir_all(rig.path("home/cache")).unwrap();
+    for node in &mut rig.nodes {
+        node.kill();
+        std::fs::remove_dir_all(node.dir.join("tables")).unwrap();
+        node.restart();
+    }
+    assert!(rig.run("load t.csv --name t").fails(2).contains("add --encrypt-records"));
+    rig.run("drop t").ok();
+    rig.load(Edition(2));
+}

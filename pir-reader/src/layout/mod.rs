@@ -15,6 +15,7 @@ use crate::Kind;
 
 /// What the matrix's entries mean.
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "a manifest has one, and most are tables")]
 pub enum Content {
     Table(table::Layout),
     Matrix(matrix::Layout),

@@ -7,6 +7,7 @@ use pir_protocol::Geometry;
 use pir_protocol::internal::Secret;
 use pir_protocol::internal::batch::Form;
 use pir_text::{Force, KeyKind, KeyRule, Look, Match, Mismatch};
+use rand::RngExt;
 use zeroize::Zeroizing;
 
 use super::encoding::Encoded;
@@ -15,6 +16,7 @@ use super::found::Found;
 use super::place::{Place, Placer};
 use super::record::Record;
 use crate::Usage;
+use crate::random::fresh_rng;
 
 /// A table's part of its manifest.
 #[derive(Clone)]
@@ -208,7 +210,7 @@ impl Layout {
     }
 
     /// In an encrypted table, the function's input for each entry that could answer for a key. Every
-    /// key has [as many](Self::candidates), since those that no entry can have fill the list up.
+    /// key has [as many](Self::candidates), since random ones fill the list up.
     pub fn inputs(&self, asked: &Asked, encryption: &Encryption) -> Vec<Input> {
         let (kind, key) = (self.kind(), self.sought(asked).key);
         let code = kind.cover.map(|code| Zeroizing::new(code(&key)));
@@ -217,7 +219,13 @@ impl Layout {
             None => vec![&key[..]],
         };
         let filled = entries.into_iter().chain(std::iter::repeat(&[][..]));
-        filled.take(encryption.candidates()).map(input).collect()
+        // Equal inputs would have one column, and a list takes less time to place the fewer it has.
+        let mut rng = fresh_rng();
+        let or_random = |entry: &[u8]| {
+            let random = rng.random::<[u8; 32]>();
+            input(if entry.is_empty() { &random } else { entry })
+        };
+        filled.take(encryption.candidates()).map(or_random).collect()
     }
 
     pub fn locate(&self, sought: &Sought) -> Target {

@@ -12,6 +12,7 @@ use crate::layout::found::{Found, Hit};
 use crate::layout::table::{Asked, Layout, Typed};
 use crate::lookup::columns::Lookup;
 use crate::session::Session;
+use crate::transport::host::aside;
 use crate::{Notice, Record, Unlike, Usage};
 
 /// Verified columns that have yet to be searched.
@@ -60,18 +61,11 @@ impl Fetched {
     /// The same, for a program whose goodbye waits for no decoding.
     pub async fn decode(self) -> Answers {
         let Self { lookup, keys, entries, manifest, session } = self;
-        let layout = manifest.outline.table().expect("only a table is fetched");
-        let found = lookup.search(&*session.host.runtime).await;
-        let found = match entries {
-            None => Vec::from_iter(found.into_iter().map(Ok)),
-            Some(entries) => {
-                let count = layout.candidates();
-                let each = keys.iter().zip(entries.chunks(count).zip(found.chunks(count)));
-                each.map(|(key, (entries, found))| open(layout, key, entries, found)).collect()
-            }
-        };
-        let each = keys.iter().zip(found).map(|(key, found)| Answer::new(layout, key, found?));
-        Answers { about: About::of(&manifest, layout), each: each.collect() }
+        let (runtime, is_encrypted) = (&*session.host.runtime, entries.is_some());
+        let found = lookup.search(runtime).await;
+        let finish = move || Answers::new(&manifest, &keys, entries.as_deref(), found);
+        // Only entries that are present get opened, so that must hold up no packet.
+        if is_encrypted { aside(runtime, finish).await } else { finish() }
     }
 }
 
@@ -95,6 +89,25 @@ impl About {
 }
 
 impl Answers {
+    fn new(
+        manifest: &Arc<Manifest>,
+        keys: &[Asked],
+        entries: Option<&[EntryKey]>,
+        found: Vec<Found>,
+    ) -> Self {
+        let layout = manifest.outline.table().expect("only a table is fetched");
+        let found = match entries {
+            None => Vec::from_iter(found.into_iter().map(Ok)),
+            Some(entries) => {
+                let count = layout.candidates();
+                let each = keys.iter().zip(entries.chunks(count).zip(found.chunks(count)));
+                each.map(|(key, (entries, found))| open(layout, key, entries, found)).collect()
+            }
+        };
+        let each = keys.iter().zip(found).map(|(key, found)| Answer::new(layout, key, found?));
+        Self { about: About::of(manifest, layout), each: each.collect() }
+    }
+
     /// The records of each key. The session's listener hears of the first doubt, unless it has been warned.
     pub fn into_records(
         self,

@@ -24,8 +24,11 @@ pub(crate) struct Entries {
 impl Entries {
     /// Some keys take longer to spell, so that is done for all before the first request.
     pub(crate) fn new(layout: &Layout, encryption: &Encryption, keys: &[Asked]) -> Self {
-        let inputs = keys.iter().flat_map(|key| layout.inputs(key, encryption)).collect();
-        Self { encryption: encryption.clone(), inputs, keys: Vec::new(), next: None }
+        // Neither list may grow, which would leave a copy that is not wiped.
+        let count = keys.len() * encryption.candidates();
+        let mut inputs = Vec::with_capacity(count);
+        keys.iter().for_each(|key| inputs.extend_from_slice(&layout.inputs(key, encryption)));
+        Self { encryption: encryption.clone(), inputs, keys: Vec::with_capacity(count), next: None }
     }
 
     /// Has all that is missing evaluated. Gives `false` if the call moves to another version.

@@ -238,7 +238,11 @@ impl Store {
         // The version is live whatever happens here, and the sweep tries again.
         let _ = self.close_pledge(name, version);
         let surplus = self.tables.read()[name].surplus(previous);
-        let _ = self.remove(name, |_, old| surplus.contains(&old));
+        // A load that encrypts a table or lowers its quota must leave readers no way round that.
+        let is_load = self.holding(name, version).is_ok_and(|new| new.below().is_none());
+        let _ = self.remove(name, |table, old| {
+            surplus.contains(&old) || is_load && old < version && table.gives_more(old, version)
+        });
         Ok(())
     }
 

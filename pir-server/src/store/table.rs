@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -136,6 +137,15 @@ impl Table {
         };
         let kept = replaced.iter().copied().take(SPARE_SEGMENTS).take_while(is_kept).count();
         replaced[kept..].iter().map(|(version, _)| **version).collect()
+    }
+
+    /// Whether `new` is encrypted, and `old` is plain or has a higher quota. It blocks on the medium.
+    pub(super) fn gives_more(&self, old: Version, new: Version) -> bool {
+        let quota = |version| {
+            let share = self.segments(version, limits::SEGMENTS).ok()?.pop()?.key_share().ok()?;
+            Some(share.quota.unwrap_or(NonZeroU64::MAX))
+        };
+        quota(new).is_some_and(|new| quota(old).is_none_or(|old| old > new))
     }
 
     /// Stops serving a version. Returns its maps, which keep its room on disk until dropped.

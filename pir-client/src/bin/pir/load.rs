@@ -200,11 +200,16 @@ fn what_a_reader_learns(table: &TableSummary) -> String {
         return "learns whole columns, and so can copy the table".to_owned();
     };
     let limit = match table.quota.map(|quota| quota.get()) {
-        Some(quota) => format!("up to {} a day", counted(quota / candidates as u64, "key")),
+        Some(quota) if candidates == 1 => format!("up to {} a day", counted(quota, "key")),
+        Some(quota) => format!("up to {} a day", counted(quota, "candidate")),
         None => "with no quota".to_owned(),
     };
-    let each = (candidates > 1).then(|| format!(" (a key counts as {candidates} candidates)"));
-    format!("learns only what it asks for, {limit}{}", each.unwrap_or_default())
+    let each = match table.quota.filter(|quota| quota.get() < candidates as u64) {
+        Some(_) => format!(", too few for one key, which counts as {candidates}"),
+        None if candidates > 1 => format!(" (a key counts as {candidates} candidates)"),
+        None => String::new(),
+    };
+    format!("learns only what it asks for, {limit}{each}")
 }
 
 fn matrix_facts(matrix: &MatrixSummary, facts: &mut Grid) {

@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use crate::rig::{Clock, Guest, Outcome, RUNTIME, Rig, Script};
 
 /// Enough for two tiers above the oldest segment.
-pub(super) const KEYS: usize = 5000;
+pub(super) const KEYS: usize = 5500;
 pub(super) const HOMES: [&str; 2] = ["home", "copy"];
 /// `t` is keyed and for granted readers. `log` is keyed by row, and for members. One of the two has
 /// encrypted records: `t` if the seed is odd.
@@ -47,7 +47,7 @@ impl World {
     pub(super) fn new(seed: u64) -> Self {
         let mut rig = Rig::with_flags(4, &["--keep-old", "20"]);
         rig.grant("alice");
-        let t = (0..KEYS).map(|n| (format!("k{n}"), vec!["v".repeat(440)])).collect();
+        let t = (0..KEYS).map(|n| (format!("k{n}"), vec!["v".repeat(400)])).collect();
         let log = [("1".to_owned(), vec!["first".to_owned()])].into();
         let mut world = Self {
             tripwire: rig.nodes[0].wrap(),
