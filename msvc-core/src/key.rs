@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use rand::CryptoRng;
 
 use crate::threads::*;
-use crate::{Covering, Error, Field, MatrixRef, SecretBytes, Shape};
+use crate::{Binary, Covering, Error, Field, MatrixRef, SecretBytes, Shape};
 
 /// VK_F: a secret uniform r, and s_u = r·F_u for each share.
 ///
@@ -70,9 +70,8 @@ impl<F: Field> VerificationKey<F> {
         }
         let expected = self.s(u)[first * F::ELEMENT_BYTES..].par_chunks(F::ELEMENT_BYTES);
         let columns = columns.as_bytes().par_chunks(self.r().len());
-        let verdicts = columns
-            .zip(expected)
-            .map(|(column, s)| F::are_elements(column) & F::dot(self.r(), column).equals(s.into()));
+        let verdicts =
+            columns.zip(expected).map(|(column, s)| inner_product_is::<F>(self.r(), column, s));
         verdicts.reduce_with(|a, b| a & b).unwrap_or(true)
     }
 
@@ -104,6 +103,19 @@ impl<F: Field> VerificationKey<F> {
         let len = self.shape.columns * F::ELEMENT_BYTES;
         &self.bytes[self.r().len() + u * len..][..len]
     }
+}
+
+impl VerificationKey<Binary> {
+    /// Whether `y` is the sum of these columns of share `u`: Verify for the input that selects them.
+    pub(crate) fn matches_sum(&self, u: usize, columns: &[u32], y: &[u8]) -> bool {
+        let s = self.s(u).as_chunks().0;
+        let sum = columns.iter().fold(0, |sum, &j| sum ^ u128::from_le_bytes(s[j as usize]));
+        inner_product_is::<Binary>(self.r(), y, &sum.to_le_bytes())
+    }
+}
+
+fn inner_product_is<F: Field>(r: &[u8], y: &[u8], expected: &[u8]) -> bool {
+    F::are_elements(y) & F::dot(r, y).equals(expected.into())
 }
 
 /// The key half of KeyGen, fed a few columns at a time.

@@ -3,6 +3,7 @@
 mod covering;
 mod error;
 mod field;
+mod hints;
 pub mod index;
 mod kernel;
 mod key;
@@ -30,6 +31,10 @@ pub use vector::{Input, Verified};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::scheme::{compute_on_columns, verify_sum};
+
+    pub mod hints {
+        pub use crate::hints::*;
+    }
 
     pub mod point {
         pub use crate::point::*;

@@ -8,6 +8,7 @@ mod error;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
+mod hints;
 mod host;
 mod options;
 mod owner;
@@ -25,6 +26,7 @@ pub use dataset::{
     Respelled, Summary, TableOptions, TableSummary,
 };
 pub use error::Error;
+pub use hints::Hints;
 #[doc(hidden)]
 pub use host::{avoids_every_proxy, web_tls};
 pub use msvc_core::Shape;

@@ -8,10 +8,10 @@ use std::time::Duration;
 
 use pir_datasets::Warning;
 use pir_protocol::internal::limits;
-use pir_protocol::{FileError, InvalidValue};
+use pir_protocol::{FileError, InvalidValue, TableName};
 use pir_reader::ServerFault;
 
-use crate::{Caution, Unlike};
+use crate::{Caution, Error, Unlike};
 
 /// Settings for a [`Reader`](crate::Reader) or an [`Owner`](crate::Owner).
 #[derive(Clone)]
@@ -147,4 +147,6 @@ pub enum Event {
     Caution(Caution),
     /// A key is absent, but is not spelled as the table's are.
     UnlikeKey(Unlike),
+    /// A table's hints could not be set up. Ordinary queries serve until a later try succeeds.
+    HintsFailed(TableName, Error),
 }

@@ -3,16 +3,18 @@
 use std::fmt;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use pir_protocol::Id;
 use pir_protocol::internal::quic::Carrier;
 use pir_reader::internal::table::{Asked, Typed};
-use pir_reader::internal::{About, Answers, Fetched, Session};
+use pir_reader::internal::{About, Answers, Fetched, Session, Upkeep, parse_name};
 use pir_reader::quic::Quic;
 use pir_reader::{Product, Record};
+use tokio::task::JoinSet;
 
 use crate::host::{self, blocking};
 use crate::pool::Pool;
-use crate::{Credential, Error, Event, Options, Vector};
+use crate::{Credential, Error, Event, Hints, Options, Vector};
 
 /// Asks the servers, and returns only what it has verified.
 ///
@@ -30,6 +32,8 @@ use crate::{Credential, Error, Event, Options, Vector};
 pub struct Reader {
     inner: pir_reader::Reader,
     pool: Arc<Pool>,
+    /// The work behind each table's hints, which ends with the last clone.
+    upkeep: Arc<Mutex<JoinSet<()>>>,
     quic: Arc<Quic>,
     id: Id,
     options: Options,
@@ -51,7 +55,7 @@ impl Reader {
         id: Id,
         options: Options,
     ) -> Self {
-        Self { pool: Pool::new(inner.clone()), inner, quic, id, options }
+        Self { pool: Pool::new(inner.clone()), upkeep: Arc::default(), inner, quic, id, options }
     }
 
     /// The records of `key`, in file order. None at all is a verified "no such key".
@@ -104,6 +108,24 @@ impl Reader {
         Ok(Snapshot(self.inner.snapshot(table).await?))
     }
 
+    /// Keeps hints on a table in at most `memory` bytes, with which a lookup of a few keys reads
+    /// only a small part of it. About 100 MB for each GiB of the table make that 50 times cheaper.
+    ///
+    /// The set-up runs in the background, and again after a merge. Ordinary queries serve meanwhile.
+    /// Hints must not be copied, so do not use them in a virtual machine that may be restored
+    /// twice from one snapshot. The child of a fork goes without them.
+    ///
+    /// # Errors
+    /// [`Error::Usage`] at once, if this reader or this table cannot have hints. Servers that fail
+    /// are tried again, and each failure is an [`Event::HintsFailed`].
+    pub async fn use_hints(&self, table: &str, memory: u64) -> Result<Hints, Error> {
+        let (stock, upkeep) = Upkeep::start(self.session(), parse_name(table)?, memory).await?;
+        if let Some(upkeep) = upkeep {
+            self.upkeep.lock().spawn(upkeep.run());
+        }
+        Ok(Hints(stock))
+    }
+
     /// The names of the columns that make a table's key; none if it is keyed by position.
     pub async fn key_columns(&self, table: &str) -> Result<Vec<String>, Error> {
         Ok(self.inner.key_columns(table).await?)
@@ -139,6 +161,7 @@ impl Reader {
     /// abandoned connections count against the reader's limit. It first waits a few
     /// milliseconds, so that its time does not show how long the last result took to decode.
     pub async fn close(self) {
+        self.upkeep.lock().abort_all();
         self.inner.close().await;
     }
 }

@@ -43,8 +43,10 @@ pub mod internal {
     pub use crate::limits::*;
     pub use crate::lookup::answers::{About, Answer, Answers, Fetched};
     pub use crate::lookup::call::Call;
+    pub use crate::lookup::upkeep::Upkeep;
     pub use crate::random::fresh_rng;
     pub use crate::session::memory::Seen;
+    pub use crate::session::stock::Stock;
     pub use crate::session::{Floor, Session};
     pub use crate::transport::host::aside;
     pub use crate::transport::link::Link;

@@ -3,6 +3,7 @@
 use std::io;
 use std::num::NonZeroUsize;
 
+use msvc_core::internal::hints::Sums;
 use msvc_core::internal::point;
 use msvc_core::{Backend, Field, Input, MatrixRef, Shape, compute_batch};
 use pir_protocol::internal::batch::{Batch, Form};
@@ -40,21 +41,30 @@ pub(crate) fn threads(count: Option<NonZeroUsize>) -> io::Result<rayon::ThreadPo
 
 impl Scan<'_> {
     /// One pass for several requests. One that is malformed does not spoil the others.
-    /// One that has buckets must be alone.
+    /// One that [shares no pass](Batch::shares_a_pass) must be alone.
     pub(crate) fn answer(&self, requests: &[&Queries], backend: Backend) -> Vec<Answers> {
-        let (batch, body) = (requests[0].batch, &requests[0].body);
-        let answers = match batch.buckets() {
-            Some(buckets) => self.matrices(batch).ok().and_then(|shares| {
-                let seat = (batch.geometry.scheme().covering(), self.seat);
-                let place = self.selection.as_ref().map(|own| |column| own.place(column));
-                let place = place.as_ref().map(|place| place as _);
-                Some(vec![Ok(buckets.compute(seat, &shares, place, body, backend)?)])
-            }),
-            None => {
+        let batch = requests[0].batch;
+        let answers = match batch.shares_a_pass() {
+            true => {
                 with_field!(batch.geometry.field(), F => self.compute::<F>(requests, backend).ok())
             }
+            false => self.gather(requests[0], backend).map(|answers| vec![Ok(answers)]),
         };
         answers.unwrap_or_else(|| vec![Err(Refusal::Malformed); requests.len()])
+    }
+
+    /// For the forms that read only the columns that they list.
+    fn gather(&self, Queries { batch, body }: &Queries, backend: Backend) -> Option<Vec<Vec<u8>>> {
+        let shares = self.matrices(*batch).ok()?;
+        let place = self.selection.as_ref().map(|own| |column| own.place(column));
+        let place = place.as_ref().map(|place| place as _);
+        if let Some(buckets) = batch.buckets() {
+            let seat = (batch.geometry.scheme().covering(), self.seat);
+            return buckets.compute(seat, &shares, place, body, backend);
+        }
+        let (kind, groups) = batch.sums()?;
+        let sums = Sums::from_bytes(kind, groups, batch.keys, body).ok()?;
+        Some(vec![sums.compute(shares[0], place, backend).ok()?])
     }
 
     fn shape(&self, Batch { geometry, .. }: Batch) -> Shape {

@@ -50,9 +50,9 @@ struct Scan {
 }
 
 impl Scan {
-    /// How much of a pass it takes. Buckets need one to themselves.
+    /// How much of a pass it takes. Buckets and sums need one to themselves.
     fn room(&self) -> usize {
-        self.queries.batch.buckets().map_or(self.queries.batch.keys, |_| usize::MAX)
+        if self.queries.batch.shares_a_pass() { self.queries.batch.keys } else { usize::MAX }
     }
 }
 

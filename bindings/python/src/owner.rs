@@ -188,7 +188,7 @@ impl Owner {
 
     fn reader(&self) -> PyResult<Job> {
         let (owner, threads) = (self.inner.clone(), self.threads);
-        threads.job(async move { Ok(Reader { inner: owner.reader().await?, threads }) })
+        threads.job(async move { Ok(Reader::around(owner.reader().await?, threads)) })
     }
 
     fn close(&self) -> PyResult<Job> {

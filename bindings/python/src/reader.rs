@@ -1,6 +1,10 @@
 //! The reader's jobs.
 
-use pir_client::{Record, Vector};
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use pir_client::{Hints, Record, Vector};
 use pyo3::prelude::*;
 
 use crate::credential::Credential;
@@ -10,8 +14,15 @@ use crate::source::{Reading, Source};
 
 #[pyclass(frozen)]
 pub(crate) struct Reader {
-    pub(crate) inner: pir_client::Reader,
-    pub(crate) threads: Threads,
+    inner: pir_client::Reader,
+    threads: Threads,
+    hints: Arc<Mutex<HashMap<String, Hints>>>,
+}
+
+impl Reader {
+    pub(crate) fn around(inner: pir_client::Reader, threads: Threads) -> Self {
+        Self { inner, threads, hints: Arc::default() }
+    }
 }
 
 #[pymethods]
@@ -20,7 +31,7 @@ impl Reader {
     fn new(credential: &Credential, settings: &Settings) -> Self {
         let options = settings.options.clone().cache(settings.home.join("cache"));
         let inner = pir_client::Reader::new(credential.0.clone(), options);
-        Self { inner, threads: settings.threads }
+        Self::around(inner, settings.threads)
     }
 
     /// Each record is JSON text.
@@ -34,6 +45,19 @@ impl Reader {
             let as_json = |records: &Vec<_>| Vec::from_iter(records.iter().map(Record::to_json));
             Ok(Vec::from_iter(found.iter().map(as_json)))
         })
+    }
+
+    fn use_hints(&self, table: String, memory: u64, wait: bool) -> PyResult<Job> {
+        let (reader, all) = (self.inner.clone(), self.hints.clone());
+        self.threads.job(async move {
+            let hints = reader.use_hints(&table, memory).await?;
+            all.lock().insert(table, hints.clone());
+            if wait { hints.ready().await } else { Ok(()) }
+        })
+    }
+
+    fn hints_progress(&self, table: &str) -> f64 {
+        self.hints.lock().get(table).map_or(0.0, Hints::progress)
     }
 
     fn apply(

@@ -75,6 +75,9 @@ impl Warnings {
                 ));
             }
             Event::UnlikeKey(unlike) => self.add(unlike),
+            Event::HintsFailed(table, error) => {
+                self.add(format_args!("no hints on `{table}` for now: {error}"));
+            }
             Event::Caution(caution) => self.add(caution),
             Event::Vector(warning) => self.add(warning),
             _ => {}

@@ -237,6 +237,19 @@ def test_other_threads_run_during_a_call_and_ctrl_c_ends_it(rig):
     assert reader.get("t", "k1") == [ROWS[1]]
 
 
+def test_hints_serve_a_granted_reader_and_are_refused_to_a_member(rig):
+    rows = [{"key": f"k{n}", "value": f"{n:05}" * 50} for n in range(10_000)]
+    rig.owner.load("t", rows, audience="members")
+    with pir_client.Reader(rig.owner.grant("alice")) as reader:
+        assert reader.hints_progress("t") == 0
+        reader.use_hints("t", memory=2_000_000, wait=True)
+        assert reader.hints_progress("t") == 1
+        assert reader.get_many("t", ["k7", "none", "k7"]) == [[rows[7]], [], [rows[7]]]
+    member = pir_client.Reader(rig.owner.invite("bob", tables=["t"]))
+    with pytest.raises(pir_client.UsageError, match="only granted readers"):
+        member.use_hints("t")
+
+
 def test_a_forked_child_needs_a_reader_of_its_own(rig):
     rig.owner.load("t", ROWS)
     rig.owner.grant("alice").write("alice.pir")

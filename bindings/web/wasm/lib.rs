@@ -124,6 +124,7 @@ fn warning(notice: Notice) -> String {
     match notice {
         Notice::Bypassed(fault) => format!("{fault}; went on without it"),
         Notice::UnlikeKey(unlike) => unlike.to_string(),
+        Notice::HintsFailed(_, error) => error.to_string(),
         Notice::PartialKey(columns) => {
             format!(
                 "this table's keys have the parts {}; join them with commas",

@@ -3,6 +3,7 @@
 mod algorithms;
 mod coverings;
 mod encodings;
+mod hints;
 mod index;
 mod kernels;
 mod liars;

@@ -41,6 +41,7 @@ pub(crate) fn new(
         Notice::Bypassed(fault) => told.tell(Event::Bypassed(fault)),
         Notice::PartialKey(columns) => told.tell(Event::PartialKey(columns)),
         Notice::UnlikeKey(unlike) => told.tell(Event::UnlikeKey(unlike)),
+        Notice::HintsFailed(table, error) => told.tell(Event::HintsFailed(table, error.into())),
     });
     let runtime = Arc::new(Tokio { start: Instant::now() });
     (Host { transport: quic.clone(), runtime, cache, timeout: options.timeout, listener }, quic)

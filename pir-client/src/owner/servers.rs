@@ -103,8 +103,11 @@ impl Owner {
 
     /// Names the servers that are out of reach, or too old for segments or for encryption.
     pub(super) async fn require(&self, ability: Ability, links: &[Arc<Link>]) -> Result<(), Error> {
-        let fault =
-            if ability == Ability::Encryption { Fault::TooOldToEncrypt } else { Fault::TooOld };
+        let fault = if ability == Ability::Encryption {
+            Fault::TooOldFor("encrypted records and quotas")
+        } else {
+            Fault::TooOld
+        };
         let checks = links.iter().map(|link| async move {
             match self.can(link, ability).await {
                 Ok(can) => (!can).then(|| link.blame(fault)),

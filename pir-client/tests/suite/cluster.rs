@@ -401,3 +401,28 @@ fn whoever_lacks_the_cluster_key_gets_nothing() {
     assert!(!objects.any(|object| object.windows(32).any(|run| run == &share[..32])));
     rig.run_as("alice", "get t key-1").ok();
 }
+
+#[test]
+fn a_cluster_supplies_hints_and_is_asked_with_them() {
+    let (cluster, rig) = seated(in_a_folder, 2);
+    let records = write_table(&rig, 20);
+    rig.grant("alice");
+    // The cluster is in the first seat, which is asked, and then in the second, which supplies.
+    for is_supplier in [false, true] {
+        if is_supplier {
+            let [gateway, other] = [0, 1].map(|node| rig.nodes[node].address.clone());
+            for server in [&gateway, &other] {
+                rig.run(&format!("server remove {}", server.id)).ok();
+            }
+            rig.run(&format!("server add {other} {gateway}")).ok();
+        }
+        rig.run("load big.csv --name t").ok();
+        let before = cluster.metric(None, "queries_total");
+        let (reader, _hints) = crate::hints::hinted(&rig);
+        assert_eq!(cluster.metric(None, "queries_total") > before, is_supplier);
+        for index in (0..records).step_by(997) {
+            let found = RUNTIME.block_on(reader.get("t", &format!("k{index}"))).unwrap();
+            assert_eq!(found[0].get("value").unwrap(), value(index));
+        }
+    }
+}

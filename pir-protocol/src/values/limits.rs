@@ -1,5 +1,6 @@
 //! Limits that are part of the protocol. A server's own settings come on top of these.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// The longest message to or from a reader, without its raw body.
@@ -12,6 +13,13 @@ pub const QUERIES: usize = 128;
 pub(crate) const BUCKET_KEYS: usize = 4096;
 /// The most columns of a segment that is asked so, which bounds the lists of them at about 64 MiB.
 pub const BUCKET_COLUMNS: usize = 1 << 21;
+/// The columns in a group of hints. Narrower groups would save a server little, and wider ones would
+/// make a set-up too long.
+pub(crate) const HINT_WIDTHS: RangeInclusive<usize> = 4..=4096;
+/// The most groups of a segment, which bounds a list at 128 KiB.
+pub(crate) const HINT_GROUPS: usize = 1 << 16;
+/// The most hints, refills or lists that one request may ask of a segment.
+pub(crate) const SUMS: usize = 1024;
 /// The most blinded elements in one request, which take a core about a tenth of a second.
 pub const ELEMENTS: usize = 1024;
 /// The most that a request of several queries and its answer, or of several columns, may take.

@@ -20,6 +20,8 @@ pub enum Ability {
     Pledges,
     /// Evaluating keys with a share of a table's key, and counting them against quotas.
     Encryption,
+    /// The sums of columns that hints need.
+    Hints,
 }
 
 impl Ability {
@@ -27,7 +29,7 @@ impl Ability {
     pub fn since(self) -> usize {
         match self {
             Self::Segments | Self::Parts | Self::Buckets => 2,
-            Self::Turns | Self::Pledges | Self::Encryption => 3,
+            Self::Turns | Self::Pledges | Self::Encryption | Self::Hints => 3,
         }
     }
 }

@@ -1,5 +1,8 @@
 //! The forms in which a request asks for its keys, and the lengths that follow from each.
 
+use std::ops::RangeInclusive;
+
+use msvc_core::internal::hints::{self, Groups, Kind};
 use msvc_core::internal::point;
 use msvc_core::{Field, Input};
 use serde::{Deserialize, Serialize};
@@ -23,6 +26,19 @@ pub enum Form {
     Short,
     /// Each bucket has a query, and each share has an entry for every column of that bucket.
     Buckets(Seed),
+    /// A seed and a number stand for a run of hints, on groups of this width.
+    Hints(usize),
+    /// The same for both sides of each.
+    Refills(usize),
+    /// Each key has a list of one column of each group.
+    Lists(usize),
+}
+
+/// The widths of groups that hints on a segment may have, unless it can have none.
+pub fn hint_widths(segment: Geometry) -> Option<RangeInclusive<usize>> {
+    let suits = segment.field() == FieldKind::Binary && hints::suits(segment.scheme().covering());
+    let least = segment.shape().columns.div_ceil(limits::HINT_GROUPS);
+    suits.then(|| least.max(*limits::HINT_WIDTHS.start())..=*limits::HINT_WIDTHS.end())
 }
 
 impl Form {
@@ -32,6 +48,25 @@ impl Form {
         match buckets.most_keys(segments) {
             most if most.min(keys) > FEW_KEYS => (buckets, keys.div_ceil(keys.div_ceil(most))),
             _ => (self, self.most_keys(segments)),
+        }
+    }
+
+    /// The form in which these sums travel.
+    pub fn of_sums(kind: Kind, width: usize) -> Self {
+        match kind {
+            Kind::Hints => Self::Hints(width),
+            Kind::Refills => Self::Refills(width),
+            Kind::Lists => Self::Lists(width),
+        }
+    }
+
+    /// The inverse of that.
+    pub fn sums(self) -> Option<(Kind, usize)> {
+        match self {
+            Self::Hints(width) => Some((Kind::Hints, width)),
+            Self::Refills(width) => Some((Kind::Refills, width)),
+            Self::Lists(width) => Some((Kind::Lists, width)),
+            Self::Plain | Self::Short | Self::Buckets(_) => None,
         }
     }
 
@@ -58,6 +93,13 @@ impl Form {
                 };
                 (0..=limits::BUCKET_KEYS).rev().step_by(16).find(fits).unwrap_or(0)
             }
+            Self::Hints(width) | Self::Refills(width) | Self::Lists(width) => match *segments {
+                [one] if hint_widths(one).is_some_and(|widths| widths.contains(&width)) => {
+                    let each = 2 * (one.column_bytes() + one.shape().columns.div_ceil(width));
+                    (limits::BATCH_BYTES / each).clamp(1, limits::SUMS)
+                }
+                _ => 0,
+            },
         }
     }
 }
@@ -78,6 +120,17 @@ impl Batch {
     pub fn buckets(&self) -> Option<Buckets> {
         let Form::Buckets(seed) = self.form else { return None };
         Some(Buckets::new(seed, self.geometry.shape().columns, self.keys))
+    }
+
+    /// What it has a seat add up, and on which groups, if it has one of the forms of hints.
+    pub fn sums(&self) -> Option<(Kind, Groups)> {
+        let (kind, width) = self.form.sums()?;
+        Some((kind, Groups::new(self.geometry.shape().columns, width).ok()?))
+    }
+
+    /// Whether one pass can answer it together with others.
+    pub fn shares_a_pass(&self) -> bool {
+        matches!(self.form, Form::Plain | Form::Short)
     }
 
     /// The column that each key, or each bucket, is to fetch. `None` if they do not fit their buckets.
@@ -121,6 +174,9 @@ impl Batch {
 
     /// What it sends to `seat`.
     pub fn query_bytes(&self, seat: usize) -> usize {
+        if let Some((kind, groups)) = self.sums() {
+            return kind.request_bytes(groups, self.keys);
+        }
         let share = match (self.buckets(), self.form) {
             (Some(buckets), _) => buckets.input_bytes(),
             (_, Form::Short) => self.keys * point::key_bytes(self.geometry.shape().columns),
@@ -132,9 +188,10 @@ impl Batch {
     /// The most that its queries and its answer take in the memory of `seat`.
     pub fn memory_bytes(&self, seat: usize) -> usize {
         let (query, answer) = (self.geometry.query_bytes(seat), self.geometry.answer_bytes(seat));
-        match self.buckets() {
-            Some(buckets) => self.query_bytes(seat) + buckets.count() * answer,
-            None => self.keys * (query + answer),
+        match (self.buckets(), self.sums()) {
+            (Some(buckets), _) => self.query_bytes(seat) + buckets.count() * answer,
+            (_, Some((kind, _))) => self.query_bytes(seat) + self.keys * kind.sums() * answer,
+            _ => self.keys * (query + answer),
         }
     }
 }

@@ -225,6 +225,16 @@ pub enum Request {
     },
     /// What has each credential had evaluated today? Answered by [`Response::Usage`].
     Usage,
+    /// As `QuerySegments`, with a form and a count for each segment. It is only for granted readers
+    /// and the owner.
+    QueryEach {
+        /// The table.
+        table: TableName,
+        /// Any version that the server holds, published or not.
+        version: Version,
+        /// From the newest segment down. One whose count is 0 is not asked.
+        segments: Vec<(Form, usize)>,
+    },
 }
 
 impl Request {
@@ -237,6 +247,7 @@ impl Request {
             | Self::SharedKey { table, .. }
             | Self::Query { table, .. }
             | Self::Evaluate { table, .. }
+            | Self::QueryEach { table, .. }
             | Self::QuerySegments { table, .. } => Some(table),
             _ => None,
         }

@@ -130,9 +130,9 @@ pub enum Fault {
     /// It is of a release that knows nothing of format 2.
     #[error("is too old for updates, audiences and short queries")]
     TooOld,
-    /// It is of a release that knows nothing of format 3.
-    #[error("is too old for encrypted records and quotas")]
-    TooOldToEncrypt,
+    /// It is of a release that knows nothing of format 3, which this feature needs.
+    #[error("is too old for {0}")]
+    TooOldFor(&'static str),
 }
 
 impl Fault {
@@ -145,7 +145,7 @@ impl Fault {
             | Self::Behind { .. }
             | Self::UnsafeManifest
             | Self::TooOld
-            | Self::TooOldToEncrypt
+            | Self::TooOldFor(_)
             | Self::Discarded => false,
             Self::WrongAnswer | Self::WrongShare | Self::WrongManifest | Self::Replay { .. } => {
                 true

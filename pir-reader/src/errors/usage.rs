@@ -241,6 +241,18 @@ pub enum Usage {
     TooManyCandidates(usize),
     #[error("an entry is the owner's but does not decrypt, so the owner must load the table again")]
     Unopened,
+
+    #[error(
+        "only granted readers and the owner can use hints, since the owner's signature vouches for \
+         whole columns and not for their sums; ask the owner for a grant"
+    )]
+    HintsNeedGrant,
+    #[error("`{0}` cannot have hints, which need the binary field and scheme four or two")]
+    HintsUnsuited(TableName),
+    #[error("hints on `{table}` need at least {} of memory", ByteSize(*.least))]
+    HintsNeedMemory { table: TableName, least: u64 },
+    #[error("the hints were dropped before they could serve; try again")]
+    HintsLost,
 }
 
 /// Checks a name that a caller gave.

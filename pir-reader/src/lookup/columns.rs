@@ -16,6 +16,7 @@ use crate::layout::found::Found;
 use crate::layout::table::{Layout, Sought, Target};
 use crate::lookup::call::{Call, Outcome};
 use crate::lookup::question::Question;
+use crate::lookup::spending::Turn;
 use crate::random::fresh_rng;
 use crate::transport::host::aside;
 use crate::{Error, Runtime, Usage};
@@ -62,7 +63,9 @@ impl Lookup {
         keys: &[Sought],
     ) -> Result<bool, Error> {
         let segments = call.manifest.segments();
-        let (form, batch) = choose(&segments, keys.len(), call.standing.get_mut().avoids_buckets);
+        let mut turn = Turn::take(call, keys.len()).await;
+        let avoids_buckets = call.standing.get_mut().avoids_buckets || turn.is_some();
+        let (form, batch) = choose(&segments, keys.len(), avoids_buckets);
         let has_same_batches = std::mem::replace(&mut self.batch, batch) == batch;
         let stays =
             |place: &Place| has_same_batches && segments.iter().any(|one| one.version == place.1);
@@ -85,7 +88,10 @@ impl Lookup {
             plans.truncate(oldest + 1);
 
             let field = segments[0].outline.geometry.field();
-            let (columns, has_moved) = with_field!(field, F => fetch::<F>(call, &plans).await?);
+            let (columns, has_moved) = match turn.take() {
+                Some(turn) => fetch_with_hints(turn, call, &plans).await?,
+                None => with_field!(field, F => fetch::<F>(call, &plans).await?),
+            };
             for ((segment, Plan { targets, .. }), columns) in
                 segments.iter().cloned().zip(plans).zip(columns)
             {
@@ -179,9 +185,26 @@ async fn fetch<F: Field>(
 ) -> Result<(Vec<Numbered>, bool), Error> {
     let questions =
         Vec::from_iter(plans.iter().map(|plan| Question::<F>::columns(plan.batch, &plan.wanted)));
-    let Outcome { products, has_moved } = call.multiply(&questions).await?;
-    let numbered = |(question, products): (Question<F>, Vec<_>)| {
-        question.columns.into_iter().zip(products.into_iter().map(Verified::into_payload)).collect()
+    let outcome = call.multiply(&questions).await?;
+    Ok(number(questions.into_iter().map(|question| question.columns), outcome))
+}
+
+async fn fetch_with_hints(
+    turn: Turn,
+    call: &mut Call<'_>,
+    plans: &[Plan],
+) -> Result<(Vec<Numbered>, bool), Error> {
+    let wanted = Vec::from_iter(plans.iter().map(|plan| (plan.batch, &plan.wanted[..])));
+    let outcome = turn.fetch(call, &wanted).await?;
+    Ok(number(plans.iter().map(|plan| plan.wanted.iter().flatten().copied().collect()), outcome))
+}
+
+fn number<F: Field>(
+    columns: impl Iterator<Item = Vec<usize>>,
+    Outcome { products, has_moved }: Outcome<F>,
+) -> (Vec<Numbered>, bool) {
+    let numbered = |(columns, products): (Vec<usize>, Vec<_>)| {
+        columns.into_iter().zip(products.into_iter().map(Verified::into_payload)).collect()
     };
-    Ok((questions.into_iter().zip(products).map(numbered).collect(), has_moved))
+    (columns.zip(products).map(numbered).collect(), has_moved)
 }

@@ -7,4 +7,6 @@ mod entries;
 pub(crate) mod question;
 mod rounds;
 pub(crate) mod snapshot;
+mod spending;
 mod standing;
+pub(crate) mod upkeep;

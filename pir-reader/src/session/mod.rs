@@ -3,6 +3,7 @@
 mod discover;
 pub(crate) mod memory;
 pub(crate) mod proof;
+pub(crate) mod stock;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use crate::formats::credential::Role;
 use crate::formats::manifest::Manifest;
 use crate::random::fresh_rng;
 use crate::session::memory::{Memory, Opened, Seen};
+use crate::session::stock::Stock;
 use crate::transport::host::aside;
 use crate::transport::link::Link;
 use crate::{Fault, Host};
@@ -34,6 +36,8 @@ pub struct Session {
     floors: Mutex<HashMap<TableName, Floor>>,
     links: Mutex<HashMap<ServerAddress, Arc<Link>>>,
     pub(crate) memory: Arc<Memory>,
+    /// For each table on which hints were asked for.
+    pub(crate) stocks: Mutex<HashMap<TableName, Arc<Stock>>>,
     /// No goodbye leaves before this time, which does not show how long a decoding took.
     quiet_until: Mutex<Duration>,
 }
@@ -58,7 +62,7 @@ impl Session {
     pub fn new(owner: Id, role: Role, servers: Vec<ServerAddress>, host: Host) -> Arc<Self> {
         let memory = Arc::new(Memory::new(owner, role, host.cache.clone()));
         let directory = Mutex::new(Directory::Granted(servers));
-        let (floors, links, quiet_until) = Default::default();
+        let (floors, links, stocks, quiet_until) = Default::default();
         Arc::new(Self {
             host,
             spread: AtomicU64::new(fresh_rng().random()),
@@ -66,6 +70,7 @@ impl Session {
             floors,
             links,
             memory,
+            stocks,
             quiet_until,
         })
     }

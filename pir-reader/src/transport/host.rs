@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use pir_protocol::internal::{Ability, Request, Response};
 use pir_protocol::{LinkError, ServerAddress, TableName, Version};
 
-use crate::{Fault, ServerFault, Tried, Unlike};
+use crate::{Error, Fault, ServerFault, Tried, Unlike};
 
 /// A reader's surroundings.
 #[derive(Clone)]
@@ -131,6 +131,8 @@ pub enum Notice {
     PartialKey(Vec<String>),
     /// A key is absent, but is not spelled as the table's are.
     UnlikeKey(Unlike),
+    /// A table's hints could not be set up. Ordinary queries serve until a later try succeeds.
+    HintsFailed(TableName, Error),
 }
 
 impl Host {

@@ -1,11 +1,11 @@
 //! What the server does for each request.
 
 mod evaluation;
+mod queries;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use pir_protocol::internal::batch::{Batch, Form};
 use pir_protocol::internal::frame::Body;
 use pir_protocol::internal::quic::Welcome;
 use pir_protocol::internal::{RegisterReport, Report, Request, Response, Tag, limits};
@@ -13,12 +13,12 @@ use pir_protocol::{Audience, Id, LinkError, Refusal, TableName, Version};
 use tokio::sync::Semaphore;
 
 use self::evaluation::Evaluate;
+use self::queries::Asking;
 use crate::access::{Access, Sealed};
 use crate::admission::{Lease, Pools, Rate};
 use crate::caller::{Caller, Party};
 use crate::metrics::Metrics;
 use crate::quotas::Quotas;
-use crate::scan::Queries;
 use crate::scheduler::Scheduler;
 use crate::service::{Call, Reply, Service};
 use crate::store::{Holding, Opened, Part, SeatFile, Standing, Store, on_disk};
@@ -94,7 +94,11 @@ impl Handler {
         Call { peer, request, mut body, caller }: Call,
     ) -> Result<Reply, Refusal> {
         self.check_standing(&caller, &request).await?;
-        self.admit(&caller, &request)?;
+        let asking = Asking::of(&request);
+        self.admit(&caller, &request, asking.as_ref())?;
+        if let Some(asking) = asking {
+            return self.query(&caller, asking, body).await;
+        }
         let reader = if caller.party.is_guest() { Id::AUDIENCE } else { peer };
         let (store, access) = (self.store.clone(), self.access.clone());
         match request {
@@ -112,12 +116,6 @@ impl Handler {
             }
             Request::SharedKey { table, version } => {
                 return self.manifest(&caller, Id::SHARED_KEY, &table, version).await;
-            }
-            Request::Query { table, version, count } => {
-                return self.query(&caller, &table, version, 1, (Form::Plain, count), body).await;
-            }
-            Request::QuerySegments { table, version, segments, count, form } => {
-                return self.query(&caller, &table, version, segments, (form, count), body).await;
             }
             Request::Evaluate { table, version, count, more, if_current } => {
                 let request = Evaluate { table, version, count, more, if_current };
@@ -225,18 +223,21 @@ impl Handler {
     }
 
     /// Checks the caller's right to a request, and charges it to the caller's rate.
-    fn admit(&self, caller: &Caller, request: &Request) -> Result<(), Refusal> {
+    fn admit(
+        &self,
+        caller: &Caller,
+        request: &Request,
+        asking: Option<&Asking>,
+    ) -> Result<(), Refusal> {
         if !self.access.allows(caller, request) {
             return Err(Refusal::Forbidden);
         }
         let queries = match (request, caller.party) {
-            (Request::Query { count, .. }, _) => cost(Form::Plain, *count),
-            (Request::QuerySegments { count, form, .. }, _) => cost(*form, *count),
             (Request::Evaluate { count, .. }, _) => {
                 (*count).clamp(1, limits::ELEMENTS).div_ceil(64)
             }
             (Request::Current { .. }, Party::Granted(_)) => 0,
-            _ => 1,
+            _ => asking.map_or(1, Asking::cost),
         };
         if let Some(rate) = self.rate(caller) {
             let refuse = |why| if rate.can_hold(queries) { caller.queued_or(why) } else { why };
@@ -298,46 +299,6 @@ impl Handler {
         Ok(Reply::with_body(Response::Manifest(version), vec![sealed], lease))
     }
 
-    async fn query(
-        &self,
-        caller: &Caller,
-        table: &TableName,
-        version: Version,
-        segments: usize,
-        (form, keys): (Form, usize),
-        mut body: Body,
-    ) -> Result<Reply, Refusal> {
-        let current = self.store.current(table);
-        let holdings = self.segments(caller, table, version, segments)?;
-        let geometries = Vec::from_iter(holdings.iter().map(|one| one.geometry()));
-        if keys > form.most_keys(&geometries) {
-            return Err(Refusal::TooLarge);
-        }
-        let batches = || geometries.iter().map(|&geometry| Batch { geometry, form, keys });
-        let seat = holdings[0].seat();
-        let len: u64 = batches().map(|batch| batch.query_bytes(seat) as u64).sum();
-        if keys == 0 || holdings.len() != segments || body.remaining() != len {
-            return Err(Refusal::Malformed);
-        }
-        let lease = self.lease(caller, batches().map(|batch| batch.memory_bytes(seat)).sum());
-        let lease = lease.inspect_err(|_| {
-            self.rate(caller).inspect(|rate| rate.refund(caller.party, cost(form, keys) - 1));
-        })?;
-        let mut queries = Vec::new();
-        for batch in batches() {
-            queries.push(Queries {
-                batch,
-                body: body.read(batch.query_bytes(seat)).await.map_err(unread)?,
-            });
-        }
-        let queue = |(holding, queries)| self.scheduler.compute(caller.party, holding, queries);
-        let mut answers = Vec::new();
-        for products in Vec::from_iter(holdings.into_iter().zip(queries).map(queue)) {
-            answers.extend(products.await?);
-        }
-        Ok(Reply::with_body(Response::Answer { current }, answers, lease))
-    }
-
     async fn register(&self, caller: &Caller, known: Tag, list: Tag) -> Result<Reply, Refusal> {
         let (store, access) = (self.store.clone(), self.access.clone());
         let (pledges, (report, body)) =
@@ -382,15 +343,6 @@ impl Handler {
     fn lease(&self, caller: &Caller, bytes: usize) -> Result<Lease, Refusal> {
         let lease = self.memory.take(caller.party, bytes.max(LEAST_LEASE_BYTES));
         lease.ok_or_else(|| caller.queued_or(Refusal::Busy))
-    }
-}
-
-/// How many queries a request for this many keys counts as, against a rate.
-fn cost(form: Form, keys: usize) -> usize {
-    match form {
-        // Even a few keys take a pass and a hundred columns, and more add little.
-        Form::Buckets(_) => 100 + keys / 5,
-        Form::Plain | Form::Short => keys.clamp(1, limits::QUERIES),
     }
 }
 

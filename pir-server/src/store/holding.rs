@@ -56,8 +56,7 @@ impl Holding {
         read.inspect(|share| _ = self.key_share.set(share.clone()))
     }
 
-    /// One pass for several requests. One that is malformed does not spoil the others.
-    /// One that has buckets must be alone.
+    /// As [`Scan::answer`](crate::scan::Scan::answer).
     pub(crate) fn compute(&self, requests: &[&Queries], backend: Backend) -> Vec<Answers> {
         let refusal = match (self.shares.compute(requests, backend), self.withdrawn.get()) {
             // Even after a sound pass: the paths may by now lead to another load's shares.

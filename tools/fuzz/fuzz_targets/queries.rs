@@ -10,8 +10,11 @@ use pir_server::fuzzing::{answer, cluster};
 
 fuzz_target!(|data: &[u8]| {
     match *data {
-        [form @ 0..3, columns, keys, split, ref body @ ..] => {
-            let form = [Form::Plain, Form::Short, Form::Buckets([keys; 32])][usize::from(form)];
+        [form @ 0..6, columns, keys, split, ref body @ ..] => {
+            let width = 4 + usize::from(keys / 8);
+            let sums = [Form::Hints(width), Form::Refills(width), Form::Lists(width)];
+            let form = [[Form::Plain, Form::Short, Form::Buckets([keys; 32])], sums].as_flattened()
+                [usize::from(form)];
             let shape = Shape { rows: 1, columns: 1 + 3 * usize::from(columns) };
             let geometry = Geometry::new(Scheme::Four, FieldKind::Binary, shape).unwrap();
             let batch = Batch { geometry, form, keys: 1 + usize::from(keys % 8) };

@@ -79,6 +79,17 @@ class _Reader(Party):
         """As `get_password` for each, all from one version of the table."""
         return self._native.get_many(table, _sources.strings(passwords), True), _each
 
+    def _use_hints(self, table: str, *, memory: int = 10**8, wait: bool = False) -> Call[None]:
+        """Keeps hints in `memory` bytes, so that a lookup reads only a small part of the table.
+
+        The set-up runs in the background, unless `wait` is set. Ordinary queries serve meanwhile.
+        """
+        return self._native.use_hints(table, max(operator.index(memory), 0), wait), ignore
+
+    def hints_progress(self, table: str) -> float:
+        """How much of the table's hints is set up, from 0 to 1."""
+        return self._native.hints_progress(table)
+
     def _apply(
         self,
         matrix: str,
@@ -108,6 +119,7 @@ class Reader(_Reader):
     get_many = blocking(_Reader._get_many)
     get_password = blocking(_Reader._get_password)
     get_passwords = blocking(_Reader._get_passwords)
+    use_hints = blocking(_Reader._use_hints)
     apply = blocking(_Reader._apply)
     evaluate = blocking(_Reader._evaluate)
     close = blocking(_Reader._close)
@@ -126,6 +138,7 @@ class AsyncReader(_Reader):
     get_many = awaitable(_Reader._get_many)
     get_password = awaitable(_Reader._get_password)
     get_passwords = awaitable(_Reader._get_passwords)
+    use_hints = awaitable(_Reader._use_hints)
     apply = awaitable(_Reader._apply)
     evaluate = awaitable(_Reader._evaluate)
     close = awaitable(_Reader._close)

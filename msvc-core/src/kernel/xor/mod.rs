@@ -55,12 +55,7 @@ pub(crate) fn gather(
     outputs: &mut [&mut [u8]],
     backend: Backend,
 ) {
-    let part = Part {
-        matrix,
-        height,
-        blocks: 0..height.div_ceil(BLOCK),
-        columns: 0..matrix.len() / height,
-    };
+    let part = Part::whole(matrix, height);
     outputs.par_iter_mut().zip(inputs).for_each(|(output, (columns, input))| {
         let mut chosen = vec![0; columns.len()];
         let mut count = 0;
@@ -69,10 +64,21 @@ pub(crate) fn gather(
             chosen[count] = column as usize;
             count += usize::from(input[at / 8] >> (at % 8) & 1);
         }
-        if height < BLOCK {
-            return chosen[..count].iter().for_each(|&j| xor_into(output, part.column(j)));
-        }
-        part.merge(&part.run(Task::Listed(&chosen[..count]), backend), output);
+        part.add_up(&chosen[..count], output, backend);
+    });
+}
+
+/// XORs the columns of each list into that list's column of `sums`.
+pub(crate) fn add_lists(
+    matrix: &[u8],
+    height: usize,
+    lists: &[Vec<u32>],
+    sums: &mut [u8],
+    backend: Backend,
+) {
+    let part = Part::whole(matrix, height);
+    sums.par_chunks_mut(height).zip(lists).for_each(|(sum, list)| {
+        part.add_up(&Vec::from_iter(list.iter().map(|&j| j as usize)), sum, backend);
     });
 }
 
@@ -122,6 +128,22 @@ enum Task<'a> {
 }
 
 impl<'a> Part<'a> {
+    fn whole(matrix: &'a [u8], height: usize) -> Self {
+        Self {
+            matrix,
+            height,
+            blocks: 0..height.div_ceil(BLOCK),
+            columns: 0..matrix.len() / height,
+        }
+    }
+
+    fn add_up(&self, columns: &[usize], output: &mut [u8], backend: Backend) {
+        if self.height < BLOCK {
+            return columns.iter().for_each(|&j| xor_into(output, self.column(j)));
+        }
+        self.merge(&self.run(Task::Listed(columns), backend), output);
+    }
+
     /// The blocks of the first sum, then those of the second, and so on.
     fn run(&self, task: Task<'_>, backend: Backend) -> Vec<Block> {
         match (backend.0, task) {

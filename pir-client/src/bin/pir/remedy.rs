@@ -56,7 +56,7 @@ impl Need {
 pub(crate) fn advised(blamed: &ServerFault) -> String {
     let remedy = match blamed.fault {
         Fault::Behind { .. } => "; see the owner's `pir status`",
-        Fault::TooOld | Fault::TooOldToEncrypt => "; upgrade its `pir-server`",
+        Fault::TooOld | Fault::TooOldFor(_) => "; upgrade its `pir-server`",
         Fault::Refused(Refusal::NoManifest) => "; the owner should run `pir grant` again",
         Fault::Link(LinkError::WrongIdentity) => "; compare with the line that `pir-server` prints",
         Fault::Link(LinkError::Stalled) => " (see --timeout)",

@@ -4,6 +4,8 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
+use super::setting;
+
 pub(crate) fn metric(port: u16, name: &str) -> u64 {
     let page = get(port, "/metrics");
     let line = page.lines().find_map(|line| line.strip_prefix(&format!("pir_{name} ")));
@@ -21,7 +23,10 @@ pub(super) fn get(port: u16, path: &str) -> String {
 pub(crate) fn until(condition: impl Fn() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(300), "it never came about");
+        assert!(
+            start.elapsed() < Duration::from_secs(setting("PIR_TEST_PATIENCE", 300)),
+            "it never came about"
+        );
         std::thread::sleep(Duration::from_millis(50));
     }
 }

@@ -82,6 +82,9 @@ impl Node {
         let (script, runtime) = (Script::default(), Runtime::new().unwrap());
         let mut config =
             Config::new(&self.dir, self.address.at.clone(), self.owner.parse().unwrap());
+        if let Some(flag) = self.flags.windows(2).find(|pair| pair[0] == "--keep-old") {
+            config.keep_old = std::time::Duration::from_secs(flag[1].parse().unwrap());
+        }
         config.tcp = self.flags.iter().any(|flag| flag == "--tcp");
         let (server, directed) = (runtime.block_on(Server::bind(config)).unwrap(), script.clone());
         runtime.spawn(server.run_wrapped(|honest| directed.around(honest), std::future::pending()));

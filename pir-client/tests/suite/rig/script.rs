@@ -43,7 +43,7 @@ impl Script {
     pub(crate) fn on_answer(&self, mut forge: impl FnMut(&[u8], &mut Vec<u8>) + Send + 'static) {
         self.on(move |step| {
             if let Step::After(
-                Request::Query { .. } | Request::QuerySegments { .. },
+                Request::Query { .. } | Request::QuerySegments { .. } | Request::QueryEach { .. },
                 query,
                 answer,
             ) = step
@@ -108,7 +108,10 @@ impl Service for Scripted {
             query = call.body.read_all(usize::MAX).await.unwrap_or_default().into();
             call.body = query.clone().into();
         }
-        if matches!(request, Request::Query { .. } | Request::QuerySegments { .. }) {
+        if matches!(
+            request,
+            Request::Query { .. } | Request::QuerySegments { .. } | Request::QueryEach { .. }
+        ) {
             if *self.script.stalls.lock() {
                 std::future::pending::<()>().await;
             }

@@ -1,6 +1,7 @@
 //! One job on one table: it carries out on real servers what the rounds ask for.
 
 mod evaluate;
+mod hinted;
 mod query;
 mod verify;
 mod witness;
@@ -18,6 +19,8 @@ use pir_protocol::internal::Ability;
 use pir_protocol::{LinkError, TableName};
 
 pub(crate) use self::evaluate::Evaluation;
+use self::hinted::Hinted;
+pub(crate) use self::hinted::Part;
 use self::query::Query;
 use super::question::Question;
 use super::rounds::{End, Facts, Heard, Input, Output, Round, Rounds, Verdict};
@@ -44,9 +47,10 @@ pub(crate) struct Outcome<F: Field> {
 }
 
 /// What a round of queries asks of each seat.
-enum Job<'a, F: Field> {
+enum Job<'a, 'b, F: Field> {
     Multiply(&'a [Question<F>]),
     Evaluate(&'a Evaluation),
+    AddUp(&'a Hinted<'b>),
 }
 
 impl<'a> Call<'a> {
@@ -85,7 +89,7 @@ impl<'a> Call<'a> {
             }
             false
         };
-        let held = join_all(Vec::from_iter(seats.into_iter().map(|seat| has_holder(seat)))).await;
+        let held = join_all(Vec::from_iter(seats.into_iter().map(has_holder))).await;
         if held.contains(&false) { Err(self.failure()) } else { Ok(()) }
     }
 
@@ -107,13 +111,24 @@ impl<'a> Call<'a> {
         self.run(Round::Query, Job::Multiply(questions)).await
     }
 
+    /// As [`multiply`](Self::multiply), where some segments are asked for sums of columns.
+    pub(crate) async fn add_up(&mut self, parts: Vec<Part<'_>>) -> Result<Outcome<Binary>, Error> {
+        let hinted = Hinted { parts, verified: Mutex::default() };
+        let has_moved = self.run::<Binary>(Round::Query, Job::AddUp(&hinted)).await?.has_moved;
+        Ok(Outcome { products: hinted.verified.into_inner(), has_moved })
+    }
+
     /// Has every seat evaluate, unless the call moves to a newer version first.
     pub(crate) async fn evaluate(&mut self, evaluation: &Evaluation) -> Result<bool, Error> {
         Ok(!self.run::<Binary>(Round::Query, Job::Evaluate(evaluation)).await?.has_moved)
     }
 
     /// The rounds never see a question, so neither what is sent nor whether it fails depends on one.
-    async fn run<F: Field>(&mut self, first: Round, job: Job<'_, F>) -> Result<Outcome<F>, Error> {
+    async fn run<F: Field>(
+        &mut self,
+        first: Round,
+        job: Job<'_, '_, F>,
+    ) -> Result<Outcome<F>, Error> {
         let (session, host) = (self.session, &self.session.host);
         let has_buckets =
             matches!(job, Job::Multiply(all) if all.iter().any(|one| one.members.is_some()));
@@ -147,6 +162,7 @@ impl<'a> Call<'a> {
                             products = verified;
                             heard
                         }
+                        Job::AddUp(hinted) => query.add_up(hinted, witnesses).await,
                         Job::Evaluate(evaluation) => {
                             let if_current = !self.standing.lock().is_fresh;
                             query.evaluate(evaluation, if_current, witnesses).await

@@ -29,10 +29,24 @@ pub(super) struct Query<'a> {
     pub(super) chosen: Vec<Arc<Link>>,
 }
 
-struct Answer {
+/// What one seat is asked of one segment.
+pub(super) struct Piece {
+    pub(super) batch: Batch,
+    pub(super) body: SecretBytes,
+    /// How many times the answer to one query it is to give back.
+    pub(super) products: usize,
+}
+
+pub(super) struct Answer {
     /// For each segment.
     products: Vec<SecretBytes>,
-    current: Option<Version>,
+    pub(super) current: Option<Version>,
+}
+
+impl Piece {
+    pub(super) fn of<F: Field>(sharing: &Sharing<F>, seat: usize) -> Self {
+        Self { batch: sharing.batch, body: sharing.for_seat(seat), products: sharing.queries.len() }
+    }
 }
 
 impl Query<'_> {
@@ -45,24 +59,17 @@ impl Query<'_> {
         let Self { session, table, manifest, chosen } = self;
         let mut rng = fresh_rng();
         let sharings = Vec::from_iter(questions.iter().map(|one| one.share(&mut rng)));
-        let asks =
-            chosen.iter().enumerate().map(|(seat, link)| self.ask_seat(link, seat, &sharings));
+        let asks = chosen.iter().enumerate().map(|(seat, link)| {
+            self.ask_seat(link, seat, sharings.iter().map(|one| Piece::of(one, seat)).collect())
+        });
         let (mut answers, witnesses) =
             witnesses.hear_during(&session.host, table, join_all(asks)).await;
 
         let mut hearings = Vec::new();
         for (depth, (segment, sharing)) in manifest.segments().into_iter().zip(sharings).enumerate()
         {
-            let take = |answer: &mut Result<Answer, _>| {
-                Some(std::mem::take(&mut answer.as_mut().ok()?.products[depth]))
-            };
-            hearings.push(Hearing {
-                segment,
-                queries: sharing.queries,
-                columns: questions[depth].columns.clone(),
-                members: questions[depth].members.clone(),
-                answers: answers.iter_mut().map(take).collect(),
-            });
+            let answers = products_of(&mut answers, depth);
+            hearings.push(Hearing::new(&segment, &questions[depth], sharing, answers));
         }
         let mut check = Check { session, table, chosen, liars: Vec::new() };
         let (verdict, products) = check.run(hearings).await;
@@ -70,28 +77,35 @@ impl Query<'_> {
         (Heard { chosen, witnesses, verdict }, products, check.liars)
     }
 
-    async fn ask_seat<F: Field>(
+    /// It makes the oldest kind of request that can carry the pieces.
+    pub(super) async fn ask_seat(
         &self,
         link: &Link,
         seat: usize,
-        sharings: &[Sharing<F>],
+        pieces: Vec<Piece>,
     ) -> Result<Answer, Fault> {
         let (table, version) = (self.table.clone(), self.manifest.version);
-        let (segments, Batch { form, keys: count, .. }) = (sharings.len(), sharings[0].batch);
-        let body = Vec::from_iter(sharings.iter().map(|one| Bytes::from_owner(one.for_seat(seat))));
-        let request = match (segments, form) {
-            (1, Form::Plain) => Request::Query { table, version, count },
-            _ => Request::QuerySegments { table, version, segments, count, form },
+        let each = Vec::from_iter(pieces.iter().map(|one| (one.batch.form, one.batch.keys)));
+        let needs_hints = |&(form, keys): &(Form, usize)| form.sums().is_some() || keys == 0;
+        let request = match (each.len(), each[0]) {
+            _ if each.iter().any(needs_hints) => {
+                Request::QueryEach { table, version, segments: each }
+            }
+            (1, (Form::Plain, count)) => Request::Query { table, version, count },
+            (segments, (form, count)) => {
+                Request::QuerySegments { table, version, segments, count, form }
+            }
         };
 
-        let work = sharings.iter().map(|one| scan_time(one.batch, seat)).sum();
+        let work = pieces.iter().map(|one| scan_time(one.batch, seat)).sum();
+        let len = |one: &Piece| one.products * one.batch.geometry.answer_bytes(seat);
+        let lens = Vec::from_iter(pieces.iter().map(len));
+        let body = Vec::from_iter(pieces.into_iter().map(|one| Bytes::from_owner(one.body)));
         let (current, mut body) = match link.ask_once(&request, &body, work).await {
             Ok((Response::Answer { current }, body)) => (current, body),
             Ok(_) => return Err(LinkError::Malformed.into()),
             Err(fault) => return Err(Link::explain(fault, version)),
         };
-        let len = |one: &Sharing<F>| one.queries.len() * one.batch.geometry.answer_bytes(seat);
-        let lens = Vec::from_iter(sharings.iter().map(len));
         if body.remaining() != lens.iter().sum::<usize>() as u64 {
             return Err(Fault::WrongAnswer);
         }
@@ -103,7 +117,21 @@ impl Query<'_> {
     }
 }
 
-fn scan_time(Batch { geometry, keys, .. }: Batch, seat: usize) -> Duration {
+/// Takes out what each seat has given for one segment.
+pub(super) fn products_of(
+    answers: &mut [Result<Answer, Fault>],
+    depth: usize,
+) -> Vec<Option<SecretBytes>> {
+    let take =
+        |one: &mut Result<Answer, _>| Some(std::mem::take(&mut one.as_mut().ok()?.products[depth]));
+    answers.iter_mut().map(take).collect()
+}
+
+fn scan_time(Batch { geometry, keys, form }: Batch, seat: usize) -> Duration {
+    if let Some((kind, width)) = form.sums() {
+        let bytes = geometry.seat_bytes(seat) as f64 * (keys * kind.sums()) as f64 / width as f64;
+        return Duration::from_secs_f64(bytes / SLOWEST_SCAN_BYTES_PER_SECOND);
+    }
     // Buckets take less than the most plain queries do.
     let queries = keys.min(pir_protocol::internal::limits::QUERIES);
     // Binary queries share a pass. Prime ones do not, though each is quicker than a cold disk.

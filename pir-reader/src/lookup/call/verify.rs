@@ -12,6 +12,7 @@ use pir_protocol::{Id, TableName};
 
 use crate::Fault;
 use crate::formats::manifest::Manifest;
+use crate::lookup::question::{Question, Sharing};
 use crate::lookup::rounds::Verdict;
 use crate::session::Session;
 use crate::session::proof::{Proof, Wanted};
@@ -24,15 +25,15 @@ const QUIET: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(2), Duration::from_nanos(20)];
 
 /// The queries of one round on one segment, and what came back.
-pub(crate) struct Hearing<F: Field> {
-    pub(crate) segment: Arc<Manifest>,
-    pub(crate) queries: Vec<Query<F>>,
+pub(super) struct Hearing<F: Field> {
+    segment: Arc<Manifest>,
+    queries: Vec<Query<F>>,
     /// The column that each query selects, if the segment is a table's.
-    pub(crate) columns: Vec<usize>,
+    columns: Vec<usize>,
     /// With buckets, the columns that each query is on.
-    pub(crate) members: Option<Arc<[Vec<u32>]>>,
+    members: Option<Arc<[Vec<u32>]>>,
     /// Each seat's products end to end, unless it gave none.
-    pub(crate) answers: Vec<Option<SecretBytes>>,
+    answers: Vec<Option<SecretBytes>>,
 }
 
 pub(super) struct Check<'a> {
@@ -136,9 +137,23 @@ impl Check<'_> {
 }
 
 impl<F: Field> Hearing<F> {
+    pub(super) fn new(
+        segment: &Arc<Manifest>,
+        question: &Question<F>,
+        sharing: Sharing<F>,
+        answers: Vec<Option<SecretBytes>>,
+    ) -> Self {
+        let (columns, members) = (question.columns.clone(), question.members.clone());
+        Self { segment: segment.clone(), queries: sharing.queries, columns, members, answers }
+    }
+
     /// The products that pass the paper's check under the key in `manifest`. It marks each seat
     /// whose answer to some query does not.
-    fn check_each(mut self, manifest: &Manifest, is_wrong: &mut [bool]) -> Vec<Verified<F>> {
+    pub(super) fn check_each(
+        mut self,
+        manifest: &Manifest,
+        is_wrong: &mut [bool],
+    ) -> Vec<Verified<F>> {
         let key = manifest.key().expect("such a manifest has a key in the segment's field");
         let mut products = Vec::new();
         for (index, query) in std::mem::take(&mut self.queries).into_iter().enumerate() {

@@ -79,6 +79,8 @@ pub(super) enum Part {
     Serve,
     /// Encrypted records against plain ones; only run when named
     Encryption,
+    /// Lookups with hints, under four or with `--scheme two`; only run when named
+    Hints,
 }
 
 impl Arguments {
@@ -108,6 +110,7 @@ impl Arguments {
             Part::Traffic => 40.0 + 240.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Serve => 30.0 + 100.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Encryption => 40.0 + 360.0 * self.sizes.last().map_or(0.0, gibibytes),
+            Part::Hints => 60.0 + 120.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),
         };

@@ -235,6 +235,11 @@ impl Client {
         detached(|| Runtime::new().map_err(Failure::system("start threads"))?.block_on(timed)).await
     }
 
+    /// Frees the matrix, once the servers have it.
+    pub(super) fn without_its_copy(self) -> Self {
+        Self { matrix: Bytes::new(), ..self }
+    }
+
     pub(super) async fn fetch(&self, records: &[u64]) -> Result<Vec<Vec<u8>>, Failure> {
         let runs = records.iter().map(|&index| (self.offset(index), self.record_bytes)).collect();
         let answer = ask(&self.connections[0], &Request::Fetch(runs), Bytes::new()).await?;

@@ -76,7 +76,10 @@ impl Service for Probed {
     async fn call(&self, mut call: Call) -> Reply {
         if !matches!(
             call.request,
-            Request::Query { .. } | Request::QuerySegments { .. } | Request::Evaluate { .. }
+            Request::Query { .. }
+                | Request::QuerySegments { .. }
+                | Request::QueryEach { .. }
+                | Request::Evaluate { .. }
         ) {
             return self.honest.call(call).await;
         }

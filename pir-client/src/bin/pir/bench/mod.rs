@@ -9,6 +9,7 @@ mod bare;
 mod child;
 mod deployment;
 mod encryption;
+mod hints;
 mod kernels;
 mod lookups;
 mod paper;
@@ -70,7 +71,9 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
         context.progress.spin("Kernels");
         report.kernels = Some(detached(move || kernels::measure(size)).await?);
     }
-    for part in [Part::Updates, Part::Audiences, Part::Traffic, Part::Serve, Part::Encryption] {
+    for part in
+        [Part::Updates, Part::Audiences, Part::Traffic, Part::Serve, Part::Encryption, Part::Hints]
+    {
         let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&part)) else {
             continue;
         };
@@ -89,6 +92,7 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
             Part::Encryption => {
                 report.encryption = encryption::measure(table, folder, arguments, context).await?
             }
+            Part::Hints => report.hints = hints::measure(table, folder, arguments, context).await?,
             _ => report.traffic = traffic::measure(table, folder, arguments, context).await?,
         }
     }

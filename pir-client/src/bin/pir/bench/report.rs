@@ -32,6 +32,7 @@ pub(super) struct Report {
     pub(super) traffic: Vec<Figure>,
     pub(super) serve: Vec<Figure>,
     pub(super) encryption: Vec<Figure>,
+    pub(super) hints: Vec<Figure>,
     pub(super) paper: Vec<paper::Row>,
     #[serde(rename = "targets")]
     pub(super) ratios: Vec<Ratio>,
@@ -53,6 +54,7 @@ impl Report {
             traffic: Vec::new(),
             serve: Vec::new(),
             encryption: Vec::new(),
+            hints: Vec::new(),
             paper: Vec::new(),
             ratios: Vec::new(),
         }
@@ -88,6 +90,7 @@ impl Report {
             ("Lists, short queries and a real link, under four", &self.traffic),
             ("Lookups through `pir serve`, under four", &self.serve),
             ("Encrypted records, under four", &self.encryption),
+            ("Hints", &self.hints),
         ];
         for (title, figures) in parts.into_iter().filter(|(_, figures)| !figures.is_empty()) {
             let mut grid = Grid::default();

@@ -105,7 +105,7 @@ pub(super) async fn measure(
 }
 
 /// Writes records again as they are, until each tier is nearly full. Gives the number of segments.
-async fn fill_tiers(deployment: &Deployment, table: &Table) -> Result<usize, Failure> {
+pub(super) async fn fill_tiers(deployment: &Deployment, table: &Table) -> Result<usize, Failure> {
     // A key weighs twice a record, and the largest tier takes a 32nd of the table.
     let (mut keys, mut segments) = (table.records / 64, 1);
     while keys > 0 {

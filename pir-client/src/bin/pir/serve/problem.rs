@@ -60,7 +60,7 @@ impl Problem {
     }
 
     /// The same cause, under another code.
-    pub(super) fn as_a(self, code: Code) -> Self {
+    pub(super) fn with_code(self, code: Code) -> Self {
         Self { code, ..self }
     }
 

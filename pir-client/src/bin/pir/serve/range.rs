@@ -52,7 +52,7 @@ impl Request {
         // A table that is missing is no fault of the caller's, and a 404 could pass for a result.
         let hits = self.hits(tables).await.map_err(|problem| match problem.code {
             code if code.status().is_server_error() => problem,
-            _ => problem.as_a(Code::Unavailable),
+            _ => problem.with_code(Code::Unavailable),
         })?;
         Ok(move || self.render(hits))
     }

@@ -15,6 +15,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use zeroize::Zeroizing;
 
 use super::guard::Guard;
+use super::hints::Hinted;
 use super::problem::{Code, Problem};
 use super::tables::Tables;
 use super::watch::Watch;
@@ -31,6 +32,7 @@ const TEXT: &str = "text/plain; charset=utf-8";
 pub(super) struct Routes {
     guard: Guard,
     tables: Tables,
+    hinted: Hinted,
     watch: Arc<Watch>,
     pub(super) max_waiting: usize,
     places: Arc<Semaphore>,
@@ -51,8 +53,15 @@ struct Held {
 }
 
 impl Routes {
-    pub(super) fn new(guard: Guard, tables: Tables, watch: Arc<Watch>, max_waiting: usize) -> Self {
-        Self { guard, tables, watch, max_waiting, places: Arc::new(Semaphore::new(max_waiting)) }
+    pub(super) fn new(
+        guard: Guard,
+        tables: Tables,
+        hinted: Hinted,
+        watch: Arc<Watch>,
+        max_waiting: usize,
+    ) -> Self {
+        let places = Arc::new(Semaphore::new(max_waiting));
+        Self { guard, tables, hinted, watch, max_waiting, places }
     }
 
     pub(super) async fn answer(
@@ -139,14 +148,14 @@ impl Routes {
     }
 
     async fn ready(&self, tells_why: bool) -> Result<Bytes, Problem> {
-        match self.tables.check().await {
+        match self.tables.check().await.and_then(|()| self.hinted.check()) {
             Ok(()) => Ok(Bytes::from_static(b"{\"ready\":true}\n")),
             Err(problem) if !tells_why => {
                 self.watch.warn(problem.to_string());
                 Err(Problem::new(Code::Unavailable, "not ready"))
             }
             Err(problem) if problem.code == Code::AccessEnded => Err(problem),
-            Err(problem) => Err(problem.as_a(Code::Unavailable)),
+            Err(problem) => Err(problem.with_code(Code::Unavailable)),
         }
     }
 
@@ -156,6 +165,8 @@ impl Routes {
         page.single("serve_waiting", "Callers who wait for a lookup.", waiting);
         let versions = self.tables.known().into_iter().map(|(name, about)| (name, about.version));
         page.labelled("serve_table_version", "The newest version seen.", "table", versions);
+        let help = "How much of a table's hints is set up, from 0 to 1.";
+        page.labelled("serve_hints_progress", help, "table", self.hinted.progress());
         Bytes::copy_from_slice(page.text().as_bytes())
     }
 

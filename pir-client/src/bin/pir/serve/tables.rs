@@ -67,7 +67,7 @@ impl Tables {
             true => Ok(true),
             false => self.probe_range(table).await.map(|about| about.matching == Some(kind)),
         };
-        let fits = try_join_all(Vec::from_iter(self.ranges.iter().map(|t| has_kind(t)))).await?;
+        let fits = try_join_all(Vec::from_iter(self.ranges.iter().map(has_kind))).await?;
         let fitting = self.ranges.iter().zip(fits).filter(|(_, fits)| *fits);
         let fitting = Vec::from_iter(fitting.map(|(table, _)| table.clone()));
         Some(fitting).filter(|fitting| !fitting.is_empty()).ok_or_else(|| {
@@ -85,7 +85,7 @@ impl Tables {
         };
         tokio::try_join!(
             try_join_all(Vec::from_iter(self.ranges.iter().map(|table| self.probe_range(table)))),
-            try_join_all(Vec::from_iter(others.iter().map(|table| probe(table))))
+            try_join_all(Vec::from_iter(others.iter().map(probe)))
         )?;
         if self.known.lock().is_empty() { self.check_connections().await } else { Ok(()) }
     }
