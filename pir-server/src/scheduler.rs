@@ -22,6 +22,8 @@ use crate::store::Holding;
 #[derive(Debug)]
 pub(crate) struct Scheduler {
     queue: Arc<Queue>,
+    backend: Backend,
+    metrics: Arc<Metrics>,
 }
 
 #[derive(Debug, Default)]
@@ -64,7 +66,7 @@ impl Scheduler {
     ) -> io::Result<Self> {
         let pool = crate::scan::threads(threads)?;
         let queue = Arc::<Queue>::default();
-        let scheduler = Self { queue: queue.clone() };
+        let scheduler = Self { queue: queue.clone(), backend, metrics: metrics.clone() };
         // The loop is itself on the pool, so a pass starts without another change of thread.
         // The pool's threads live until it returns.
         pool.spawn(move || {
@@ -89,6 +91,20 @@ impl Scheduler {
         self.queue
             .push(peer, Job::Scan(Scan { holding, queries, is_guests: peer.is_guest(), done }));
         async { answers.await.unwrap_or(Err(Refusal::Busy)) }
+    }
+
+    /// Several segments' queries in one turn, for passes so short that waking a thread for each
+    /// would take as long as they do.
+    pub(crate) async fn compute_each(
+        &self,
+        peer: Party,
+        parts: Vec<(Arc<Holding>, Queries)>,
+    ) -> Result<Vec<Vec<Vec<u8>>>, Refusal> {
+        let (backend, metrics) = (self.backend, self.metrics.clone());
+        let pass = move |(holding, queries): &(Arc<Holding>, Queries)| {
+            counted_pass(holding, &[queries], backend, &metrics).remove(0)
+        };
+        self.run(peer, move || parts.iter().map(pass).collect()).await?
     }
 
     /// Does `work` in the peer's turn.
@@ -141,14 +157,24 @@ impl Queue {
 }
 
 fn run_pass(jobs: Vec<Scan>, backend: Backend, metrics: &Metrics) {
-    let start = Instant::now();
     let requests = Vec::from_iter(jobs.iter().map(|job| &job.queries));
-    let answers = jobs[0].holding.compute(&requests, backend);
-    metrics.count_pass(jobs.iter().map(|job| job.queries.batch.keys).sum(), start.elapsed());
+    let answers = counted_pass(&jobs[0].holding, &requests, backend, metrics);
     for (job, answers) in jobs.into_iter().zip(answers) {
         // Nobody listens if the connection has closed.
         let _ = job.done.send(answers);
     }
+}
+
+fn counted_pass(
+    holding: &Holding,
+    requests: &[&Queries],
+    backend: Backend,
+    metrics: &Metrics,
+) -> Vec<Answers> {
+    let start = Instant::now();
+    let answers = holding.compute(requests, backend);
+    metrics.count_pass(requests.iter().map(|one| one.batch.keys).sum(), start.elapsed());
+    answers
 }
 
 /// A queue for each peer, the peer that was served longest ago first.

@@ -190,8 +190,9 @@ impl Wanted {
     }
 }
 
-/// The segments that get hints, oldest first. The oldest has 7/8 of the memory whatever rests on it,
-/// so that no update but a full merge ends its hints. The next has 1/16, then 1/32, and so on.
+/// The segments that get hints, oldest first. The oldest has 14/15 of the memory whatever rests on
+/// it, so that no update but a full merge ends its hints. The next has 1/20, then 1/80, and so on,
+/// which is near the split at which a server reads least.
 fn plan(call: &Call<'_>, memory: u64) -> Result<Vec<Wanted>, Error> {
     if call.manifest.outline.table().is_none() {
         return Err(call.wrong_kind());
@@ -208,14 +209,14 @@ fn plan(call: &Call<'_>, memory: u64) -> Result<Vec<Wanted>, Error> {
         if geometry.share_bytes() < LEAST_SEGMENT_BYTES || most < *widths.start() {
             continue;
         }
-        let own = if age == 0 { memory / 8 * 7 } else { memory >> (3 + age) };
+        let own = if age == 0 { memory / 15 * 14 } else { (memory / 5) >> (2 * age) };
         let each = Setup::bytes_per_width(geometry.shape());
         match (own / each).min(most as u64) as usize {
             width if widths.contains(&width) => wanted.push(Wanted { depth, segment, width }),
             _ if age > 0 => {}
             _ => {
                 // A little more, since the message rounds it.
-                let least = each * *widths.start() as u64 * 15 / 13;
+                let least = each * *widths.start() as u64 * 9 / 8;
                 return Err(Usage::HintsNeedMemory { table: call.table.clone(), least }.into());
             }
         }

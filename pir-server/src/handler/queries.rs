@@ -17,7 +17,7 @@ use crate::store::Holding;
 
 /// What the sums of one turn at the scan read, which takes about a millisecond. Others get their
 /// turns between the slices of a set-up.
-const SLICE_BYTES: usize = 16 << 20;
+const SLICE_BYTES: u64 = 16 << 20;
 
 /// Any of the three requests for queries.
 pub(super) struct Asking<'a> {
@@ -99,12 +99,19 @@ impl Handler {
         let lease = lease.inspect_err(|_| {
             self.rate(caller).inspect(|rate| rate.refund(caller.party, asking.cost() - 1));
         })?;
-        let mut passes = Vec::new();
+        let mut parts = Vec::new();
         for (holding, batch) in holdings.into_iter().zip(batches).filter(|(_, one)| one.keys > 0) {
             let body = body.read(batch.query_bytes(seat)).await.map_err(unread)?;
-            passes.push(self.compute(caller.party, holding, Queries { batch, body }));
+            parts.push((holding, Queries { batch, body }));
         }
-        let answers = try_join_all(passes).await?.into_iter().flatten().collect();
+        let bytes: u64 = parts.iter().map(|(_, queries)| bytes_read(queries.batch)).sum();
+        let answers = if !asking.is_uniform && bytes <= SLICE_BYTES {
+            self.scheduler.compute_each(caller.party, parts).await?
+        } else {
+            let pass = |(holding, queries)| self.compute(caller.party, holding, queries);
+            try_join_all(parts.into_iter().map(pass)).await?
+        };
+        let answers = answers.into_iter().flatten().collect();
         Ok(Reply::with_body(Response::Answer { current }, answers, lease))
     }
 
@@ -114,13 +121,22 @@ impl Handler {
             return self.scheduler.compute(party, holding, queries).await;
         };
         let sums = Sums::from_bytes(kind, groups, batch.keys, body).or(Err(Refusal::Malformed))?;
-        let item_bytes = groups.count() * batch.geometry.column_bytes() * kind.sums() / 2;
+        let item_bytes = bytes_read(Batch { keys: 1, ..*batch });
         let mut answers = Vec::new();
-        for slice in sums.slices((SLICE_BYTES / item_bytes).max(1)) {
+        for slice in sums.slices((SLICE_BYTES / item_bytes).max(1) as usize) {
             let batch = Batch { keys: slice.count(), ..*batch };
             let queries = Queries { batch, body: slice.as_bytes().to_vec() };
             answers.extend(self.scheduler.compute(party, holding.clone(), queries).await?);
         }
         Ok(answers)
     }
+}
+
+/// About how much of a share these queries read, each by itself.
+fn bytes_read(batch: Batch) -> u64 {
+    let columns = match batch.sums() {
+        Some((kind, groups)) => groups.count() * kind.sums(),
+        None => batch.geometry.shape().columns,
+    };
+    (batch.keys as u64 * columns as u64 * batch.geometry.column_bytes() as u64).div_ceil(2)
 }
