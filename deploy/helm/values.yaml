@@ -20,8 +20,9 @@ store:
 keysSecret: ""
 
 # For a cloud's workload identity, in place of a credentials secret.
-# Google's is fetched on port 80, which must then be added to networkPolicy.storePorts.
 serviceAccountAnnotations: {}
+# More labels for every pod. Azure's workload identity needs `azure.workload.identity/use: "true"`.
+podLabels: {}
 
 # Whether pods' first addresses are IPv6.
 ipv6: false
@@ -61,4 +62,5 @@ metrics:
 networkPolicy:
   enabled: true
   # The TCP ports on which the store, and any source of credentials, is reached.
+  # With a gs:// store and no credentials secret, GKE's metadata server is let through as well.
   storePorts: [443]

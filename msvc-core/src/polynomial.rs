@@ -197,6 +197,33 @@ impl Decomposition {
         Ok(matrix)
     }
 
+    /// The powers whose coefficient is F's entry at `row` and `column`, where F has this shape.
+    #[doc(hidden)]
+    pub fn powers(&self, shape: Shape, row: usize, column: usize) -> Vec<Power> {
+        let mut place = (row * shape.columns + column) as u64;
+        let mut powers = match self {
+            Self::Univariate { .. } => vec![(0, place)],
+            Self::Bivariate { .. } => vec![(0, column as u64), (1, row as u64)],
+            Self::Quadratic { .. } if row == column => {
+                Vec::from_iter(row.checked_sub(1).map(|i| (i, 2)))
+            }
+            Self::Quadratic { .. } => {
+                [row, column].iter().flat_map(|at| Some((at.checked_sub(1)?, 1))).collect()
+            }
+            Self::Bounded { degrees } => {
+                let digit = |(variable, degree): (usize, &u64)| {
+                    let exponent = place % (degree + 1);
+                    place /= degree + 1;
+                    (variable, exponent)
+                };
+                degrees.iter().enumerate().rev().map(digit).collect()
+            }
+        };
+        powers.retain(|&(_, exponent)| exponent > 0);
+        powers.sort_unstable();
+        powers
+    }
+
     /// x, to give to [`prob_gen`](crate::prob_gen).
     ///
     /// # Errors

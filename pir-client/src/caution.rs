@@ -52,4 +52,16 @@ pub enum Caution {
          can guess keys without limit; load it again with --quota to keep that"
     )]
     QuotaDropped(TableName, NonZeroU64),
+    #[error(
+        "replica {} was left behind, and lacks this version of `{}`; once it is back, the next \
+         update, sync or status brings it up to date", .1.at, .0
+    )]
+    LeftBehind(TableName, ServerAddress),
+    #[error("replica {} is behind on `{}`, and could not be brought up to date: {}", .1.at, .0, .2)]
+    StillBehind(TableName, ServerAddress, String),
+    #[error(
+        "`{0}` was loaded with --allow-lag and is not now, so its updates need every replica; \
+         load it again with --allow-lag to keep that"
+    )]
+    LagDropped(TableName),
 }

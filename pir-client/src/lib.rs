@@ -10,6 +10,7 @@ mod error;
 pub mod fuzzing;
 mod hints;
 mod host;
+mod numbers;
 mod options;
 mod owner;
 mod pool;
@@ -28,12 +29,14 @@ pub use dataset::{
 pub use error::Error;
 pub use hints::Hints;
 #[doc(hidden)]
-pub use host::{avoids_every_proxy, web_tls};
+pub use host::{Proxy, ProxyError, web_tls};
 pub use msvc_core::Shape;
 pub use msvc_core::polynomial::Decomposition;
+#[doc(hidden)]
+pub use numbers::Numbers;
 pub use options::{Event, Options, Transport};
 #[doc(hidden)]
-pub use owner::{CredentialStatus, Receipt, SyncOptions, Syncing};
+pub use owner::{Checked, CredentialStatus, Finding, Flaw, Receipt, SyncOptions, Syncing};
 pub use owner::{
     Disagreement, Loaded, Owner, ReaderStatus, RemovedServer, Revocation, ServerStatus, Status,
     TableStatus,

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use pir_datasets::Warning;
 use pir_protocol::internal::limits;
-use pir_protocol::{FileError, InvalidValue, TableName};
+use pir_protocol::{FileError, InvalidValue, ServerAddress, TableName};
 use pir_reader::ServerFault;
 
 use crate::{Caution, Error, Unlike};
@@ -149,4 +149,6 @@ pub enum Event {
     UnlikeKey(Unlike),
     /// A table's hints could not be set up. Ordinary queries serve until a later try succeeds.
     HintsFailed(TableName, Error),
+    /// A replica that was behind on this table has been given what it lacked.
+    CaughtUp(TableName, ServerAddress),
 }

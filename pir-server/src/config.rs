@@ -35,6 +35,9 @@ pub struct Config {
     pub backend: Backend,
     /// How long a replaced version stays, for lookups that began on it.
     pub keep_old: Duration,
+    /// Bytes a second at which it reads its shares back, to find damage. The default is 8 MiB, or
+    /// 256 KiB for a gateway, whose provider may charge for each byte.
+    pub scrub_rate: Option<u64>,
     /// What it refuses to go past.
     pub limits: Limits,
 }
@@ -55,6 +58,7 @@ impl Config {
             threads: None,
             backend: Backend::best(),
             keep_old: Duration::from_secs(300),
+            scrub_rate: None,
             limits: Limits::default(),
         }
     }

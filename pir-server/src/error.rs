@@ -51,6 +51,9 @@ pub enum Error {
     /// The object store cannot be used.
     #[error("cannot use the store: {0}")]
     Store(#[from] StoreProblem),
+    /// This file in a gateway's folder says that another gateway has taken its store over.
+    #[error("another gateway has taken the store over; to take it back, delete {0:?}")]
+    Replaced(PathBuf),
 }
 
 /// What is wrong with an object store.
@@ -96,4 +99,7 @@ pub enum StoreProblem {
     /// A later gateway has it.
     #[error("another gateway has taken it over")]
     TakenOver,
+    /// An environment variable, and what is wrong with it.
+    #[error("the variable {} {}", .0.escape_debug(), .1)]
+    Setting(String, &'static str),
 }

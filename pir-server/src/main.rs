@@ -76,6 +76,9 @@ struct Arguments {
     /// Keep a replaced version this long, for lookups that began on it [default: 300]
     #[arg(long, env = "PIR_SERVER_KEEP_OLD", value_name = "SECONDS")]
     keep_old: Option<u64>,
+    /// Read this much of the shares back each second, to find damage [default: 8MiB; with --store, 256KiB]
+    #[arg(long, env = "PIR_SERVER_SCRUB_RATE", value_name = "SIZE")]
+    scrub_rate: Option<ByteSize>,
 
     /// Be a gateway, with its state at s3://BUCKET/PREFIX, gs://…, az://… or file:///PATH
     #[arg(long, env = "PIR_SERVER_STORE", value_name = "URL", help_heading = "Cluster")]
@@ -207,6 +210,7 @@ impl Arguments {
         let cluster = self.store.clone().zip(self.cluster_key.clone());
         config.cluster = cluster.map(|(store, key)| Cluster::new(store, key, self.workers.clone()));
         config.keep_old = self.keep_old.map_or(config.keep_old, Duration::from_secs);
+        config.scrub_rate = self.scrub_rate.map(|rate| rate.0);
         config.limits.connections = self.max_connections.get();
         config.limits.queued_bytes = self.max_queued.0.try_into().unwrap_or(usize::MAX);
         config.limits.rate = self.max_rate.get();

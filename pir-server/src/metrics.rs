@@ -1,17 +1,30 @@
 //! Counts of what a server has done.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use parking_lot::Mutex;
 
-use crate::exposition::Exposition;
+use crate::exposition::{Exposition, Histogram};
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Metrics(Mutex<Counts>);
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let started = UNIX_EPOCH.elapsed().unwrap_or_default();
+        // Prometheus sees no rise in a counter's first sample, and one of these is worth an alert.
+        let refusals = ["Full", "WriteFailed"].map(|reason| (reason.to_owned(), 0)).into();
+        Self(Mutex::new(Counts { started, refusals, ..Counts::default() }))
+    }
+}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counts {
+    started: Duration,
+    pub(crate) latency: Histogram,
+    pub(crate) scrubs: u64,
+    pub(crate) scrubbed_bytes: u64,
     pub(crate) queries: u64,
     pub(crate) passes: u64,
     pub(crate) evaluations: u64,
@@ -24,6 +37,8 @@ impl Counts {
     /// What a worker and a server both tell.
     pub(crate) fn exposition(&self) -> Exposition {
         let mut page = Exposition::default();
+        page.labelled("build_info", "The release.", "version", [(env!("CARGO_PKG_VERSION"), 1)]);
+        page.single("start_time_seconds", "When it started, since 1970.", self.started.as_secs());
         page.single("queries_total", "Queries computed.", self.queries);
         page.single("passes_total", "Passes over a share.", self.passes);
         page.single("compute_seconds_total", "Time spent in passes.", self.computing.as_secs_f64());
@@ -42,6 +57,18 @@ impl Metrics {
         counts.queries += queries as u64;
         counts.passes += 1;
         counts.computing += took;
+    }
+
+    pub(crate) fn count_answer(&self, took: Duration) {
+        self.0.lock().latency.add(took);
+    }
+
+    pub(crate) fn count_scrub(&self) {
+        self.0.lock().scrubs += 1;
+    }
+
+    pub(crate) fn count_scrubbed(&self, bytes: u64) {
+        self.0.lock().scrubbed_bytes += bytes;
     }
 
     pub(crate) fn count_evaluations(&self, elements: usize) {

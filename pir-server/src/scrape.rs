@@ -19,7 +19,7 @@ const REQUEST_BYTES: usize = 16 << 10;
 /// hyper formats the date for every connection, and panics at one that HTTP cannot write.
 const LAST_DATE: Duration = Duration::from_secs(253_402_300_800);
 
-/// Answers `/ready` with a status, for a probe, and any other path with the page. It never ends.
+/// Answers `/ready` and `/readyz` with a status, and other paths with the page. It never ends.
 pub(crate) async fn serve(listener: Option<&TcpListener>, page: impl Fn() -> Page) {
     let Some(listener) = listener else { return std::future::pending().await };
     let scrapes = Arc::new(Semaphore::new(SCRAPES));
@@ -40,10 +40,10 @@ pub(crate) async fn serve(listener: Option<&TcpListener>, page: impl Fn() -> Pag
 
 async fn answer(stream: TcpStream, page: Page) -> hyper::Result<()> {
     let respond = |request: Request<_>| {
-        let (status, text) = match request.uri().path() {
-            "/ready" if page.is_ready => (StatusCode::OK, ""),
-            "/ready" => (StatusCode::SERVICE_UNAVAILABLE, ""),
-            _ => (StatusCode::OK, page.metrics.text()),
+        let (status, text) = match request.uri().path().starts_with("/ready") {
+            true if page.is_ready => (StatusCode::OK, ""),
+            true => (StatusCode::SERVICE_UNAVAILABLE, ""),
+            false => (StatusCode::OK, page.metrics.text()),
         };
         let response =
             Response::builder().status(status).header(CONTENT_TYPE, Exposition::CONTENT_TYPE);

@@ -19,8 +19,12 @@ use crate::handler::Handler;
 use crate::scrape::Page;
 use crate::service::Service;
 use crate::tunnels::Tunnels;
-use crate::{Config, Error, folder, key_file, scrape, sockets};
+use crate::{Config, Error, folder, key_file, report, scrape, sockets};
 
+/// An empty file in a gateway's folder. Without it, two gateways that are restarted whenever they
+/// exit would take the store from each other for ever.
+#[cfg(feature = "cluster")]
+const REPLACED: &str = "replaced";
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// How often the true counts replace what quotas have reserved.
 const SETTLE_INTERVAL: Duration = Duration::from_secs(10);
@@ -137,7 +141,11 @@ impl Server {
         let cluster = async {
             #[cfg(feature = "cluster")]
             if let Some(gateway) = &self.gateway {
-                return gateway.run().await;
+                gateway.run().await;
+                if let Err(error) = disk::write(&config.dir.join(REPLACED), &[]) {
+                    tracing::error!("cannot write {error}");
+                }
+                return;
             }
             std::future::pending().await
         };
@@ -146,6 +154,7 @@ impl Server {
             () = accept_tunnels => {}
             () = scrapes => {}
             () = self.sweep() => {}
+            () = handler.scrub.run(&handler.store, &handler.metrics) => {}
             () = self.keep_settling() => {}
             () = cluster => {}
             () = stop => {}
@@ -168,24 +177,8 @@ impl Server {
         let workers = self.gateway.as_ref().map(|gateway| gateway.fleet.census());
         #[cfg(not(feature = "cluster"))]
         let workers = None::<(usize, bool)>;
-        let (server, counts) = (&self.handler, self.handler.metrics.counts());
-        let mut page = counts.exposition();
-        page.single(
-            "evaluations_total",
-            "Elements evaluated for encrypted tables.",
-            counts.evaluations,
-        );
-        page.single("connections", "Open, authenticated connections.", connections);
-        page.single("queued_bytes", "Queries and answers in progress.", server.queued_bytes());
-        page.single("stored_bytes", "Shares and manifests on disk.", server.store.stored_bytes());
-        page.single("readers", "Readers admitted.", server.access.readers().len());
+        let mut page = report::metrics(&self.handler, self.config.limits, connections);
         workers.inspect(|(count, _)| page.single("workers", "Workers that answer.", count));
-        page.labelled("refusals_total", "Refusals.", "reason", counts.refusals);
-        let tables = server.store.report();
-        let versions = tables.iter().filter_map(|(name, table)| Some((name, table.current?)));
-        page.labelled("table_version", "The published version.", "table", versions);
-        let damaged = tables.iter().map(|(name, table)| (name, u8::from(table.damaged)));
-        page.labelled("table_damaged", "1 if a share is missing or cut short.", "table", damaged);
         Page { metrics: page, is_ready: workers.is_none_or(|(_, is_warm)| is_warm) }
     }
 
@@ -218,6 +211,9 @@ async fn gateway(
     let Some(cluster) = &config.cluster else { return Ok(None) };
     if ["tables", "access"].iter().any(|name| config.dir.join(name).exists()) {
         return Err(Error::NotAGateway(config.dir.clone()));
+    }
+    if config.dir.join(REPLACED).exists() {
+        return Err(Error::Replaced(config.dir.join(REPLACED)));
     }
     // One that cannot start must not take the store from one that runs.
     let taken = |error| Error::Listen(config.listen.clone(), error);
@@ -261,7 +257,8 @@ async fn listen(
     loop {
         let handler = handler.clone();
         let admits = move |peer| handler.may_connect(peer);
-        let (endpoint, local) = sockets::udp(&config.listen, identity, admits.clone()).await?;
+        let (endpoint, local) =
+            sockets::udp(&config.listen, identity, admits.clone(), Carrier::Udp).await?;
         let tunnels = config.tcp.then(|| {
             Tunnels::bind(
                 local,

@@ -4,7 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 
 use pir_protocol::internal::Identity;
-use pir_protocol::internal::quic::Welcome;
+use pir_protocol::internal::quic::{Carrier, Welcome};
 use pir_protocol::{HostPort, Id};
 use quinn::Endpoint;
 use tokio::net::TcpListener;
@@ -16,11 +16,12 @@ pub(crate) async fn udp<W: Into<Welcome>>(
     at: &HostPort,
     identity: &Identity,
     admits: impl Fn(Id) -> W + Clone + Send + Sync + 'static,
+    carrier: Carrier,
 ) -> Result<(Endpoint, SocketAddr), Error> {
     let attempt = async {
         let mut failure = io::ErrorKind::AddrNotAvailable.into();
         for address in tokio::net::lookup_host(at.place()).await? {
-            match pir_protocol::internal::udp::listen(address, identity, admits.clone()) {
+            match pir_protocol::internal::udp::listen(address, identity, admits.clone(), carrier) {
                 Ok(endpoint) => return endpoint.local_addr().map(|local| (endpoint, local)),
                 Err(error) if error.kind() == io::ErrorKind::AddrInUse => return Err(error),
                 Err(error) => failure = error,

@@ -109,7 +109,7 @@ impl Unopened {
             }
             // The proxy wrote the last one, and its client may have written the others.
             let client = listed(request, "x-forwarded-for").last().filter(|_| is_forwarded);
-            from.set_ip(client.and_then(|ip| ip.parse().ok()).unwrap_or(from.ip()));
+            from.set_ip(client.and_then(forwarded_ip).unwrap_or(from.ip()));
             let protocol = HeaderValue::from_static(tunnel::PROTOCOL);
             response.headers_mut().insert(SEC_WEBSOCKET_PROTOCOL, protocol);
             Ok(response)
@@ -137,6 +137,12 @@ impl Tunnel {
         drop(endpoint);
         let _ = timeout(GOODBYE, carrier.join_next()).await;
     }
+}
+
+/// Some proxies add the client's port, or put an IPv6 address in brackets.
+fn forwarded_ip(item: &str) -> Option<IpAddr> {
+    let with_port = item.parse().map(|address: SocketAddr| address.ip());
+    with_port.or_else(|_| item.trim_matches(['[', ']']).parse()).ok()
 }
 
 /// The items of a header that is a list.

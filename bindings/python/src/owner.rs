@@ -38,6 +38,7 @@ struct Layout {
     audience: Option<String>,
     short_queries: bool,
     encrypt_records: bool,
+    allow_lag: bool,
     quota: Option<i64>,
     max_shrink: Option<u8>,
 }
@@ -78,6 +79,7 @@ impl Owner {
             (layout.ignore_case, layout.short_queries);
         options.max_shrink = layout.max_shrink;
         options.encrypt_records = layout.encrypt_records;
+        options.allow_lag = layout.allow_lag;
         options.quota = quota_of(layout.quota)?;
         options.key.matching = match (&layout.matching, &layout.passwords) {
             (kind, None) => kind.as_deref().map(parse).transpose()?,

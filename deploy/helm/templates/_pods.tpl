@@ -5,6 +5,14 @@ app.kubernetes.io/name: {{ .Chart.Name }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end }}
 
+{{/* They are in no selector, which could not be changed later. */}}
+{{- define "pir.podLabels" -}}
+{{ include "pir.labels" . }}
+{{- range $name, $value := .Values.podLabels }}
+{{ $name | quote }}: {{ $value | quote }}
+{{- end }}
+{{- end }}
+
 {{- define "pir.keys" -}}
 {{ .Values.keysSecret | default (printf "%s-keys" .Release.Name) }}
 {{- end }}

@@ -12,7 +12,7 @@ spec:
       app.kubernetes.io/component: gateway
   template:
     metadata:
-      labels: {{- include "pir.labels" . | nindent 8 }}
+      labels: {{- include "pir.podLabels" . | nindent 8 }}
         app.kubernetes.io/component: gateway
       annotations: {{- include "pir.scrape" . | nindent 8 }}
     spec:

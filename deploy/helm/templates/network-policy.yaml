@@ -34,6 +34,13 @@ spec:
         {{- range $.Values.networkPolicy.storePorts }}
         - { protocol: TCP, port: {{ . }} }
         {{- end }}
+    {{- if and (hasPrefix "gs://" $.Values.store.url) (not $.Values.store.credentialsSecret) }}
+    # GKE's metadata server, with Dataplane V2 and without.
+    - to: [{ ipBlock: { cidr: 169.254.169.254/32 } }]
+      ports: [{ protocol: TCP, port: 80 }, { protocol: TCP, port: 8080 }]
+    - to: [{ ipBlock: { cidr: 169.254.169.252/32 } }]
+      ports: [{ protocol: TCP, port: 987 }, { protocol: TCP, port: 988 }]
+    {{- end }}
     {{- if eq $role "gateway" }}
     - to:
         - podSelector:

@@ -14,7 +14,7 @@ spec:
       app.kubernetes.io/component: worker
   template:
     metadata:
-      labels: {{- include "pir.labels" . | nindent 8 }}
+      labels: {{- include "pir.podLabels" . | nindent 8 }}
         app.kubernetes.io/component: worker
       annotations: {{- include "pir.scrape" . | nindent 8 }}
     spec:

@@ -50,6 +50,36 @@ def test_it_is_valid(tmp_path, values):
     )
 
 
+def rendered(kind, **values):
+    documents = filter(None, yaml.safe_load_all(helm("template", "seat", **values)))
+    found = [one["spec"] for one in documents if one["kind"] == kind]
+    assert len(found) == 2
+    return found
+
+
+def test_every_pod_can_have_the_label_of_azures_workload_identity():
+    name = "azure.workload.identity/use"
+    for spec in rendered("Deployment", **{"podLabels." + name.replace(".", "\\."): "true"}):
+        assert spec["template"]["metadata"]["labels"][name] == "true"
+        assert name not in spec["selector"]["matchLabels"]
+
+
+def test_the_policy_lets_googles_workload_identity_through_only_where_it_is_used():
+    def allowed(policy):
+        return {
+            (peer["ipBlock"]["cidr"], port["port"])
+            for rule in policy["egress"]
+            for peer in rule.get("to", [])
+            for port in rule["ports"]
+            if "ipBlock" in peer
+        }
+
+    google = {"store.url": "gs://pir/seat", "store.credentialsSecret": ""}
+    for policy in rendered("NetworkPolicy", **google):
+        assert allowed(policy) >= {("169.254.169.252/32", 988), ("169.254.169.254/32", 80)}
+    assert not any(map(allowed, rendered("NetworkPolicy")))
+
+
 @pytest.fixture
 def start():
     with ExitStack() as stack:
@@ -119,8 +149,8 @@ def test_its_pods_serve_a_seat_and_a_new_gateway_has_all_of_it(tmp_path, monkeyp
     monkeypatch.setenv("PIR_HOME", str(tmp_path / "home"))
     owner = run("pir", "init").strip()
     _, credentials = start(CHART.parents[1] / "tools/s3-server", "s3")
-    rendered = filter(None, yaml.safe_load_all(helm("template", "seat", owner=owner)))
-    objects = {(one["kind"], one["metadata"]["name"]): one for one in rendered}
+    documents = filter(None, yaml.safe_load_all(helm("template", "seat", owner=owner)))
+    objects = {(one["kind"], one["metadata"]["name"]): one for one in documents}
     keys = objects["Secret", "seat-keys"]["data"]
     secrets = {
         "store": dict(pair.split("=") for pair in credentials.split()),

@@ -57,6 +57,9 @@ pub struct TableOptions {
     /// With encrypted records, how many [candidates](TableSummary::candidates) a credential may look
     /// up in a day, unless it has a quota of its own.
     pub quota: Option<NonZeroU64>,
+    /// Lets updates go on with a server of every seat and a majority of all servers. The owner's
+    /// next change or status brings the replicas that were left behind up to date.
+    pub allow_lag: bool,
 }
 
 impl TableOptions {
@@ -174,6 +177,7 @@ pub(super) fn read(input: Input, options: &TableOptions) -> Result<Read, Error> 
         boundaries: [].into(),
         matching,
         short_queries: needs.short_queries,
+        allows_lag: options.allow_lag,
         keys: keys(&description, &options.key, &tally, suggested_match.is_some()),
         encryption: None,
     };

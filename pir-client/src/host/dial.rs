@@ -108,7 +108,10 @@ impl Ways {
     async fn by_udp(&self, server: &ServerAddress, identity: &Identity) -> Outcome {
         let lookup = udp::resolve(server.at.host(), server.at.port());
         let config = quic::client(identity, server.id, self.timeout, self.udp);
-        ("UDP".into(), udp::connect_after(lookup, config, self.timeout).await.map_err(Miss::from))
+        (
+            "UDP".into(),
+            udp::connect_after(lookup, config, self.udp, self.timeout).await.map_err(Miss::from),
+        )
     }
 
     async fn by_tcp(
@@ -119,8 +122,11 @@ impl Ways {
         identity: &Identity,
         patience: Duration,
     ) -> Outcome {
-        let (route, config) =
-            (Route::to(url), quic::client(identity, server.id, self.timeout, Carrier::Tunnel));
+        let route = match Route::to(url) {
+            Ok(route) => route,
+            Err(miss) => return (way, Err(miss)),
+        };
+        let config = quic::client(identity, server.id, self.timeout, Carrier::Tunnel);
         let way = route
             .proxy()
             .map_or_else(|| way.clone(), |proxy| format!("{way} through the proxy {proxy}"));

@@ -2,6 +2,7 @@
 
 mod cache;
 mod dial;
+mod proxy;
 mod tcp;
 
 use std::sync::Arc;
@@ -15,7 +16,8 @@ use pir_protocol::internal::Identity;
 use pir_protocol::internal::quic::Carrier;
 use pir_reader::quic::Quic;
 use pir_reader::{Cache, Host, Notice, Runtime};
-pub use tcp::{avoids_every_proxy, web_tls};
+pub use proxy::{Proxy, ProxyError};
+pub use tcp::web_tls;
 use tokio::time::Instant;
 
 use crate::{Event, Options};

@@ -2,7 +2,6 @@
 //!
 //! None of these layers is trusted, since the QUIC connection inside has pinned keys of its own.
 
-use std::env::var;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, LazyLock};
@@ -10,11 +9,10 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use futures_util::TryFutureExt;
 use futures_util::future::{BoxFuture, select_ok};
+use hyper::Request;
 use hyper::client::conn::http1;
 use hyper::header::{HOST, PROXY_AUTHORIZATION};
 use hyper::upgrade::Upgraded;
-use hyper::{Request, Uri};
-use hyper_util::client::proxy::matcher::{Intercept, Matcher};
 use hyper_util::rt::TokioIo;
 use pir_protocol::internal::{tunnel, udp, websocket};
 use pir_protocol::{LinkError, WebUrl};
@@ -28,6 +26,8 @@ use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 use tokio_tungstenite::client_async_with_config;
 use tokio_tungstenite::tungstenite::{self, ClientRequestBuilder};
+
+use super::proxy::{Proxy, ProxyError};
 
 const PROXY_REPLY_BYTES: usize = 16 << 10;
 
@@ -68,10 +68,8 @@ pub(super) enum Miss {
     Unreached(LinkError),
     #[error("{0}")]
     Io(io::ErrorKind),
-    #[error("only http:// and https:// proxies are supported")]
-    ProxyKind,
-    #[error("the proxy's URL is unclear; percent-encode each /, ? and # in its password")]
-    ProxyUrl,
+    #[error(transparent)]
+    Proxy(#[from] ProxyError),
     #[error("the proxy answered with status {0}")]
     ProxyStatus(u16),
     #[error("its certificate {0}")]
@@ -89,34 +87,21 @@ pub(super) struct Route {
     url: WebUrl,
     /// `HOST:PORT`.
     target: String,
-    proxy: Option<Intercept>,
-    /// Whether a part of the proxy's password would be taken for its host, and so be shown.
-    is_proxy_unclear: bool,
+    proxy: Option<Proxy>,
 }
 
 impl Route {
     /// Through the proxy that `HTTPS_PROXY` names, unless `NO_PROXY` has the host.
-    pub(super) fn to(url: WebUrl) -> Self {
+    pub(super) fn to(url: WebUrl) -> Result<Self, Miss> {
         let (_, host, port) = url.parts();
         let target =
             if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") };
-        let as_https = format!("https://{target}").parse().ok();
-        let is_excepted = avoids_every_proxy();
-        let proxy =
-            as_https.filter(|_| !is_excepted).and_then(|uri| Matcher::from_env().intercept(&uri));
-        let named =
-            ["HTTPS_PROXY", "ALL_PROXY"].map(setting).into_iter().find(|url| !url.is_empty());
-        let is_proxy_unclear = named.filter(|_| !is_excepted).is_some_and(|url| {
-            let rest = url.split_once("://").map_or(&url[..], |(_, rest)| rest);
-            rest.rsplit_once('@').is_some_and(|(login, _)| login.contains(['/', '?', '#']))
-        });
-        Self { url, target, proxy: proxy.filter(|_| !is_proxy_unclear), is_proxy_unclear }
+        Ok(Self { proxy: Proxy::for_host("https", host)?, url, target })
     }
 
     /// Its host and port, with no password.
     pub(super) fn proxy(&self) -> Option<String> {
-        let (_, host, port) = parts(self.proxy.as_ref()?.uri());
-        Some(format!("{host}:{port}"))
+        Some(self.proxy.as_ref()?.at.to_string())
     }
 
     /// The time that a name takes to resolve comes on top of `patience`.
@@ -125,12 +110,7 @@ impl Route {
         config: ClientConfig,
         patience: Duration,
     ) -> Result<Connection, Miss> {
-        let (_, host, port) = match self.proxy.as_ref().map(Intercept::uri) {
-            _ if self.is_proxy_unclear => return Err(Miss::ProxyUrl),
-            Some(uri) if matches!(uri.scheme_str(), Some("http" | "https")) => parts(uri),
-            Some(_) => return Err(Miss::ProxyKind),
-            None => self.url.parts(),
-        };
+        let (_, host, port) = self.proxy.as_ref().map_or(self.url.parts(), parts);
         let addresses = udp::resolve(host, port).await?;
         let connect = async { Ok(self.open(&addresses).await?.connect(config).await?) };
         timeout(patience, connect).await.map_err(|_| LinkError::Silent)?
@@ -145,7 +125,7 @@ impl Route {
         websocket::tune(&tcp);
         let mut stream: Box<dyn Stream> = Box::new(tcp);
         if let Some(proxy) = &self.proxy {
-            stream = Box::new(self.pass(proxy, secure(stream, parts(proxy.uri())).await?).await?);
+            stream = Box::new(self.pass(proxy, secure(stream, parts(proxy)).await?).await?);
         }
         let stream = secure(stream, self.url.parts()).await?;
 
@@ -165,11 +145,11 @@ impl Route {
     /// Has the proxy connect `stream` to the target.
     fn pass<S: Stream + 'static>(
         &self,
-        proxy: &Intercept,
+        proxy: &Proxy,
         stream: S,
     ) -> BoxFuture<'static, Result<TokioIo<Upgraded>, Miss>> {
         let mut request = Request::connect(&self.target).header(HOST, &self.target);
-        if let Some(password) = proxy.basic_auth() {
+        if let Some(password) = &proxy.login {
             request = request.header(PROXY_AUTHORIZATION, password);
         }
         Box::pin(async move {
@@ -190,20 +170,9 @@ impl Route {
     }
 }
 
-/// Whether `NO_PROXY` has `*`, which hyper's matcher applies to names alone.
-pub fn avoids_every_proxy() -> bool {
-    setting("NO_PROXY").split(',').any(|entry| entry.trim() == "*")
-}
-
-fn setting(name: &str) -> String {
-    var(name).or_else(|_| var(name.to_lowercase())).unwrap_or_default()
-}
-
 /// As [`WebUrl::parts`], for a proxy.
-fn parts(proxy: &Uri) -> (bool, &str, u16) {
-    let has_tls = proxy.scheme_str() == Some("https");
-    let host = proxy.host().unwrap_or_default().trim_matches(['[', ']']);
-    (has_tls, host, proxy.port_u16().unwrap_or(if has_tls { 443 } else { 80 }))
+fn parts(proxy: &Proxy) -> (bool, &str, u16) {
+    (proxy.has_tls, proxy.at.host(), proxy.at.port())
 }
 
 async fn secure(

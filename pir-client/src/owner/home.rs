@@ -228,6 +228,8 @@ pub(super) struct Edit {
     pub(super) past: Past,
     /// The servers that have been given the register meanwhile.
     pub(super) reconciled: BTreeSet<Id>,
+    /// The replicas that the update in hand does without.
+    pub(super) absent: Vec<Id>,
     folder: PathBuf,
     _lock: File,
 }
@@ -291,7 +293,14 @@ impl Home {
 
     fn edit_under(&self, lock: File) -> Result<Edit, FileError> {
         let (state, past, reconciled) = (self.state()?, self.past()?, BTreeSet::new());
-        Ok(Edit { state, past, reconciled, folder: self.0.clone(), _lock: lock })
+        Ok(Edit {
+            state,
+            past,
+            reconciled,
+            absent: Vec::new(),
+            folder: self.0.clone(),
+            _lock: lock,
+        })
     }
 
     pub(super) fn past(&self) -> Result<Past, FileError> {

@@ -84,17 +84,26 @@ impl Issue {
     ) -> Result<(), FileError> {
         disk::remove_folder(journal)?;
         disk::create_folder(journal)?;
-        let write = |id: Id, bytes: Vec<u8>| disk::write(&journal.join(id.to_string()), &bytes);
+        self.manifests(&keys)
+            .try_for_each(|(id, sealed)| disk::write(&journal.join(id.to_string()), &sealed))
+    }
+
+    /// Each manifest, after the ID that it is kept under.
+    pub(super) fn manifests<F: Field>(
+        &self,
+        keys: &[VerificationKey<F>],
+    ) -> impl Iterator<Item = (Id, Vec<u8>)> {
         let envelope = Envelope { table: &self.table, version: self.version };
-        for (reader, key) in self.readers.iter().zip(&keys) {
+        let granted = self.readers.iter().zip(keys).map(move |(reader, key)| {
             let id = Identity::new(reader.clone()).id();
             let seal = if id == self.owner.id() { Envelope::seal_whole } else { Envelope::seal };
-            write(id, seal(envelope, &self.outline, key.as_bytes(), reader))?;
-        }
-        if let Some(shared) = keys.get(self.readers.len()) {
-            write(Id::AUDIENCE, envelope.sign(&self.outline, &[], &self.owner))?;
-            write(Id::SHARED_KEY, envelope.sign(&self.outline, shared.as_bytes(), &self.owner))?;
-        }
-        Ok(())
+            (id, seal(envelope, &self.outline, key.as_bytes(), reader))
+        });
+        let shared = keys.get(self.readers.len()).into_iter();
+        let shared =
+            shared.flat_map(|key| [(Id::AUDIENCE, &[][..]), (Id::SHARED_KEY, key.as_bytes())]);
+        granted.chain(
+            shared.map(move |(id, key)| (id, envelope.sign(&self.outline, key, &self.owner))),
+        )
     }
 }

@@ -79,7 +79,7 @@ impl Owner {
         let mut edit = self.edit().await?;
         self.finish_pending(&mut edit).await?;
         let call = Call::start_fresh(&self.session, table.clone()).await?;
-        let mut outline = call.manifest.outline.clone();
+        let mut outline = Outline { absent: Vec::new(), ..call.manifest.outline.clone() };
         outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
         outline.signing = Signing::new(outline.audience(), None);
         self.prepare_for(&mut edit, &outline).await?;
@@ -117,6 +117,8 @@ impl Owner {
         let links = self.links(outline.servers());
         if outline.encryption().is_some() {
             self.require(Ability::Encryption, &links).await?;
+        } else if outline.allows_lag() {
+            self.require(Ability::Lag, &links).await?;
         } else if outline.signing.is_some() || outline.table().is_some_and(|one| one.short_queries)
         {
             self.require(Ability::Segments, &links).await?;

@@ -1,5 +1,6 @@
 //! The owner: it keeps keys and lists, and never the data.
 
+mod check;
 mod clear;
 mod credentials;
 mod disagreement;
@@ -20,6 +21,7 @@ mod reconcile;
 mod register;
 mod reload;
 mod replace;
+mod replicas;
 mod report;
 mod revoke;
 mod servers;
@@ -32,10 +34,12 @@ mod unreported;
 mod update;
 mod upload;
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use check::{Checked, Finding, Flaw};
 pub use credentials::CredentialStatus;
 pub use disagreement::Disagreement;
 use futures_util::future::join_all;
@@ -44,6 +48,7 @@ pub(crate) use home::{DroppedFile, ExtendedState, FinishedFile, KeyFile, State};
 use home::{Edit, Home, Pending};
 #[cfg(fuzzing)]
 pub(crate) use ledger::{Terms, line as ledger_line, parse as parse_ledger_line};
+use parking_lot::Mutex;
 use pir_protocol::internal::quic::{self, Carrier};
 use pir_protocol::internal::{Ability, Identity, Request};
 use pir_protocol::{Id, LinkError, ServerAddress};
@@ -78,6 +83,8 @@ pub struct Owner {
     options: Options,
     session: Arc<Session>,
     quic: Arc<Quic>,
+    /// The servers that the change in hand has already waited for briefly, in vain.
+    silent: Arc<Mutex<BTreeSet<Id>>>,
 }
 
 impl Owner {
@@ -101,7 +108,7 @@ impl Owner {
             &options,
         );
         let session = Session::new(identity.id(), Role::Granted(secret), Vec::new(), host);
-        let owner = Self { home, identity, options, session, quic };
+        let owner = Self { home, identity, options, session, quic, silent: Arc::default() };
         owner.heed(&owner.home.state()?);
         Ok(owner)
     }
@@ -130,6 +137,7 @@ impl Owner {
     /// Takes the home for a change.
     async fn edit(&self) -> Result<Edit, Error> {
         let edit = self.home.edit(&self.options).await?;
+        self.silent.lock().clear();
         self.heed(&edit.state);
         Ok(edit)
     }
@@ -139,7 +147,9 @@ impl Owner {
         let published = |name| state.tables[name].pending != Some(Pending::Publishing);
         let live = state.live().filter(|(name, _)| published(*name));
         let floors = live.map(|(name, live)| {
-            let holders = live.seats.iter().flatten().map(|holder| holder.id).collect();
+            // Only the manifest says whether a replica may lag.
+            let alone = live.seats.iter().filter(|seat| seat.len() == 1);
+            let holders = alone.flatten().map(|holder| holder.id).collect();
             (name.clone(), Floor { version: live.version, holders })
         });
         self.session.set_home(state.roster(), floors.collect());

@@ -6,14 +6,14 @@ use bytes::Bytes;
 use pir_protocol::internal::stored::{FileError, Problem};
 use pir_protocol::internal::{Ability, Request, disk, limits};
 use pir_protocol::{Id, Refusal, TableName, Version};
-use pir_reader::internal::{Envelope, Link, Manifest, Role};
+use pir_reader::internal::{Envelope, Link, Manifest, Outline, Role};
 
 use super::home::{Edit, Live, Pending};
 use super::pledge::is_gone;
 use super::reconcile::Reconciled;
 use super::{Owner, broadcast, require_none};
 use crate::host::blocking;
-use crate::{Error, Event, Fault, ServerFault, Usage};
+use crate::{Caution, Error, Event, Fault, ServerFault, Usage};
 
 impl Owner {
     /// Before a change that needs all of `links`: unless that is done, reaches them, gives them the
@@ -75,6 +75,7 @@ impl Owner {
             }
         }
         self.heed(&edit.state);
+        self.bring_replicas_up(edit).await;
         faults.sort_by_key(|blamed| blamed.server.id);
         faults.dedup_by_key(|blamed| blamed.server.id);
         faults.into_iter().for_each(|fault| self.options.tell(Event::Bypassed(fault)));
@@ -148,15 +149,30 @@ impl Owner {
     ) -> Result<Vec<ServerFault>, Error> {
         let version = live.version;
         let manifests = self.read_journal(table, version).await?;
-        let manifests = manifests.ok_or_else(|| Usage::LoadLost(table.clone()))?;
+        let (outline, manifests) = manifests.ok_or_else(|| Usage::LoadLost(table.clone()))?;
         let own = manifests.iter().find(|(reader, _)| *reader == self.id()).cloned();
-        let holders = self.links(edit.state.roster().iter().filter(|one| live.is_on(one.id)));
-        let mut faults = publish(&holders, table, version, manifests).await;
+        let seated = self.links(edit.state.roster().iter().filter(|one| live.is_on(one.id)));
+        let (absent, present): (Vec<_>, Vec<_>) =
+            seated.into_iter().partition(|link| outline.absent.contains(&link.address.id));
 
         // A server that pledged it goes on to a later version only by way of this one.
         let is_overtaken = |blamed: &ServerFault| matches!(blamed.fault, Fault::Refused(Refusal::OtherVersion { current }) if current > version);
-        let has_it = |id: &Id| faults.iter().all(|b| b.server.id != *id || is_overtaken(b));
-        let backers = Vec::from_iter(holders.iter().map(|link| link.address.id).filter(has_it));
+        let (mut faults, mut backers, mut are_enough) = (Vec::new(), Vec::new(), false);
+        // A replica that was absent may have caught up since, and can then stand in for another.
+        for holders in [present, absent] {
+            if !are_enough {
+                faults.extend(publish(&holders, table, version, manifests.clone()).await);
+                let has_it = |id: &Id| faults.iter().all(|b| b.server.id != *id || is_overtaken(b));
+                backers.extend(holders.iter().map(|link| link.address.id).filter(has_it));
+                are_enough = outline.are_enough(|one| backers.contains(&one.id));
+            }
+        }
+        if are_enough && outline.allows_lag() {
+            faults.clear();
+            for replica in outline.servers().filter(|one| !backers.contains(&one.id)) {
+                self.options.caution(Caution::LeftBehind(table.clone(), replica.clone()));
+            }
+        }
         // Fewer could be liars who have had the others abort it.
         if backers.len() > 1 && live.is_within(&backers) {
             self.home.unreported(table).mark_made(version)?;
@@ -172,13 +188,13 @@ impl Owner {
         Ok(faults)
     }
 
-    /// The journal's manifests, unless the owner's own is missing or damaged. Without that one,
+    /// The journal's outline and manifests, unless the owner's own is missing or damaged. Without that one,
     /// the owner could never read the version.
     async fn read_journal(
         &self,
         table: &TableName,
         version: Version,
-    ) -> Result<Option<Vec<(Id, Bytes)>>, FileError> {
+    ) -> Result<Option<(Outline, Vec<(Id, Bytes)>)>, FileError> {
         let journal = self.home.journal(table);
         let manifests = blocking(move || {
             let read = |(reader, path): (Id, std::path::PathBuf)| {
@@ -195,7 +211,7 @@ impl Owner {
         let Some((_, own)) = own else { return Ok(None) };
         let role = Role::Granted(self.identity.secret().clone());
         match Manifest::open(own, Envelope { table, version }, self.id(), &role) {
-            Ok(_) => Ok(Some(manifests)),
+            Ok(own) => Ok(Some((own.outline, manifests))),
             Err(Fault::NewerManifest) => {
                 Err(FileError::at(&self.home.journal(table))(Problem::Extended))
             }

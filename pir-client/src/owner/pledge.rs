@@ -1,7 +1,8 @@
 //! Pledges: how the servers choose between two changes, and how any home ends one that was left open.
 //!
-//! A version is made exactly when all its servers have pledged it. So it is aborted only after one
-//! of them has discarded it, and its manifests leave only after all have pledged.
+//! A version is made exactly when enough of its servers have pledged it, which is all of them unless
+//! replicas may lag. So it is aborted only once so many have discarded it that the rest are too few,
+//! and its manifests leave only after enough have pledged.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -10,8 +11,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::join_all;
 use pir_protocol::internal::{Ability, Request, Response, Secret, limits};
-use pir_protocol::{Refusal, TableName, Version};
-use pir_reader::internal::{Call, Envelope, Link, Manifest, Role};
+use pir_protocol::{Refusal, ServerAddress, TableName, Version};
+use pir_reader::internal::{Call, Envelope, Link, Manifest, Outline, Role};
 use tokio::time::{Instant, sleep};
 
 use super::home::{Edit, Live, Pending};
@@ -55,20 +56,20 @@ impl Owner {
         join_all(pledges).await.into_iter().flatten().collect()
     }
 
-    /// Has `witnesses` discard a version. If one does, the version can never be made, and it is
-    /// aborted on `holders`. Tells whether that is so.
+    /// Has `links` discard a version. If it can then never be made, it is aborted on all of them.
+    /// Tells whether that is so.
     pub(super) async fn withdraw(
         &self,
         Envelope { table, version }: Envelope<'_>,
-        witnesses: &[Arc<Link>],
-        holders: &[Arc<Link>],
+        outline: &Outline,
+        links: &[Arc<Link>],
     ) -> bool {
         let discard = Request::Discard { table: table.clone(), version };
-        let is_witnessed = broadcast(witnesses, &discard, &[]).await.len() < witnesses.len();
-        if is_witnessed {
-            abort(holders, table, version).await;
+        let is_doomed = is_doomed(outline, links, &broadcast(links, &discard, &[]).await);
+        if is_doomed {
+            abort(links, table, version).await;
         }
-        is_witnessed
+        is_doomed
     }
 
     /// Finishes or aborts each version that `surveyed` shows to be pledged and not published.
@@ -142,10 +143,14 @@ impl Owner {
             }
         };
 
-        let holds = |link: &Link| manifest.outline.servers().any(|own| own.id == link.address.id);
+        let outline = &manifest.outline;
+        if outline.allows_lag() && outline.are_enough(|one| has(&pledged, one)) {
+            return self.take_over(edit, table, manifest.clone(), &pledged).await;
+        }
+        let holds = |link: &Link| outline.present().any(|(_, own)| own.id == link.address.id);
         others.retain(|link| holds(link));
         // A server that this home has not seated is a witness too, if it is there.
-        for link in self.links(manifest.outline.servers()) {
+        for link in self.links(outline.present().map(|(_, server)| server)) {
             let is_unseated = surveyed.iter().all(|(one, _)| one.address.id != link.address.id);
             if is_unseated && self.can(&link, Ability::Pledges).await == Ok(true) {
                 others.push(link);
@@ -153,16 +158,20 @@ impl Owner {
         }
         let discard = Request::Discard { table: table.clone(), version };
         let mut unheard = broadcast(&others, &discard, &[]).await;
-        if unheard.len() < others.len() {
+        if is_doomed(outline, &others, &unheard) {
             return Ok(abort(&pledged, table, version).await);
         }
         // These have pledged since the survey.
-        unheard.retain(|blamed| blamed.fault != Refusal::Contested.into());
+        let late = unheard.extract_if(.., |blamed| blamed.fault == Refusal::Contested.into());
+        pledged.extend(late.map(|blamed| self.session.link(&blamed.server)));
         for (link, kept) in surveyed.iter().filter(|(link, _)| holds(link)) {
             unheard.extend(kept.as_ref().err().map(|fault| link.blame(*fault)));
         }
-        match unheard.is_empty() {
-            true => self.take_over(edit, table, manifest, &[pledged, others].concat()).await,
+        // A server of an earlier release cannot pledge, and no table that may lag is on one.
+        let is_made = outline.are_enough(|one| has(&pledged, one))
+            || !outline.allows_lag() && unheard.is_empty();
+        match is_made {
+            true => self.take_over(edit, table, manifest.clone(), &pledged).await,
             false => Ok(unheard),
         }
     }
@@ -222,6 +231,19 @@ impl Owner {
         edit.state.adopt(&manifest.outline);
         self.publish_journal(edit, table, Live::new(version, &manifest.outline)).await
     }
+}
+
+/// Whether too few can still pledge, once all of `asked` but those at fault have discarded a version.
+fn is_doomed(outline: &Outline, asked: &[Arc<Link>], faults: &[ServerFault]) -> bool {
+    !outline.are_enough(|one| {
+        let has_discarded =
+            has(asked, one) && faults.iter().all(|blamed| blamed.server.id != one.id);
+        !has_discarded && !outline.absent.contains(&one.id)
+    })
+}
+
+fn has(links: &[Arc<Link>], server: &ServerAddress) -> bool {
+    links.iter().any(|link| link.address.id == server.id)
 }
 
 fn open_pledges(surveyed: &[Surveyed]) -> BTreeSet<(TableName, Version)> {

@@ -6,10 +6,13 @@ use std::sync::Arc;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::{self, BoxStream};
-use msvc_core::{Field, KeyBuilder, Matrix, MatrixRef, SecretBytes, Shape, VerificationKey};
+use msvc_core::{
+    Covering, Field, KeyBuilder, Matrix, MatrixRef, SecretBytes, Shape, VerificationKey, split,
+};
 use pir_protocol::LinkError;
 use pir_protocol::internal::{Request, Response, limits};
 use pir_reader::internal::{Call, Link, Manifest, fresh_rng};
+use rand::CryptoRng;
 use tokio::sync::mpsc;
 
 use super::upload::{block_columns, block_ranges};
@@ -18,7 +21,7 @@ use crate::{Error, Event, Fault, Options};
 
 const CHECKED: &str = "the shares were checked against this shape";
 
-/// The same columns of every share, each of them checked against the owner's key.
+/// The same columns of every share, each of them fresh or checked against the owner's key.
 pub(super) struct Block<F> {
     shape: Shape,
     shares: Vec<SecretBytes>,
@@ -26,7 +29,17 @@ pub(super) struct Block<F> {
 }
 
 impl<F: Field> Block<F> {
-    fn shares(&self) -> impl Iterator<Item = MatrixRef<'_, F>> {
+    pub(super) fn split(columns: Matrix<F>, covering: &Covering, rng: &mut impl CryptoRng) -> Self {
+        let (shape, shares) = (columns.shape(), split(covering, columns, rng));
+        let shares = shares.into_iter().map(Matrix::into_bytes).collect();
+        Self { shape, shares, field: std::marker::PhantomData }
+    }
+
+    pub(super) fn into_shares(self) -> Vec<SecretBytes> {
+        self.shares
+    }
+
+    pub(super) fn shares(&self) -> impl Iterator<Item = MatrixRef<'_, F>> {
         self.shares.iter().map(|share| MatrixRef::stored(self.shape, share).expect(CHECKED))
     }
 
@@ -122,7 +135,7 @@ async fn read_block<F: Field>(
             let link = call.pick(holders.clone()).await?;
             match read_share::<F>(call, segment, &link, u, columns.start, shape).await {
                 Ok(share) => return Some(share),
-                Err(fault) => call.exclude(&link, Link::explain(fault, segment.version)),
+                Err(fault) => call.exclude(&link, segment.explain(fault)),
             }
         }
     });

@@ -57,6 +57,7 @@ impl Owner {
             has_shrunk.then(|| Caution::Shrunk { table: table.clone(), before, after }),
             dropped.map(|matching| Caution::MatchDropped(table.clone(), matching)),
             minds_case.then(|| Caution::IgnoreCaseDropped(table.clone())),
+            (old.allows_lag && !new.allows_lag).then(|| Caution::LagDropped(table.clone())),
             old.quota()
                 .filter(|_| new.quota().is_none())
                 .map(|quota| Caution::QuotaDropped(table.clone(), quota)),

@@ -9,13 +9,14 @@ use bytes::Bytes;
 use futures_util::future::{join_all, try_join_all};
 use msvc_core::{Field, Matrix};
 use pir_protocol::internal::{Ability, Report, Request};
-use pir_protocol::{Id, Refusal, TableName, Version, with_field};
-use pir_reader::internal::{Call, Envelope, Link, Manifest, Outline};
+use pir_protocol::{Id, Refusal, ServerAddress, TableName, Version, with_field};
+use pir_reader::internal::{Call, Envelope, Link, Manifest, Outline, fresh_rng};
 use tokio::time::timeout;
 
 use super::home::{Edit, Live, Pending};
 use super::issue::Issue;
 use super::key_shares::KeyShares;
+use super::read_back::Block;
 use super::report::report;
 use super::sharing::Sharing;
 use super::unreported::Place;
@@ -70,12 +71,13 @@ impl Owner {
         blocks: impl Iterator<Item = Result<Matrix<F>, Error>> + Send + 'static,
         feed: impl Future<Output = Result<(), Error>>,
     ) -> Result<Loaded, Error> {
-        let links = self.links(outline.servers());
+        let links = self.links(outline.present().map(|(_, server)| server));
         let (version, holders) = self.begin(edit, table, base, &links).await?;
         note.iter().try_for_each(|note| note.add_attempt(version))?;
         let (envelope, geometry) = (Envelope { table, version }, outline.geometry);
-        let key_shares = KeyShares::draw(&mut outline);
-        let (live, issue) = (Live::new(version, &outline), self.issue(edit, envelope, outline));
+        let key_shares = KeyShares::draw(&mut outline, version);
+        let (live, issue) =
+            (Live::new(version, &outline), self.issue(edit, envelope, outline.clone()));
         let issued = BTreeSet::from_iter(edit.state.readers_of(table).map(|reader| reader.id()));
 
         let staged = self.stage(issue, key_shares, &holders, blocks, feed).await;
@@ -84,13 +86,17 @@ impl Owner {
             Err(error) => return Err(self.abandon(envelope, links, error).await),
         };
         let faults = self.pledge(envelope, &pledgers, sealed.clone()).await;
-        if !faults.is_empty() {
+        let has_pledged = |one: &ServerAddress| {
+            !outline.absent.contains(&one.id)
+                && faults.iter().all(|blamed| blamed.server.id != one.id)
+        };
+        if !outline.are_enough(has_pledged) {
             let mut links = Vec::from_iter(pledgers.into_iter().map(|(link, _)| link));
             let is_lost = |link: &Link| {
                 faults.iter().any(|b| b.server == link.address && matches!(b.fault, Fault::Link(_)))
             };
             links.retain(|link| !is_lost(link));
-            return Err(match self.withdraw(envelope, &links, &links).await {
+            return Err(match self.withdraw(envelope, &outline, &links).await {
                 true => Error::from_faults(faults),
                 false => Error::Unfinished(faults),
             });
@@ -198,9 +204,11 @@ impl Owner {
     ) -> Result<(Vec<Holder>, Bytes), Error> {
         let (table, version) = (&issue.table.clone(), issue.version);
         let sharing = Sharing { owner: self, table, version, outline: &issue.outline };
+        let (covering, mut rng) = (issue.outline.geometry.scheme().covering(), fresh_rng());
+        let blocks =
+            issue.sign(blocks).map(move |block| Ok(Block::split(block?, covering, &mut rng)));
         // `feed` comes first: when it fails the blocks run out, and that is not the cause.
-        let ((), keys) =
-            tokio::try_join!(biased; feed, sharing.stage(issue.sign(blocks), issue.keys()))?;
+        let ((), keys) = tokio::try_join!(biased; feed, sharing.stage(blocks, issue.keys()))?;
         key_shares.send(self, Envelope { table, version }, &issue.outline).await?;
         let checks = holders.iter().map(|holder @ (link, _)| async move {
             let checked = match self.can(link, Ability::Pledges).await {

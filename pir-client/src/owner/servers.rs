@@ -101,12 +101,12 @@ impl Owner {
         self.reach(&self.links(state.seats_for(scheme)?.iter().flatten())).await.map(drop)
     }
 
-    /// Names the servers that are out of reach, or too old for segments or for encryption.
+    /// Names the servers that are out of reach, or too old.
     pub(super) async fn require(&self, ability: Ability, links: &[Arc<Link>]) -> Result<(), Error> {
-        let fault = if ability == Ability::Encryption {
-            Fault::TooOldFor("encrypted records and quotas")
-        } else {
-            Fault::TooOld
+        let fault = match ability {
+            Ability::Encryption => Fault::TooOldFor("encrypted records and quotas"),
+            Ability::Lag => Fault::TooOldFor("--allow-lag"),
+            _ => Fault::TooOld,
         };
         let checks = links.iter().map(|link| async move {
             match self.can(link, ability).await {

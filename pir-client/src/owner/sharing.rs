@@ -1,15 +1,16 @@
-//! KeyGen as a stream: each block of columns is split, taken into every reader's key, and sent.
+//! KeyGen as a stream: each block of shares is taken into every reader's key, and sent.
 
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::{try_join, try_join_all};
-use msvc_core::{Field, KeyBuilder, Matrix, VerificationKey, split};
+use msvc_core::{Field, KeyBuilder, VerificationKey};
 use pir_protocol::{Geometry, TableName, Version};
 use pir_reader::internal::{Outline, fresh_rng};
 use tokio::sync::mpsc;
 
 use super::Owner;
+use super::read_back::Block;
 use super::upload::{Upload, part_blocks};
 use crate::host::blocking;
 use crate::{Error, Event};
@@ -24,10 +25,10 @@ pub(super) struct Sharing<'a> {
 }
 
 impl Sharing<'_> {
-    /// Returns a key with its own r for each of `readers`, once every server has synced its shares.
+    /// Returns a key with its own r for each of `readers`, once each server that is present has synced its shares.
     pub(super) async fn stage<F: Field>(
         &self,
-        blocks: impl Iterator<Item = Result<Matrix<F>, Error>> + Send + 'static,
+        blocks: impl Iterator<Item = Result<Block<F>, Error>> + Send + 'static,
         readers: usize,
     ) -> Result<Vec<VerificationKey<F>>, Error> {
         let geometry = self.outline.geometry;
@@ -40,18 +41,16 @@ impl Sharing<'_> {
     async fn send(&self, mut shares: mpsc::Receiver<Vec<Bytes>>) -> Result<(), Error> {
         let geometry = self.outline.geometry;
         let (mut uploads, mut senders, mut transfers) = (Vec::new(), Vec::new(), Vec::new());
-        for (seat, servers) in self.outline.seats.iter().enumerate() {
-            for server in servers {
-                let link = self.owner.session.link(server);
-                uploads.push(Upload::new(
-                    self.owner,
-                    link,
-                    self.table,
-                    self.version,
-                    self.outline,
-                    seat,
-                ));
-            }
+        for (seat, server) in self.outline.present() {
+            let link = self.owner.session.link(server);
+            uploads.push(Upload::new(
+                self.owner,
+                link,
+                self.table,
+                self.version,
+                self.outline,
+                seat,
+            ));
         }
         for upload in &uploads {
             // Room for a part, so that the next is ready when a server has synced the last.
@@ -87,7 +86,7 @@ impl Sharing<'_> {
 /// Gives no keys if the blocks run out or nobody takes the shares.
 fn share<F: Field>(
     geometry: Geometry,
-    blocks: impl Iterator<Item = Result<Matrix<F>, Error>>,
+    blocks: impl Iterator<Item = Result<Block<F>, Error>>,
     readers: usize,
     sender: &mpsc::Sender<Vec<Bytes>>,
 ) -> Result<Option<Vec<VerificationKey<F>>>, Error> {
@@ -97,11 +96,11 @@ fn share<F: Field>(
         (0..readers).map(|_| KeyBuilder::new(covering, geometry.shape(), &mut rng).expect(FITS)),
     );
     for block in blocks {
-        let shares = split(covering, block?, &mut rng);
-        for (u, share) in shares.iter().enumerate() {
-            keys.iter_mut().for_each(|key| key.absorb(u, share.as_ref()).expect(FITS));
+        let block = block?;
+        for (u, share) in block.shares().enumerate() {
+            keys.iter_mut().for_each(|key| key.absorb(u, share).expect(FITS));
         }
-        let shares = shares.into_iter().map(|share| Bytes::from_owner(share.into_bytes()));
+        let shares = block.into_shares().into_iter().map(Bytes::from_owner);
         if sender.blocking_send(shares.collect()).is_err() {
             return Ok(None);
         }

@@ -1,18 +1,18 @@
 //! What each server says that it holds, set against what the home says that it should.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU64;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use pir_protocol::internal::Scope;
 use pir_protocol::{Audience, Id, ServerAddress, TableName, Version};
-use pir_reader::internal::{Seen, parse_name};
+use pir_reader::internal::{Call, Seen, parse_name};
 
 use super::Owner;
 use super::disagreement::{Disagreement, compare, note_losses};
 use super::home::{Live, State};
-use super::report::report;
+use super::report::{held_tables, report};
 use super::survey::Wait;
 use crate::{Error, Kind, Match, Scheme, ServerFault};
 
@@ -81,6 +81,8 @@ pub struct TableStatus {
     pub candidates: Option<usize>,
     /// The table's own quota, if the key is known.
     pub quota: Option<NonZeroU64>,
+    /// Whether its replicas may lag, if the key is known.
+    pub allows_lag: bool,
 }
 
 /// One server in a [`Status`]. If it has a fault, the rest is empty.
@@ -154,6 +156,24 @@ impl Owner {
         Ok(self.home.state()?.live().map(|(table, _)| table.clone()).collect())
     }
 
+    /// Those, and any that another copy of the home has loaded, which two servers must hold.
+    #[doc(hidden)]
+    pub async fn tables_anywhere(&self) -> Result<BTreeSet<TableName>, Error> {
+        let (state, past) = (self.home.state()?, self.home.past()?);
+        self.heed(&state);
+        let mut tables = BTreeSet::from_iter(self.tables()?);
+        for (table, holders) in held_tables(&self.links(&state.roster())).await {
+            if holders > 1
+                && !tables.contains(&table)
+                && let Ok(call) = Call::start(&self.session, table.clone()).await
+                && past.dropped.get(&table) < Some(&call.manifest.version)
+            {
+                tables.insert(table);
+            }
+        }
+        Ok(tables)
+    }
+
     /// What this home has loaded under `name`, if anything. It asks no server.
     pub async fn table(&self, name: &str) -> Result<Option<TableStatus>, Error> {
         let table = parse_name(name)?;
@@ -189,6 +209,7 @@ impl Owner {
             short_queries: layout.is_some_and(|layout| layout.short_queries),
             candidates: layout.and_then(|layout| Some(layout.encryption.as_ref()?.candidates())),
             quota: layout.and_then(|layout| layout.quota()),
+            allows_lag: layout.is_some_and(|layout| layout.allows_lag),
         }
     }
 

@@ -72,10 +72,14 @@ impl Owner {
 
     pub(super) async fn connect(&self, link: &Link, wait: Wait) -> Result<(), LinkError> {
         let patience = match wait {
+            Wait::Briefly if self.silent.lock().contains(&link.address.id) => Duration::ZERO,
             Wait::Briefly => self.session.host.grace(),
             Wait::Fully => Duration::MAX,
         };
-        timeout(patience, link.connect()).await.unwrap_or(Err(LinkError::Silent))
+        timeout(patience, link.connect()).await.unwrap_or_else(|_| {
+            self.silent.lock().insert(link.address.id);
+            Err(LinkError::Silent)
+        })
     }
 
     async fn ask_kept(

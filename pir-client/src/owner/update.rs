@@ -71,7 +71,7 @@ impl Owner {
         Ok((self.with_traffic(updated, traffic), Receipt { note, _edit: edit }))
     }
 
-    /// The newest version of a table, once all its servers are ready for a change.
+    /// The newest version of a table, once enough of its servers are ready for a change.
     pub(super) async fn open_for_change(
         &self,
         edit: &mut Edit,
@@ -89,7 +89,8 @@ impl Owner {
         if edit.state.seats_for(outline.geometry.scheme()).ok().as_ref() != Some(&outline.seats) {
             return Err(Usage::ReshareFirst(name).into());
         }
-        let links = self.links(outline.servers());
+        edit.absent = self.absent_replicas(&call).await?;
+        let links = self.links(outline.servers().filter(|one| !edit.absent.contains(&one.id)));
         self.require(Ability::Segments, &links).await?;
         self.prepare(edit, &links).await?;
 
@@ -109,7 +110,8 @@ impl Owner {
     ) -> Result<(Updated, Option<Place>), Error> {
         let (name, outline) = (call.table.clone(), &call.manifest.outline);
         let layout = outline.table().ok_or_else(|| call.wrong_kind())?;
-        let (segments, links) = (call.manifest.segments(), self.links(outline.servers()));
+        let links = self.links(outline.servers().filter(|one| !edit.absent.contains(&one.id)));
+        let segments = call.manifest.segments();
         let tiers = tiers(&segments[segments.len() - 1]);
         let weight =
             |one: &Arc<Manifest>| one.outline.history.update.map_or(0, |layer| layer.weight);
@@ -153,7 +155,7 @@ impl Owner {
             let replacement = Replacement {
                 table: &name,
                 base: Some(&call.manifest),
-                outline,
+                outline: Outline { absent: edit.absent.clone(), ..outline },
                 note: note.clone(),
             };
             version = self.replace_with(edit, replacement, Entries::Table(columns)).await?.version;

@@ -9,7 +9,7 @@ use crate::rig::{Edition, Node, Rig, files};
 #[test]
 fn an_audience_reads_through_updates_grants_replicas_and_reshares() {
     for (reader, invitation, options) in [
-        ("carol", "--table t --expires 2999-01-01", "--audience members"),
+        ("carol", "--table t --expires 9999-12-31", "--audience members"),
         ("carol", "--table other --table t", "--audience members --scheme three --field prime"),
         ("public", "", "--audience public"),
         ("public", "", "--audience public --scheme two --short-queries"),

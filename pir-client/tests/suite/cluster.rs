@@ -9,7 +9,9 @@ use std::time::Duration;
 use pir_client::{Error, Fault, LinkError, Options, Refusal, ServerAddress, Update};
 use pir_protocol::internal::{Identity, Request, Response, Secret, codec, udp};
 
-use crate::rig::{Cluster, Edition, RUNTIME, Rig, copy_folder, files, setting, signal};
+use crate::rig::{
+    Cluster, Edition, RUNTIME, Rig, copy_folder, files, get, request, setting, signal,
+};
 
 const RECORD_BYTES: usize = 1000;
 
@@ -220,6 +222,7 @@ fn no_failure_makes_a_wrong_answer_or_a_liar_or_loses_a_change() {
             let mut second = cluster.gateway("second");
             assert_eq!(rig.nodes[0].wait(), Some(2));
             assert!(rig.nodes[0].log().contains("another gateway has taken it over"));
+            assert!(cluster.failed_gateway("gateway", "key").contains("to take it back, delete"));
             rig.nodes[0].restart();
             assert_eq!(second.wait(), Some(2));
             recover(&cluster);
@@ -333,7 +336,11 @@ fn a_spoiled_part_is_damage_and_too_little_memory_is_busy_and_neither_is_a_lie()
         fs::read_to_string(cluster.path("w0.log")).unwrap().contains("--max-memory")
     });
     refuses(&rig, &cluster, Refusal::Busy);
-    assert!(!cluster.is_ready(Some(0)));
+    for path in ["/ready", "/readyz", "/ready?x=1"] {
+        assert!(get(cluster.metrics_port(Some(0)), path).starts_with("HTTP/1.1 503"), "{path}");
+    }
+    let head = request(cluster.metrics_port(Some(0)), "HEAD /metrics");
+    assert!(head.starts_with("HTTP/1.1 200") && head.ends_with("\r\n\r\n"), "{head}");
     rig.nodes[0].restart();
     cluster.until(|cluster| cluster.is_ready(None));
 

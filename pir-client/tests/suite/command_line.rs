@@ -10,7 +10,7 @@ use crate::rig::{Edition, Outcome, Rig, binaries, files};
 
 const COMMANDS: &str = ",demo,init,server,server add,server list,server remove,server forget,\
     load,update,sync,get,serve,export,\
-    status,drop,reshare,grant,invite,readers,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
+    status,check,drop,reshare,grant,invite,readers,revoke,matrix,matrix load,matrix apply,poly,poly load,poly eval,\
     bench,completions,man";
 
 #[test]

@@ -55,6 +55,11 @@ fn the_page_on_clusters_is_true() {
     follow("docs/clusters.md", &Rig::new(0));
 }
 
+#[test]
+fn the_page_on_leaks_is_true() {
+    follow("docs/leaks.md", &Rig::new(0));
+}
+
 fn follow(page: &str, rig: &Rig) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(page);
     let session = session(&std::fs::read_to_string(path).unwrap());

@@ -114,3 +114,26 @@ fn a_transposed_file_gives_the_same_product() {
     rig.write("m.csv", "a,1,2\na,3,4\n");
     assert!(rig.run("matrix load m.csv --name m --transpose").fails(2).contains("two rows"));
 }
+
+#[test]
+fn an_exported_matrix_loads_as_the_same_again() {
+    let rig = Rig::new(4);
+    rig.write("v.csv", "1\n-10\n");
+    for (text, options, exported) in [
+        ("1,2\n-3,4\n", "", "1,2\n-3,4\n"),
+        (
+            "risk;a;b c\n=flu;1,5;-2\n#2;0;0,125\n",
+            "",
+            ",a,\"b c\"\n\" =flu\",1.5,-2\n\" #2\",0,0.125\n",
+        ),
+        ("-1,2\n", "--modular", &format!("{},2\n", q() - 1)),
+    ] {
+        rig.write("m.csv", text);
+        rig.run(&format!("matrix load m.csv --name m {options}")).ok();
+        let (before, export) = (rig.run("matrix apply m v.csv --json").json(), rig.run("export m"));
+        assert_eq!(export.ok(), exported);
+        rig.write("FILE", export.ok());
+        rig.run(export.stderr.split('`').nth(1).unwrap().strip_prefix("pir ").unwrap()).ok();
+        assert_eq!(rig.run("matrix apply m v.csv --json").json(), before);
+    }
+}

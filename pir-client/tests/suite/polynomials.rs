@@ -30,6 +30,9 @@ fn check(rig: &Rig, terms: &[Term], variables: usize, form: &str, rng: &mut StdR
         assert!(loaded.stderr.contains(form), "{loaded:?}");
         assert_eq!(rig.run(&format!("poly eval f {words}")).ok(), expected, "{form}, {scheme}");
     }
+    rig.write("exported.txt", rig.run("export f").ok());
+    rig.run("poly load exported.txt --name g").ok();
+    assert_eq!(rig.run(&format!("poly eval g {words}")).ok(), expected, "{form}, exported");
 }
 
 #[test]

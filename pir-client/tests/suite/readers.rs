@@ -154,3 +154,12 @@ fn another_readers_manifest_is_caught() {
     assert_eq!(faults, [Fault::WrongManifest; 4]);
     assert_eq!(rig.named_in(rig.run_as("alice", "get t key-1").fails(3)), [0, 1, 2, 3]);
 }
+
+#[test]
+fn a_grant_says_when_an_audience_would_serve_better() {
+    let rig = Rig::new(2);
+    let hints = |n: &usize| {
+        rig.run(&format!("grant r{n} --out r.pir")).stderr.contains("--audience members")
+    };
+    assert_eq!((1..30).find(hints), Some(25));
+}

@@ -134,6 +134,61 @@ fn a_proxy_is_used_unless_it_is_excepted_and_its_refusal_is_told() {
     assert!(!refused.stderr.contains("mistaken") && !refused.stderr.contains("Theirs"));
 }
 
+/// curl is the reference: each setting must bring the proxy the login that curl sends, or none.
+#[test]
+fn the_proxys_variables_are_read_as_curl_reads_them_and_none_is_passed_over() {
+    let (rig, seen) = (Rig::with_flags(1, &["--tcp"]), Arc::new(Mutex::new(Vec::new())));
+    let log = seen.clone();
+    let proxy = relay(move |client| {
+        let lines = BufReader::new(&*client).lines().map_while(Result::ok);
+        let mut head = lines.take_while(|line| !line.is_empty()).collect::<Vec<_>>();
+        head.retain(|line| line.to_lowercase().starts_with("proxy-authorization:"));
+        log.lock().push(head.iter().map(|line| line[20..].to_owned()).collect::<String>());
+        client.write_all(b"HTTP/1.1 403 No\r\n\r\n").ok().and(None)
+    });
+    let feed = format!("https://{}/feed.txt", rig.nodes[0].address.at);
+    let run = |mut command: std::process::Command, settings: &[(&str, &str)]| {
+        let with_proxy = |&(name, value): &(&str, &str)| {
+            (name.to_owned(), value.replace("AT", &proxy.to_string()))
+        };
+        let outcome = Outcome::of(command.envs(settings.iter().map(with_proxy)));
+        let mut logins = std::mem::take(&mut *seen.lock());
+        logins.dedup();
+        (outcome, logins)
+    };
+    let ours = ["--transport tcp status".to_owned(), format!("load {feed} --dry-run")];
+    for settings in [
+        &[("HTTPS_PROXY", "AT/")][..],
+        &[("HTTPS_PROXY", "HTTP://CORP\\name:pass@AT")],
+        &[("HTTPS_PROXY", "http://user:a^b|c%40%ff:@AT/")],
+        &[("HTTPS_PROXY", "user@AT")],
+        &[("HTTPS_PROXY", ""), ("https_proxy", "AT")],
+        &[("HTTPS_PROXY", "big:1@AT"), ("https_proxy", "small:2@AT")],
+        &[("https_proxy", ""), ("ALL_PROXY", "all:3@AT"), ("no_proxy", "example.com")],
+        &[("HTTPS_PROXY", "AT"), ("NO_PROXY", ""), ("no_proxy", "example.com, 127.0.0.1")],
+    ] {
+        let mut curl = std::process::Command::new("curl");
+        curl.env_clear().args(["-q", "--max-time", "5", &feed]);
+        let expected = run(curl, settings).1;
+        assert_eq!(expected.is_empty(), settings.len() == 3 && settings[1].1.is_empty());
+        for words in &ours {
+            assert_eq!(run(rig.command(words), settings).1, expected, "{words}: {settings:?}");
+        }
+    }
+    for words in &ours {
+        // curl refuses this one. It is `user:p@w` in base 64.
+        let logins = run(rig.command(words), &[("HTTPS_PROXY", "user:p@w@AT")]).1;
+        assert_eq!(logins, [" Basic dXNlcjpwQHc="]);
+        for unusable in ["SOCKS5://AT", "http://", "AT0000", "http://two words"] {
+            let (outcome, _) = run(rig.command(words), &[("HTTPS_PROXY", unusable)]);
+            assert!(
+                outcome.status != Some(0) && outcome.stderr.contains("HTTPS_PROXY"),
+                "{outcome:?}"
+            );
+        }
+    }
+}
+
 #[test]
 fn where_every_way_fails_the_error_has_each() {
     let (mut rig, url) = (Rig::new(0), format!("ws://127.0.0.1:{}/pir", free_port()));
@@ -198,6 +253,11 @@ fn strangers_count_by_their_own_address_which_only_a_trusted_proxy_may_tell() {
         let _held = [enter(0, "192.0.2.7").await.unwrap(), enter(1, "192.0.2.7").await.unwrap()];
         assert_eq!(enter(0, "192.0.2.8, 192.0.2.7").await.err(), full);
         assert_eq!(enter(0, "192.0.2.7, 192.0.2.8").await.err(), None);
+        assert_eq!(enter(0, "127.0.0.1").await.map(std::mem::forget), Ok(()));
+        for other in ["192.0.2.9:51234", "[2001:db8:1::9]:443", "[2001:db8:2::9]"] {
+            assert_eq!(enter(0, other).await.err(), None, "{other}");
+        }
+        assert_eq!(enter(0, "192.0.2.7:51234").await.err(), full);
         assert_eq!(enter(1, "192.0.2.8").await.err(), full);
     });
 }

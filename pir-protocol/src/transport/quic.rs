@@ -31,6 +31,9 @@ const KEEP_ALIVE: Duration = Duration::from_secs(1);
 /// The one size above QUIC's least that is tried. It fits the smallest MTU of the large clouds.
 /// A search for the very largest would cost a short connection more than its lookup does.
 const LARGE_PACKET: u16 = 1400;
+/// The most that is tried within a cluster, whose network may have jumbo frames. quinn hands the
+/// system ten packets at once, and those must fit in 64 KiB.
+const JUMBO_PACKET: u16 = 6400;
 /// In a tunnel a packet can be any size. One of these takes under a second of a slow link.
 pub const TUNNEL_PACKET: u16 = 4096;
 const QUIC_SUITE: &str = "the provider has QUIC's initial cipher suite";
@@ -69,6 +72,19 @@ pub enum Carrier {
     Udp,
     /// A [tunnel](crate::transport::tunnel).
     Tunnel,
+    /// UDP between a gateway and its workers, whose connections last and carry whole answers.
+    Cluster,
+}
+
+impl Carrier {
+    /// The largest packet that an end sends or takes.
+    pub(super) fn largest_packet(self) -> u16 {
+        match self {
+            Self::LightUdp | Self::Udp => LARGE_PACKET,
+            Self::Tunnel => TUNNEL_PACKET,
+            Self::Cluster => JUMBO_PACKET,
+        }
+    }
 }
 
 /// A server into which only a client gets that proves a key that `admits` accepts.
@@ -162,13 +178,13 @@ fn transport(
 ) -> TransportConfig {
     // quinn goes straight to its upper bound when half the way there is less than the least change.
     let mut probe = MtuDiscoveryConfig::default();
-    probe.upper_bound(LARGE_PACKET).minimum_change(150);
+    probe.upper_bound(carrier.largest_packet()).minimum_change(150);
     let mut transport = TransportConfig::default();
     if carrier == Carrier::Tunnel {
         transport.initial_mtu(TUNNEL_PACKET).min_mtu(TUNNEL_PACKET);
     }
     transport
-        .mtu_discovery_config((carrier == Carrier::Udp).then_some(probe))
+        .mtu_discovery_config(matches!(carrier, Carrier::Udp | Carrier::Cluster).then_some(probe))
         .congestion_controller_factory(Arc::new(CongestionConfig { keep_alive }))
         .initial_rtt(Duration::from_millis(100))
         .max_idle_timeout(idle.try_into().ok())

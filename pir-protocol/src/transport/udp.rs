@@ -1,12 +1,14 @@
 //! QUIC on this machine's UDP sockets.
 
 use std::io;
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
 use aws_lc_rs::hmac::{HMAC_SHA256, Key};
-use quinn::{ClientConfig, Connection, ConnectionError, Endpoint, EndpointConfig, TokioRuntime};
+use quinn::{
+    ClientConfig, Connection, ConnectionError, Endpoint, EndpointConfig, ServerConfig, TokioRuntime,
+};
 use quinn_proto::HashedConnectionIdGenerator;
 use socket2::{Domain, Socket, Type};
 use tokio::task::JoinSet;
@@ -30,8 +32,9 @@ pub fn listen<W: Into<quic::Welcome>>(
     address: SocketAddr,
     identity: &Identity,
     admits: impl Fn(Id) -> W + Send + Sync + 'static,
+    carrier: Carrier,
 ) -> io::Result<Endpoint> {
-    let config = quic::server(identity, admits, Carrier::Udp);
+    let config = quic::server(identity, admits, carrier);
     // With keys that outlive a restart, the new process can reset the old one's connections,
     // and their clients need not wait for a time-out.
     let reset_key = identity.secret().derive("pir 1 stateless reset");
@@ -39,7 +42,7 @@ pub fn listen<W: Into<quic::Welcome>>(
     let id_key =
         u64::from_le_bytes(identity.secret().derive("pir 1 connection ids").as_chunks().0[0]);
     endpoint.cid_generator(move || Box::new(HashedConnectionIdGenerator::from_key(id_key)));
-    Endpoint::new(endpoint, Some(config), bind(address)?, Arc::new(TokioRuntime))
+    bind(address, endpoint, Some(config), carrier)
 }
 
 /// Connects to whichever of the server's addresses first proves its key.
@@ -53,7 +56,8 @@ pub async fn connect(
     patience: Duration,
 ) -> Result<Connection, LinkError> {
     let lookup = resolve(server.at.host(), server.at.port());
-    connect_after(lookup, quic::client(identity, server.id, patience, Carrier::Udp), patience).await
+    let config = quic::client(identity, server.id, patience, Carrier::Udp);
+    connect_after(lookup, config, Carrier::Udp, patience).await
 }
 
 /// The first few addresses of a host.
@@ -74,6 +78,7 @@ pub async fn resolve(host: &str, port: u16) -> Result<Vec<SocketAddr>, LinkError
 pub async fn connect_after(
     lookup: impl Future<Output = Result<Vec<SocketAddr>, LinkError>>,
     config: ClientConfig,
+    carrier: Carrier,
     patience: Duration,
 ) -> Result<Connection, LinkError> {
     let addresses = lookup.await?;
@@ -82,7 +87,7 @@ pub async fn connect_after(
     while Instant::now() < deadline {
         let mut failure = LinkError::Unresolved;
         for &address in &addresses {
-            match dial(address, config.clone()) {
+            match dial(address, config.clone(), carrier) {
                 // A round outlasts the next few, since on a slow link it may yet succeed.
                 Ok(connecting) => drop(attempts.spawn(timeout(4 * REDIAL, connecting))),
                 Err(error) => failure = LinkError::Socket(error.kind()),
@@ -109,17 +114,27 @@ pub async fn connect_after(
 }
 
 /// Starts a handshake from a socket of the address's own family.
-fn dial(address: SocketAddr, config: ClientConfig) -> io::Result<quinn::Connecting> {
+fn dial(
+    address: SocketAddr,
+    config: ClientConfig,
+    carrier: Carrier,
+) -> io::Result<quinn::Connecting> {
     let local = match address {
         SocketAddr::V4(_) => (Ipv4Addr::UNSPECIFIED, 0).into(),
         SocketAddr::V6(_) => (Ipv6Addr::UNSPECIFIED, 0).into(),
     };
-    let endpoint =
-        Endpoint::new(EndpointConfig::default(), None, bind(local)?, Arc::new(TokioRuntime))?;
+    let endpoint = bind(local, EndpointConfig::default(), None, carrier)?;
     endpoint.connect_with(config, address, "pir").map_err(|_| io::ErrorKind::InvalidInput.into())
 }
 
-fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
+fn bind(
+    address: SocketAddr,
+    mut config: EndpointConfig,
+    server: Option<ServerConfig>,
+    carrier: Carrier,
+) -> io::Result<Endpoint> {
+    let largest = carrier.largest_packet().max(config.get_max_udp_payload_size() as u16);
+    config.max_udp_payload_size(largest).expect("QUIC allows a packet of that size");
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
     // All three are wishes: a system that refuses them still works, more slowly or on one family.
     let _ = socket.set_recv_buffer_size(SOCKET_BUFFER);
@@ -128,7 +143,7 @@ fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
         let _ = socket.set_only_v6(false);
     }
     socket.bind(&address.into())?;
-    Ok(socket.into())
+    Endpoint::new(config, server, socket.into(), Arc::new(TokioRuntime))
 }
 
 #[cfg(test)]
@@ -139,7 +154,9 @@ mod tests {
 
     /// How a handshake with a server that admits only `owner` ends, for the client and the server.
     async fn handshake(client: &Identity, owner: Id, server: &Identity) -> (LinkError, Option<Id>) {
-        let endpoint = listen(([127, 0, 0, 1], 0).into(), server, move |id| id == owner).unwrap();
+        let endpoint =
+            listen(([127, 0, 0, 1], 0).into(), server, move |id| id == owner, Carrier::Udp)
+                .unwrap();
         let at = endpoint.local_addr().unwrap().to_string().parse().unwrap();
         let address = ServerAddress { id: server.id(), at };
         let dialled = async {
@@ -159,7 +176,7 @@ mod tests {
     #[tokio::test]
     async fn a_slow_resolver_uses_none_of_the_servers_time() {
         let [client, server] = [(); 2].map(|()| Identity::new(Secret::generate()));
-        let endpoint = listen(([127, 0, 0, 1], 0).into(), &server, |_| true).unwrap();
+        let endpoint = listen(([127, 0, 0, 1], 0).into(), &server, |_| true, Carrier::Udp).unwrap();
         let (address, patience) = (endpoint.local_addr().unwrap(), Duration::from_secs(2));
         tokio::spawn(async move { endpoint.accept().await.unwrap().await.unwrap().closed().await });
         let lookup = async {
@@ -167,7 +184,7 @@ mod tests {
             Ok(vec![address])
         };
         let config = quic::client(&client, server.id(), patience, Carrier::LightUdp);
-        let connection = connect_after(lookup, config, patience).await.unwrap();
+        let connection = connect_after(lookup, config, Carrier::LightUdp, patience).await.unwrap();
         assert_eq!(peer(&connection), Some(server.id()));
     }
 

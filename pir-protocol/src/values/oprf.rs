@@ -15,7 +15,6 @@ use zeroize::Zeroizing;
 
 type Suite = Ristretto255;
 type Element = <Suite as Group>::Elem;
-type Scalar = <Suite as Group>::Scalar;
 
 /// The length of a blinded or an evaluated element.
 pub const ELEMENT_BYTES: usize = 32;
@@ -68,17 +67,17 @@ impl Key {
         PublicKey(Suite::serialize_elem(self.0.get_public_key()).into())
     }
 
-    /// Fresh shares that add up to it. Any but all of them are uniform.
-    pub fn split(&self, seats: usize) -> Vec<Self> {
-        let whole = Suite::deserialize_scalar(&*self.to_bytes()).expect("it is a key");
-        let (whole, mut shares) =
-            (Zeroizing::new(whole), Zeroizing::new(Vec::with_capacity(seats)));
-        shares.extend((1..seats).map(|_| Suite::random_scalar(&mut OsRng)));
-        let last = shares.iter().fold(*whole, |rest, share| rest - share);
-        shares.push(last);
-        let key = |share: &Scalar| Self::from_bytes(share.as_bytes());
-        // The last is zero once in 2²⁵² splits.
-        shares.iter().map(key).collect::<Option<_>>().unwrap_or_else(|| self.split(seats))
+    /// Shares that add up to it. To whoever lacks `seed`, any but all of them look uniform.
+    pub fn split(&self, seats: u8, seed: &[u8; 32]) -> Vec<Self> {
+        let scalar = |key: &Self| {
+            Zeroizing::new(Suite::deserialize_scalar(&*key.to_bytes()).expect("it is a key"))
+        };
+        let mut shares = Vec::with_capacity(seats.into());
+        shares.extend((1..seats).map(|seat| Self::derive(seed, &[seat])));
+        let mut last = scalar(self);
+        shares.iter().for_each(|share| *last -= *scalar(share));
+        shares.push(Self::from_bytes(last.as_bytes()).expect("it is zero once in 2²⁵² splits"));
+        shares
     }
 
     /// The RFC's Evaluate, for whoever has the whole key.
@@ -121,7 +120,7 @@ impl<I: AsRef<[u8]>> Blinded<I> {
         Self::with(inputs, || Suite::random_scalar(&mut OsRng))
     }
 
-    fn with(inputs: Vec<I>, mut next_blind: impl FnMut() -> Scalar) -> Self {
+    fn with(inputs: Vec<I>, mut next_blind: impl FnMut() -> <Suite as Group>::Scalar) -> Self {
         let (provers, blinds) =
             (Vec::with_capacity(inputs.len()), Vec::with_capacity(inputs.len()));
         let mut all = Self { inputs, provers, blinds, message: Vec::new() };
@@ -226,7 +225,7 @@ mod tests {
         assert_eq!(Vec::from_iter(column(0).iter().map(|one| key.output(one).to_vec())), column(4));
 
         for seats in [2, 3, 4, 9] {
-            let shares = key.split(seats);
+            let shares = key.split(seats, &[7; 32]);
             let public = Vec::from_iter(shares.iter().map(Key::public_key));
             assert!(
                 key.public_key().is_sum_of(&public) && !key.public_key().is_sum_of(&public[1..])
@@ -248,7 +247,7 @@ mod tests {
     #[test]
     fn another_share_and_any_changed_byte_fail_the_proof() {
         let (key, blinded) = key_and_inputs();
-        let shares = key.split(2);
+        let shares = key.split(2, &[7; 32]);
         let (answer, own) =
             (shares[0].evaluate(blinded.message()).unwrap(), shares[0].public_key());
         assert!(blinded.check(&answer, shares[1].public_key()).is_none());

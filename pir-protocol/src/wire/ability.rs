@@ -22,6 +22,8 @@ pub enum Ability {
     Encryption,
     /// The sums of columns that hints need.
     Hints,
+    /// All that a table needs whose replicas may lag.
+    Lag,
 }
 
 impl Ability {
@@ -29,7 +31,7 @@ impl Ability {
     pub fn since(self) -> usize {
         match self {
             Self::Segments | Self::Parts | Self::Buckets => 2,
-            Self::Turns | Self::Pledges | Self::Encryption | Self::Hints => 3,
+            Self::Turns | Self::Pledges | Self::Encryption | Self::Hints | Self::Lag => 3,
         }
     }
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use msvc_core::{Field, VerificationKey};
 use pir_protocol::internal::limits;
-use pir_protocol::{Id, Version, with_field};
+use pir_protocol::{Id, Refusal, Version, with_field};
 
 use crate::Fault;
 use crate::formats::credential::Role;
@@ -83,6 +83,22 @@ impl Manifest {
     /// Its segments, newest first.
     pub fn segments(self: &Arc<Self>) -> Vec<Arc<Self>> {
         std::iter::successors(Some(self.clone()), |segment| segment.below.clone()).collect()
+    }
+
+    /// Unless replicas may lag, a version is on all its servers before its manifest exists, and one
+    /// that was told to remove it since says so. Hence none of them can honestly claim never to have had it.
+    pub fn explain(&self, fault: Fault) -> Fault {
+        match fault {
+            Fault::Refused(Refusal::OtherVersion { current: offered })
+                if offered < self.version =>
+            {
+                match self.outline.allows_lag() {
+                    true => Fault::Behind { offered, known: self.version },
+                    false => Fault::Replay { offered, known: self.version },
+                }
+            }
+            fault => fault,
+        }
     }
 
     pub(crate) fn is_confirmed(&self) -> bool {

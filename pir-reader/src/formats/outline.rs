@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use msvc_core::Field;
-use pir_protocol::{Audience, FieldKind, Geometry, Scheme, ServerAddress, Version, with_field};
+use pir_protocol::{Audience, FieldKind, Geometry, Id, Scheme, ServerAddress, Version, with_field};
 
 use crate::layout::Content;
 use crate::layout::encryption::Encryption;
@@ -21,6 +21,16 @@ pub struct Outline {
     pub history: History,
     /// For a table with an audience.
     pub signing: Option<Signing>,
+    /// The replicas that took no part in making this version. No reader's manifest has them.
+    pub absent: Vec<Id>,
+}
+
+/// Whether those that `is_in` picks are a server of every seat and a majority of all. Any two such
+/// sets have a server in common.
+pub(crate) fn is_quorum<S>(seats: &[Vec<S>], is_in: impl Fn(&S) -> bool) -> bool {
+    let all = || seats.iter().flatten();
+    seats.iter().all(|seat| seat.iter().any(&is_in))
+        && 2 * all().filter(|one| is_in(one)).count() > all().count()
 }
 
 /// What an owner must know of a table to change it.
@@ -47,11 +57,37 @@ pub struct Layer {
 impl Outline {
     /// One with only what every format has.
     pub fn new(geometry: Geometry, seats: Vec<Vec<ServerAddress>>, content: Content) -> Self {
-        Self { geometry, seats, content, history: History::default(), signing: None }
+        Self {
+            geometry,
+            seats,
+            content,
+            history: History::default(),
+            signing: None,
+            absent: Vec::new(),
+        }
     }
 
     pub fn servers(&self) -> impl Iterator<Item = &ServerAddress> {
         self.seats.iter().flatten()
+    }
+
+    /// The servers that take part in making this version, each after its seat.
+    pub fn present(&self) -> impl Iterator<Item = (usize, &ServerAddress)> {
+        let seated = self
+            .seats
+            .iter()
+            .enumerate()
+            .flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)));
+        seated.filter(|(_, one)| !self.absent.contains(&one.id))
+    }
+
+    pub fn allows_lag(&self) -> bool {
+        self.table().is_some_and(|layout| layout.allows_lag)
+    }
+
+    /// Whether these servers are enough to make a version. Unless replicas may lag, that takes all.
+    pub fn are_enough(&self, is_in: impl Fn(&ServerAddress) -> bool) -> bool {
+        if self.allows_lag() { is_quorum(&self.seats, is_in) } else { self.servers().all(is_in) }
     }
 
     /// The version that it rests on.
@@ -82,7 +118,7 @@ impl Outline {
     /// What anyone but the owner gets. For an encrypted table, that is without the owner's part and
     /// without what was computed from plain keys or records.
     pub(super) fn for_readers(&self) -> Self {
-        let mut outline = self.clone();
+        let mut outline = Self { absent: Vec::new(), ..self.clone() };
         if let Content::Table(Layout { keys, encryption: Some(encryption), .. }) =
             &mut outline.content
         {
@@ -106,7 +142,8 @@ impl Outline {
             (
                 one.geometry.field(),
                 one.audience(),
-                one.table().map(|layout| (layout.matching, layout.short_queries)),
+                one.table()
+                    .map(|layout| (layout.matching, layout.short_queries, layout.allows_lag)),
                 one.encryption().map(|own| own.shares.clone()),
             )
         };

@@ -13,7 +13,7 @@ use crate::Usage;
 /// A matrix's part of its manifest. Its fields are those of format 1, and so may not change.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Layout {
-    row_labels: Option<Vec<String>>,
+    pub row_labels: Option<Vec<String>>,
     pub column_labels: Option<Vec<String>>,
     /// `None` for residues.
     fixed_point: Option<FixedPoint>,
@@ -75,11 +75,25 @@ impl Layout {
     }
 
     pub fn decode(&self, product: &Verified<Prime>, decimals: usize) -> Product {
-        let values = product.elements().map(|value| match self.fixed_point {
-            Some(_) => place_point(&value.to_signed_string(), decimals),
-            None => value.to_string(),
-        });
+        let values = product.elements().map(|value| self.text(value, decimals));
         Product { labels: self.row_labels.clone(), values: values.collect() }
+    }
+
+    pub fn is_modular(&self) -> bool {
+        self.fixed_point.is_none()
+    }
+
+    /// One of the matrix's own entries, in decimal.
+    pub fn entry(&self, value: Residue) -> String {
+        self.text(value, self.fixed_point.as_ref().map_or(0, |fixed| fixed.decimals.into()))
+    }
+
+    fn text(&self, value: Residue, decimals: usize) -> String {
+        if self.is_modular() {
+            value.to_string()
+        } else {
+            place_point(&value.to_signed_string(), decimals)
+        }
     }
 }
 

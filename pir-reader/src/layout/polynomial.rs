@@ -14,7 +14,7 @@ const FITS: &str = "the layout's decomposition has this many variables and this 
 /// A polynomial's part of its manifest. Its fields are those of format 1, and so may not change.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Layout {
-    variables: Vec<String>,
+    pub variables: Vec<String>,
     form: Form,
 }
 
@@ -66,7 +66,7 @@ impl Layout {
         }
     }
 
-    fn decomposition(&self) -> Decomposition {
+    pub fn decomposition(&self) -> Decomposition {
         match self.form.clone() {
             Form::Univariate(degree) => Decomposition::Univariate { degree },
             Form::Bivariate(x_degree, y_degree) => Decomposition::Bivariate { x_degree, y_degree },

@@ -33,6 +33,8 @@ pub struct Layout {
     pub matching: Option<Match>,
     /// Whether the owner has asked for them.
     pub short_queries: bool,
+    /// Whether an update may leave some replicas behind.
+    pub allows_lag: bool,
     pub keys: Keys,
     /// With it, the columns have tags in place of keys, and `records` counts those.
     pub encryption: Option<Encryption>,

@@ -115,6 +115,8 @@ pub(super) struct Rounds<S> {
     verdict: Verdict,
     claims: Vec<(Version, S)>,
     heard_all: bool,
+    /// Whether all who have named their version could be replicas that lag.
+    may_be_stale: bool,
 }
 
 impl<S: Clone + PartialEq> Rounds<S> {
@@ -132,6 +134,7 @@ impl<S: Clone + PartialEq> Rounds<S> {
             verdict,
             claims,
             heard_all,
+            may_be_stale: false,
         }
     }
 
@@ -209,7 +212,9 @@ impl<S: Clone + PartialEq> Rounds<S> {
             let mut seat = at.seating.seats.iter().filter(|seat| seat.contains(server)).flatten();
             round == Round::Refresh && seat.all(|one| at.is_excluded(one) || !is_trusted(one))
         };
-        spares.retain(|server| round == Round::Recover || is_trusted(server) || is_alone(server));
+        let is_asked = |one: &S| chosen.contains(one) || !at.is_excluded(one) && is_trusted(one);
+        let needs_all = round == Round::Recover || !is_settled && at.could_hide_a_version(is_asked);
+        spares.retain(|server| needs_all || is_trusted(server) || is_alone(server));
         self.round = round;
         self.chosen = chosen.clone();
         Output::Ask(round, chosen, Witnesses { spares, outsiders, least })
@@ -238,10 +243,11 @@ impl<S: Clone + PartialEq> Rounds<S> {
             }
         }
         let has_claim = |server: &S| self.claims.iter().any(|(_, by)| by == server);
+        self.may_be_stale = !at.is_fresh && at.could_hide_a_version(has_claim);
         self.heard_all = match self.round {
             Round::Refresh => at.seating.is_confirmed && at.servers().all(has_claim),
             Round::Recover => false,
-            Round::Confirm | Round::Query => from_all_chosen,
+            Round::Confirm | Round::Query => from_all_chosen && !self.may_be_stale,
         };
         if let Verdict::Rejected(seats) = &heard.verdict {
             seats.iter().for_each(|&seat| at.exclude(&self.chosen[seat], Fault::WrongAnswer));
@@ -312,6 +318,10 @@ impl<S: Clone + PartialEq> Rounds<S> {
     fn after_query(&mut self, at: &mut Standing<S>, facts: &Facts<S>) -> Output<S> {
         match self.verdict {
             _ if !self.are_all_sound(at) => {}
+            Verdict::Accepted if self.may_be_stale => {
+                at.excluded.append(&mut at.passed_over);
+                return Output::End(End::Failed);
+            }
             Verdict::Accepted => {
                 at.is_fresh = true;
                 return Output::End(End::Stayed);

@@ -3,6 +3,7 @@
 use pir_protocol::{Scheme, Version};
 
 use crate::Fault;
+use crate::formats::outline::is_quorum;
 
 /// A version, and the servers of each of its seats in the order in which this reader tries them.
 #[derive(Clone)]
@@ -10,6 +11,7 @@ pub(super) struct Seating<S> {
     pub(super) version: Version,
     pub(super) scheme: Scheme,
     pub(super) seats: Vec<Vec<S>>,
+    pub(super) allows_lag: bool,
     /// Whether every seat has been asked for a newer version. No query is made until then.
     pub(super) is_confirmed: bool,
 }
@@ -51,6 +53,17 @@ impl<S: Clone + PartialEq> Standing<S> {
 
     pub(super) fn is_excluded(&self, server: &S) -> bool {
         self.excluded.iter().any(|(one, _)| one == server)
+    }
+
+    /// Whether an update could have left behind all but the servers that have not been heard.
+    pub(super) fn could_hide_a_version(&self, is_heard: impl Fn(&S) -> bool) -> bool {
+        let has_said_so = |server: &S| {
+            self.excluded
+                .iter()
+                .any(|(one, fault)| one == server && matches!(fault, Fault::Behind { .. }))
+        };
+        self.seating.allows_lag
+            && is_quorum(&self.seating.seats, |one| !is_heard(one) && !has_said_so(one))
     }
 
     /// `heard_all` says that every seat has named its version. If the new one has the same seats,

@@ -42,7 +42,7 @@ pub struct Session {
     quiet_until: Mutex<Duration>,
 }
 
-/// A version that is known to be published, and the servers that were given it.
+/// A version that is known to be published, and the servers that are sure to have been given it.
 #[derive(Clone, Default)]
 pub struct Floor {
     pub version: Version,

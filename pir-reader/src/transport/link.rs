@@ -106,17 +106,6 @@ impl Link {
         matches!(outcome, Err(Fault::Refused(Refusal::OtherVersion { current })) if current < version)
     }
 
-    /// A version is on all its servers before its manifest exists, and one that was told to remove
-    /// it since says so. Hence none of them can honestly claim never to have had it.
-    pub fn explain(fault: Fault, known: Version) -> Fault {
-        match fault {
-            Fault::Refused(Refusal::OtherVersion { current }) if current < known => {
-                Fault::Replay { offered: current, known }
-            }
-            fault => fault,
-        }
-    }
-
     /// Names the server with its fault, and puts it behind its seat's other servers for a time.
     pub fn blame(&self, fault: impl Into<Fault>) -> ServerFault {
         let fault = fault.into();

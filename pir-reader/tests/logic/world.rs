@@ -128,6 +128,7 @@ impl World {
             boundaries: (0..SHAPE.columns as u64).map(|column| Place::at(column << 56)).collect(),
             matching: None,
             short_queries: false,
+            allows_lag: false,
             keys: Default::default(),
             encryption: None,
         };
@@ -157,6 +158,7 @@ impl World {
 
         let seat = |seat| self.addresses.iter().skip(seat).step_by(4).cloned().collect();
         let outline = Outline {
+            absent: Vec::new(),
             geometry: Geometry::new(Scheme::Four, FieldKind::Binary, SHAPE).unwrap(),
             seats: (0..4).map(seat).collect(),
             content: Content::Table(layout),

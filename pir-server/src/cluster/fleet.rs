@@ -134,11 +134,14 @@ impl Fleet {
 
     /// Keeps one worker up to date, until it fails.
     async fn attend(&self, at: SocketAddr) -> LinkError {
-        let config = quic::client(&self.identity, self.worker_id, SILENCE, Carrier::Udp);
-        let line = match udp::connect_after(async { Ok(vec![at]) }, config, SILENCE).await {
-            Ok(connection) => Line::new(connection, None),
-            Err(error) => return error,
-        };
+        let config = quic::client(&self.identity, self.worker_id, SILENCE, Carrier::Cluster);
+        let line =
+            match udp::connect_after(async { Ok(vec![at]) }, config, Carrier::Cluster, SILENCE)
+                .await
+            {
+                Ok(connection) => Line::new(connection, None),
+                Err(error) => return error,
+            };
         let (mut plans, mut heard, mut sent, mut pause) =
             (self.plan.subscribe(), None, None, HEARTBEAT);
         let error = loop {

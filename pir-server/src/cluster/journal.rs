@@ -15,6 +15,7 @@ use tokio::time::{sleep, timeout};
 
 use super::catalog::Catalog;
 use super::objects::Objects;
+use super::patience::Pauses;
 use super::placement::{Parted, random};
 use crate::StoreProblem;
 use crate::store::Standing;
@@ -46,10 +47,9 @@ impl Journal {
         server: Id,
         owner: Id,
     ) -> Result<Self, StoreProblem> {
-        let (writer, mut tries) = (random(), 0);
+        let (writer, mut pauses) = (random(), Pauses::new());
         let (number, catalog) = loop {
             // A gateway that is still running may get in first with a change of its own.
-            tries += 1;
             let last = numbers(&objects).await?.into_iter().max();
             let found = match last {
                 Some(last) => read(&objects, last).await,
@@ -58,7 +58,7 @@ impl Journal {
                 None => Err(StoreProblem::NoCatalog),
             };
             let catalog = match found {
-                Err(StoreProblem::Missing(_)) if tries < 100 => continue,
+                Err(StoreProblem::Missing(_)) if pauses.allow_another().await => continue,
                 found => Catalog { writer, ..found? },
             };
             if (catalog.server, catalog.owner) != (server, owner) {
@@ -73,8 +73,8 @@ impl Journal {
             {
                 break (number, catalog);
             }
-            if tries >= 100 {
-                return Err(StoreProblem::TakenOver);
+            if !pauses.allow_another().await {
+                return Err(conflict(number));
             }
         };
         if objects.create(&name(number), &codec::encode(&catalog)).await? {
@@ -128,7 +128,7 @@ impl Journal {
         let before = self.catalog();
         let mut catalog = Catalog::clone(&before);
         change(&mut catalog);
-        let bytes = codec::encode(&catalog);
+        let (bytes, mut pauses) = (codec::encode(&catalog), Pauses::new());
         // The name may be taken by an earlier change of ours, which seemed to fail and did not.
         while !self.objects.create(&name(*number + 1), &bytes).await? {
             match read(&self.objects, *number + 1).await {
@@ -138,7 +138,10 @@ impl Journal {
                     return Err(StoreProblem::TakenOver);
                 }
                 // S3 may also refuse while another write of the name is on its way.
-                Err(StoreProblem::Missing(_)) => self.confirm().await?,
+                Err(StoreProblem::Missing(_)) if pauses.allow_another().await => {
+                    self.confirm().await?
+                }
+                Err(StoreProblem::Missing(_)) => return Err(conflict(*number + 1)),
                 Err(problem) => return Err(problem),
             }
         }
@@ -175,6 +178,10 @@ impl Journal {
 
 fn name(number: u64) -> String {
     format!("{FOLDER}/{number:020}")
+}
+
+fn conflict(number: u64) -> StoreProblem {
+    StoreProblem::Failed(format!("it keeps refusing to create {}, as a conflict", name(number)))
 }
 
 async fn numbers(objects: &Objects) -> Result<Vec<u64>, StoreProblem> {

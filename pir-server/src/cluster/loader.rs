@@ -66,7 +66,7 @@ impl Loader {
                     Err(problem) => {
                         tracing::error!("cannot fetch a part: {problem}");
                         match problem {
-                            StoreProblem::Failed(_) | StoreProblem::Denied(_) => has_failed = true,
+                            StoreProblem::Failed(_) => has_failed = true,
                             _ => drop(spoiled.insert((segment.id, part), Instant::now())),
                         }
                     }

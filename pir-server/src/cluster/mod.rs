@@ -5,6 +5,8 @@
 
 mod bucket;
 mod catalog;
+mod connect;
+mod failure;
 mod fleet;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
@@ -14,6 +16,7 @@ mod loader;
 mod objects;
 mod orders;
 mod packed;
+mod patience;
 mod placement;
 mod remote;
 mod sum;

@@ -6,23 +6,23 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
-use futures_util::{StreamExt, TryStreamExt};
-use object_store::aws::AmazonS3Builder;
-use object_store::azure::MicrosoftAzureBuilder;
-use object_store::gcp::GoogleCloudStorageBuilder;
-use object_store::local::LocalFileSystem;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
-use object_store::prefix::PrefixStore;
-use object_store::{BackoffConfig, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use object_store::{ObjectStore, ObjectStoreExt, PutMode, PutPayload};
 use pir_protocol::Refusal;
 use pir_protocol::internal::disk;
 use tokio::runtime::Handle;
 
+use super::connect::connect;
+use super::failure::problem;
 use super::key::{ClusterKey, SEAL_BYTES};
+use super::patience::patiently;
 use super::placement::Parted;
 use crate::{Error, StoreProblem};
+
+/// As many as S3 lists, or deletes, in one request.
+const PAGE_OBJECTS: usize = 1000;
 
 pub(super) struct Objects {
     store: Arc<dyn ObjectStore>,
@@ -34,39 +34,10 @@ pub(super) struct Objects {
 
 impl Objects {
     pub(super) fn open(url: &str, key: ClusterKey) -> Result<Self, Error> {
-        let (scheme, rest) = url.split_once("://").ok_or(StoreProblem::Url)?;
-        let (bucket, prefix) = rest.split_once('/').unwrap_or((rest, ""));
-        // The library's own three minutes would outlast every client's patience.
-        let backoff = BackoffConfig { max_backoff: Duration::from_secs(2), ..Default::default() };
-        let retry =
-            RetryConfig { backoff, max_retries: 20, retry_timeout: Duration::from_secs(10) };
-        let within =
-            |store: Result<Box<dyn ObjectStore>, _>| -> Result<Arc<dyn ObjectStore>, StoreProblem> {
-                let prefix = Path::parse(prefix).map_err(|_| StoreProblem::Url)?;
-                Ok(Arc::new(PrefixStore::new(store.map_err(problem)?, prefix)))
-            };
-        let is_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-        let store = match (scheme, !bucket.is_empty() && bucket.chars().all(is_name)) {
-            ("file", _) if bucket.is_empty() && !prefix.is_empty() => {
-                disk::create_folder(rest.as_ref())?;
-                let folder = LocalFileSystem::new_with_prefix(rest).map_err(problem)?;
-                Arc::new(folder.with_fsync(true).with_automatic_cleanup(true))
-            }
-            ("s3", true) => {
-                let builder = AmazonS3Builder::from_env().with_bucket_name(bucket);
-                within(builder.with_retry(retry).build().map(|store| Box::new(store) as _))?
-            }
-            ("gs", true) => {
-                let builder = GoogleCloudStorageBuilder::from_env().with_bucket_name(bucket);
-                within(builder.with_retry(retry).build().map(|store| Box::new(store) as _))?
-            }
-            ("az", true) => {
-                let builder = MicrosoftAzureBuilder::from_env().with_container_name(bucket);
-                within(builder.with_retry(retry).build().map(|store| Box::new(store) as _))?
-            }
-            _ => return Err(StoreProblem::Url.into()),
+        let text = |(name, value): (std::ffi::OsString, std::ffi::OsString)| {
+            Some((name.into_string().ok()?, value.into_string().ok()?))
         };
-        let root = (scheme == "file").then(|| rest.into());
+        let (store, root) = connect(url, &Vec::from_iter(std::env::vars_os().filter_map(text)))?;
         Ok(Self { store, root, key, runtime: Handle::current() })
     }
 
@@ -86,34 +57,56 @@ impl Objects {
     }
 
     pub(super) async fn put(&self, name: &str, plain: &[&[u8]]) -> Result<(), StoreProblem> {
-        self.store
-            .put(&name.into(), self.key.seal(name, plain).into())
-            .await
-            .map(drop)
-            .map_err(problem)
+        match self.write(name, plain, PutMode::Overwrite).await? {
+            true => Ok(()),
+            false => Err(StoreProblem::Failed(format!("another write of {name} was in the way"))),
+        }
     }
 
     /// Whether the name was free. A write that is retried may find it taken by its own first try.
     pub(super) async fn create(&self, name: &str, plain: &[u8]) -> Result<bool, StoreProblem> {
-        let sealed = self.key.seal(name, &[plain]).into();
-        match self.store.put_opts(&name.into(), sealed, PutMode::Create.into()).await {
-            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
-            outcome => outcome.map(|_| true).map_err(problem),
-        }
+        self.write(name, &[plain], PutMode::Create).await
+    }
+
+    async fn write(
+        &self,
+        name: &str,
+        plain: &[&[u8]],
+        mode: PutMode,
+    ) -> Result<bool, StoreProblem> {
+        let (path, sealed) = (&name.into(), &PutPayload::from(self.key.seal(name, plain)));
+        let mode = &mode;
+        patiently(|allowance| async move {
+            let put = self.store.put_opts(path, sealed.clone(), mode.clone().into());
+            match allowance.limit(sealed.content_length(), put).await? {
+                Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
+                outcome => outcome.map(|_| true).map_err(problem),
+            }
+        })
+        .await
     }
 
     pub(super) async fn get(&self, name: &str, limit: usize) -> Result<Vec<u8>, StoreProblem> {
-        let damaged = || StoreProblem::Damaged(name.to_owned());
-        let object = self.store.get(&name.into()).await.map_err(problem)?;
-        let len = usize::try_from(object.meta.size).ok().filter(|&len| len <= limit + SEAL_BYTES);
-        let len = len.ok_or_else(damaged)?;
-        let (mut sealed, mut pieces) = (Vec::with_capacity(len), object.into_stream());
-        while let Some(piece) = pieces.try_next().await.map_err(problem)? {
-            if sealed.len() + piece.len() > len {
-                return Err(damaged());
-            }
-            sealed.extend_from_slice(&piece);
-        }
+        let (path, damaged) = (&name.into(), || StoreProblem::Damaged(name.to_owned()));
+        let read = patiently(|allowance| async move {
+            let object = allowance.limit(0, self.store.get(path)).await?.map_err(problem)?;
+            let len =
+                usize::try_from(object.meta.size).ok().filter(|&len| len <= limit + SEAL_BYTES);
+            let len = len.ok_or_else(damaged)?;
+            let (mut sealed, mut pieces) = (Vec::with_capacity(len), object.into_stream());
+            let body = async {
+                while let Some(piece) = pieces.try_next().await.map_err(problem)? {
+                    if sealed.len() + piece.len() > len {
+                        return Err(damaged());
+                    }
+                    sealed.extend_from_slice(&piece);
+                }
+                Ok(())
+            };
+            allowance.limit(len, body).await??;
+            Ok(sealed)
+        });
+        let sealed = self.unless_hidden(name, read.await).await?;
         self.key.open(name, sealed).map_err(|why| match why.is_newer() {
             true => StoreProblem::Newer(name.to_owned()),
             false => damaged(),
@@ -132,21 +125,46 @@ impl Objects {
 
     /// Its length before it was sealed, if it is there.
     pub(super) async fn len(&self, name: &str) -> Result<Option<u64>, StoreProblem> {
-        match self.store.head(&name.into()).await {
-            Err(object_store::Error::NotFound { .. }) => Ok(None),
-            about => Ok(Some(about.map_err(problem)?.size.saturating_sub(SEAL_BYTES as u64))),
+        let path = &name.into();
+        let head = patiently(|allowance| async move {
+            allowance.limit(0, self.store.head(path)).await?.map_err(problem)
+        });
+        match self.unless_hidden(name, head.await).await {
+            Err(StoreProblem::Missing(_)) => Ok(None),
+            about => Ok(Some(about?.size.saturating_sub(SEAL_BYTES as u64))),
         }
+    }
+
+    /// S3 denies a missing object unless the caller may list the whole bucket. One that may list
+    /// its own prefix can still tell.
+    async fn unless_hidden<T>(
+        &self,
+        name: &str,
+        outcome: Result<T, StoreProblem>,
+    ) -> Result<T, StoreProblem> {
+        let Err(StoreProblem::Denied(denial)) = outcome else { return outcome };
+        Err(match self.list(name.rsplit_once('/').map_or("", |(folder, _)| folder)).await {
+            Ok(names) if names.iter().any(|listed| listed == name) => StoreProblem::Denied(denial),
+            Ok(_) => StoreProblem::Missing(name.to_owned()),
+            Err(_) => StoreProblem::Denied(format!(
+                "{name} is denied or missing, which only a caller who may list can tell apart: {denial}"
+            )),
+        })
     }
 
     /// The whole names of the objects and the folders that are directly in `folder`, in no order.
     pub(super) async fn list(&self, folder: &str) -> Result<Vec<String>, StoreProblem> {
-        let found = self.store.list_with_delimiter(Some(&folder.into())).await.map_err(problem)?;
+        let folder = &folder.into();
+        let found = patiently(|allowance| async move {
+            allowance.limit(0, self.store.list_with_delimiter(Some(folder))).await?.map_err(problem)
+        });
+        let found = found.await?;
         let objects = found.objects.into_iter().map(|object| object.location);
         Ok(objects.chain(found.common_prefixes).map(String::from).collect())
     }
 
     pub(super) async fn delete(&self, name: &str) -> Result<(), StoreProblem> {
-        unless_gone(self.store.delete(&name.into()).await)
+        self.delete_all(&[name.into()]).await
     }
 
     pub(super) async fn delete_folder(&self, folder: &str) -> Result<(), StoreProblem> {
@@ -156,14 +174,34 @@ impl Objects {
             let removal = tokio::task::spawn_blocking(move || disk::remove_folder(&folder));
             return removal.await.map_err(|why| failed(&why))?.map_err(|why| failed(&why));
         }
-        let names = || self.store.list(Some(&folder.into())).map_ok(|object| object.location);
-        let outcomes = self.store.delete_stream(names().boxed());
-        outcomes.map(|outcome| unless_gone(outcome.map(drop))).try_collect::<()>().await?;
-        // A store that cannot delete in bulk may answer "not found" to the whole request.
-        match names().try_next().await.map_err(problem)? {
-            Some(left) => Err(failed(&format!("it still lists {left}, which it was to delete"))),
-            None => Ok(()),
+        let (folder, mut before) = (&folder.into(), Vec::new());
+        loop {
+            let names = patiently(|allowance| async move {
+                let names = self.store.list(Some(folder)).map_ok(|object| object.location);
+                allowance.limit(0, names.take(PAGE_OBJECTS).try_collect()).await?.map_err(problem)
+            });
+            let names: Vec<Path> = names.await?;
+            match names.first() {
+                None => return Ok(()),
+                // A store that cannot delete in bulk may answer "not found" to the whole request.
+                Some(left) if before.contains(left) => {
+                    return Err(failed(&format!("it still lists {left}, which it was to delete")));
+                }
+                Some(_) => self.delete_all(&names).await?,
+            }
+            before = names;
         }
+    }
+
+    async fn delete_all(&self, names: &[Path]) -> Result<(), StoreProblem> {
+        // Some stores take a request for each, so each is given the time of so many bytes.
+        const EACH_BYTES: usize = 20_000;
+        patiently(|allowance| async move {
+            let outcomes = self.store.delete_stream(stream::iter(names.to_vec()).map(Ok).boxed());
+            let all = outcomes.map(|outcome| unless_gone(outcome.map(drop))).try_collect();
+            allowance.limit(names.len() * EACH_BYTES, all).await?
+        })
+        .await
     }
 }
 
@@ -178,21 +216,5 @@ fn unless_gone(outcome: object_store::Result<()>) -> Result<(), StoreProblem> {
     match outcome {
         Err(object_store::Error::NotFound { .. }) => Ok(()),
         outcome => outcome.map_err(problem),
-    }
-}
-
-fn problem(error: object_store::Error) -> StoreProblem {
-    use object_store::Error::{NotFound, PermissionDenied, Unauthenticated};
-    // A credential may be in the query of a request's URL, or in a reply after its error's code.
-    let text = error.to_string();
-    let text = text.split_inclusive("</Code>").next().unwrap_or_default();
-    let words = text.split(' ').map(|word| {
-        if word.contains("://") { word.split('?').next().unwrap_or(word) } else { word }
-    });
-    let text = format!("{:.500}", Vec::from_iter(words).join(" "));
-    match error {
-        NotFound { path, .. } => StoreProblem::Missing(path),
-        PermissionDenied { .. } | Unauthenticated { .. } => StoreProblem::Denied(text),
-        _ => StoreProblem::Failed(text),
     }
 }

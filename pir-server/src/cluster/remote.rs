@@ -86,6 +86,19 @@ impl Shares for Remote {
         Ok(bytes)
     }
 
+    fn pages(&self) -> u64 {
+        self.segment.parts() as u64
+    }
+
+    /// A part's seal is its checksum.
+    fn is_sound(&self, page: u64) -> Option<bool> {
+        let objects = &self.reach.objects;
+        match objects.wait(objects.part(&self.segment, page as usize)) {
+            Ok(_) => Some(true),
+            Err(refusal) => (refusal == Refusal::Damaged).then_some(false),
+        }
+    }
+
     fn manifest_len(&self, reader: Id) -> Result<u64, Refusal> {
         if let Some(&len) = self.manifest_lens.lock().get(&reader) {
             return Ok(len);

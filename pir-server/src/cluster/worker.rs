@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use pir_protocol::internal::batch::{Batch, Form};
 use pir_protocol::internal::frame::{self, Body};
 use pir_protocol::internal::pace::Line;
-use pir_protocol::internal::quic::{BULK_WINDOW, Close};
+use pir_protocol::internal::quic::{BULK_WINDOW, Carrier, Close};
 use pir_protocol::internal::stored::Stored;
 use pir_protocol::internal::{disk, limits};
 use pir_protocol::{HostPort, LinkError, Refusal};
@@ -103,8 +103,13 @@ impl Worker {
         disk::save(&path, &name)?;
 
         let gateway = key.gateway().id();
-        let (endpoint, local) =
-            sockets::udp(&config.listen, &key.worker(), move |peer| peer == gateway).await?;
+        let (endpoint, local) = sockets::udp(
+            &config.listen,
+            &key.worker(),
+            move |peer| peer == gateway,
+            Carrier::Cluster,
+        )
+        .await?;
         let shared = Shared {
             loader: Loader::new(name.0, objects, config.max_bytes),
             threads: scan::threads(config.threads).map_err(Error::Threads)?,

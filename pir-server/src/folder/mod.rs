@@ -8,6 +8,7 @@
 //! is deleted while `current` names it. So a crash leaves at worst part of an unpublished version,
 //! which is reported like any other until the sweep or the owner's repeated request removes it.
 
+mod checksums;
 mod files;
 mod incoming;
 mod mapped;
@@ -84,6 +85,10 @@ fn unless_damaged<T>(result: Result<T, FileError>) -> Result<Option<T>, FileErro
 impl Medium for Folder {
     fn standing(&self) -> Standing {
         Standing::Change
+    }
+
+    fn free_bytes(&self) -> Option<u64> {
+        disk::free_bytes(&self.dir)
     }
 
     fn save_access(&self, list: &AccessList) -> Result<(), Refusal> {
@@ -197,7 +202,7 @@ impl Folder {
     /// A folder for a new segment. The owner learns now, not an hour later, that it cannot fit.
     fn begin(&self, part: &Part) -> Result<tempfile::TempDir, Refusal> {
         let needed = part.bytes(part.seat.geometry.shape().columns);
-        if let Some(free) = disk::free_bytes(&self.dir).filter(|&free| free < needed) {
+        if let Some(free) = self.free_bytes().filter(|&free| free < needed) {
             tracing::error!(needed, free, "the disk is too small for the shares");
             return Err(Refusal::WriteFailed);
         }

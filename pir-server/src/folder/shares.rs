@@ -9,10 +9,15 @@ use msvc_core::Backend;
 use pir_protocol::internal::{disk, limits};
 use pir_protocol::{FileError, Id, Refusal};
 
+use super::checksums::{Checksums, PAGE_BYTES, sum_on_disk};
 use super::files::{damaged, load_seat, share_path, write_failed};
 use super::mapped::MappedFile;
 use crate::scan::{Answers, Queries, Scan};
 use crate::store::{SeatFile, Segment, Shares};
+
+/// An empty file that says that a share has failed its checksum.
+const MARK: &str = "damaged";
+const EIO: i32 = 5;
 
 #[derive(Debug)]
 struct Mapped {
@@ -59,6 +64,45 @@ impl Shares for Mapped {
             file.read_exact(&mut bytes).map(|()| bytes)
         };
         attempt().map_err(FileError::at(&path)).map_err(damaged)
+    }
+
+    fn pages(&self) -> u64 {
+        self.file.geometry.share_bytes().div_ceil(PAGE_BYTES as u64) * self.shares.len() as u64
+    }
+
+    fn is_sound(&self, page: u64) -> Option<bool> {
+        let count = self.shares.len() as u64;
+        let (position, page) = ((page % count) as usize, page / count);
+        let (share, file) = (self.file.shares()[position], &self.shares[position]);
+        let view = file.view().map_err(damaged).ok()?;
+        let cached = view.chunks(PAGE_BYTES).nth(page as usize)?;
+        // The disk comes first, since a failed read through the map would end the process.
+        let on_disk = match sum_on_disk(&share_path(&self.folder, share), page, cached.len()) {
+            Err(error) => return (error.raw_os_error() == Some(EIO)).then_some(false),
+            Ok(sum) => sum,
+        };
+        let (in_memory, checksums) = (Checksums::sum(cached), Checksums::of(&self.folder, share));
+        let known = checksums.get(page).ok()?;
+        file.check(&view).ok()?;
+        let expected = known.unwrap_or(in_memory);
+        let is_sound = in_memory == expected && on_disk.is_none_or(|sum| sum == expected);
+        if is_sound && known.is_none() {
+            let failed = |error| write_failed(FileError::at(&self.folder)(error));
+            checksums.put(page, &[expected]).map_err(failed).ok()?;
+        }
+        Some(is_sound)
+    }
+
+    fn is_marked(&self) -> bool {
+        self.folder.join(MARK).exists()
+    }
+
+    fn mark(&self, is_damaged: bool) {
+        let path = self.folder.join(MARK);
+        match is_damaged {
+            true => drop(disk::write(&path, &[]).map_err(write_failed)),
+            false => drop(fs::remove_file(path)),
+        }
     }
 
     fn manifest_len(&self, reader: Id) -> Result<u64, Refusal> {

@@ -8,12 +8,10 @@ use std::sync::mpsc::sync_channel;
 use pir_protocol::internal::disk;
 use pir_protocol::{FileError, Refusal};
 
+use super::checksums::{Checksums, PAGE_BYTES};
 use super::files::{load_seat, save_seat, share_path, write_failed};
 use crate::store::{Part, Pieces};
 
-/// Where its file system allows, Linux caches a write of this size and alignment in one huge
-/// page, and a scan of such pages is spared most of its address translations.
-const HUGE_PAGE_BYTES: usize = 2 << 20;
 /// The disk is put to work this often, so that little is left for the last sync.
 const PIECES_PER_SYNC: usize = 32;
 
@@ -47,7 +45,10 @@ pub(super) fn write(folder: &Path, part: &Part, pieces: Pieces) -> Result<(), Re
             }
         }
         drop(nudge);
-        writers.into_iter().try_for_each(PageWriter::finish).map_err(failed)?;
+        for (writer, &share) in writers.into_iter().zip(seat.shares()) {
+            let (first, sums) = (start / PAGE_BYTES as u64, writer.finish().map_err(failed)?);
+            Checksums::of(folder, share).put(first, &sums).map_err(failed)?;
+        }
         syncer.join().map_err(|_| Refusal::WriteFailed)?.and_then(|()| sync()).map_err(failed)
     })?;
     if is_first { save_seat(&seat, folder).map_err(write_failed) } else { Ok(()) }
@@ -57,13 +58,15 @@ pub(super) fn write(folder: &Path, part: &Part, pieces: Pieces) -> Result<(), Re
 struct PageWriter<W> {
     file: W,
     page: Vec<u8>,
+    /// The checksum of each page that it has written.
+    sums: Vec<u64>,
 }
 
 impl<'a> PageWriter<&'a File> {
     /// Goes on from `start`. The page that the last part began is written again, whole and with
     /// the same bytes, so that it too is cached as one.
     fn resume(mut file: &'a File, start: u64) -> io::Result<Self> {
-        let (mut writer, begun) = (Self::new(file), start % HUGE_PAGE_BYTES as u64);
+        let (mut writer, begun) = (Self::new(file), start % PAGE_BYTES as u64);
         if file.metadata()?.len() < start {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
@@ -78,22 +81,29 @@ impl<'a> PageWriter<&'a File> {
 
 impl<W: Write> PageWriter<W> {
     fn new(file: W) -> Self {
-        Self { file, page: Vec::with_capacity(HUGE_PAGE_BYTES) }
+        Self { file, page: Vec::with_capacity(PAGE_BYTES), sums: Vec::new() }
     }
 
     fn push(&mut self, mut bytes: &[u8]) -> io::Result<()> {
-        while let Some((head, rest)) = bytes.split_at_checked(HUGE_PAGE_BYTES - self.page.len()) {
+        while let Some((head, rest)) = bytes.split_at_checked(PAGE_BYTES - self.page.len()) {
             self.page.extend_from_slice(head);
-            self.file.write_all(&self.page)?;
-            self.page.clear();
+            self.write_page()?;
             bytes = rest;
         }
         self.page.extend_from_slice(bytes);
         Ok(())
     }
 
-    fn finish(mut self) -> io::Result<()> {
-        self.file.write_all(&self.page)
+    fn finish(mut self) -> io::Result<Vec<u64>> {
+        if !self.page.is_empty() {
+            self.write_page()?;
+        }
+        Ok(self.sums)
+    }
+
+    fn write_page(&mut self) -> io::Result<()> {
+        self.sums.push(Checksums::sum(&self.page));
+        self.file.write_all(&self.page).map(|()| self.page.clear())
     }
 }
 
@@ -103,15 +113,21 @@ mod tests {
 
     #[test]
     fn pieces_of_any_size_are_written_in_whole_pages() {
-        let bytes = Vec::from_iter((0..5 * HUGE_PAGE_BYTES / 2).map(|at| (at % 251) as u8));
-        for piece_bytes in [4099, HUGE_PAGE_BYTES, HUGE_PAGE_BYTES + 1, bytes.len()] {
+        let bytes = Vec::from_iter((0..5 * PAGE_BYTES / 2).map(|at| (at % 251) as u8));
+        for piece_bytes in [4099, PAGE_BYTES, PAGE_BYTES + 1, bytes.len()] {
             let mut file = Vec::new();
             let mut writer = PageWriter::new(&mut file);
             for piece in bytes.chunks(piece_bytes) {
                 writer.push(piece).unwrap();
-                assert_eq!(writer.file.len() % HUGE_PAGE_BYTES, 0);
+                assert_eq!(writer.file.len() % PAGE_BYTES, 0);
             }
-            writer.finish().unwrap();
+            assert!(
+                writer
+                    .finish()
+                    .unwrap()
+                    .into_iter()
+                    .eq(bytes.chunks(PAGE_BYTES).map(Checksums::sum))
+            );
             assert!(file == bytes, "pieces of {piece_bytes}");
         }
     }

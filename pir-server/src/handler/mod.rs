@@ -20,6 +20,7 @@ use crate::caller::{Caller, Party};
 use crate::metrics::Metrics;
 use crate::quotas::Quotas;
 use crate::scheduler::Scheduler;
+use crate::scrub::Scrub;
 use crate::service::{Call, Reply, Service};
 use crate::store::{Holding, Opened, Part, SeatFile, Standing, Store, on_disk};
 use crate::{Config, Error};
@@ -41,6 +42,7 @@ pub struct Handler {
     pub(crate) store: Arc<Store>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) quotas: Arc<Quotas>,
+    pub(crate) scrub: Arc<Scrub>,
     memory: Arc<Pools>,
     reader_rate: Arc<Rate>,
     stranger_rate: Arc<Rate>,
@@ -66,12 +68,19 @@ impl Handler {
             quotas: Arc::new(Quotas::new(medium.clone())),
             store: Arc::new(Store::new(medium, tables, config.limits.stored_bytes)),
             metrics,
+            scrub: Arc::new(Scrub::new(config)),
             memory: Arc::new(Pools::new(queued, queued, queued)),
             reader_rate: Arc::new(Rate::new(config.limits.rate)),
             stranger_rate: Arc::new(Rate::new(config.limits.stranger_rate)),
             scheduler: Arc::new(scheduler.map_err(Error::Threads)?),
             medium_turns: Arc::new(Semaphore::new(MEDIUM_TURNS)),
         })
+    }
+
+    /// Stops or resumes the reading back of shares, and gives the bytes that it has read so far.
+    pub fn pause_scrub(&self, is_paused: bool) -> u64 {
+        self.scrub.is_paused.send_replace(is_paused);
+        self.metrics.counts().scrubbed_bytes
     }
 
     /// The bytes of all requests and replies in progress.

@@ -1,6 +1,7 @@
 //! The requests that read a share: queries in each form, and the sums that hints need.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use futures_util::future::try_join_all;
 use msvc_core::internal::hints::Sums;
@@ -104,6 +105,7 @@ impl Handler {
             let body = body.read(batch.query_bytes(seat)).await.map_err(unread)?;
             parts.push((holding, Queries { batch, body }));
         }
+        let start = Instant::now();
         let bytes: u64 = parts.iter().map(|(_, queries)| bytes_read(queries.batch)).sum();
         let answers = if !asking.is_uniform && bytes <= SLICE_BYTES {
             self.scheduler.compute_each(caller.party, parts).await?
@@ -111,6 +113,7 @@ impl Handler {
             let pass = |(holding, queries)| self.compute(caller.party, holding, queries);
             try_join_all(parts.into_iter().map(pass)).await?
         };
+        self.metrics.count_answer(start.elapsed());
         let answers = answers.into_iter().flatten().collect();
         Ok(Reply::with_body(Response::Answer { current }, answers, lease))
     }

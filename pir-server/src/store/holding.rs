@@ -1,6 +1,7 @@
 //! One segment of one table, as one seat holds it.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use msvc_core::Backend;
@@ -17,12 +18,34 @@ pub(crate) struct Holding {
     pub(crate) shares: Box<dyn Shares>,
     /// What queries that are under way are told, once the version is being removed.
     withdrawn: OnceLock<Refusal>,
+    /// Whether reading its shares back has found them damaged.
+    is_condemned: AtomicBool,
     key_share: OnceLock<Arc<KeyShare>>,
 }
 
 impl Holding {
     pub(super) fn new(file: SeatFile, shares: Box<dyn Shares>) -> Self {
-        Self { file, shares, withdrawn: OnceLock::new(), key_share: OnceLock::new() }
+        let is_condemned = shares.is_marked().into();
+        Self { file, shares, withdrawn: OnceLock::new(), is_condemned, key_share: OnceLock::new() }
+    }
+
+    pub(super) fn is_whole(&self) -> bool {
+        !self.is_condemned.load(Relaxed) && self.shares.is_whole()
+    }
+
+    /// Notes what reading its shares back has found, and tells whether that is news. It blocks.
+    pub(crate) fn judge(&self, is_damaged: bool) -> bool {
+        let is_news = self.withdrawn.get().is_none()
+            && self.is_condemned.swap(is_damaged, Relaxed) != is_damaged;
+        if is_news {
+            self.shares.mark(is_damaged);
+        }
+        is_news
+    }
+
+    /// What a damaged share gives would look like a lie.
+    fn unless_condemned(&self) -> Result<(), Refusal> {
+        if self.is_condemned.load(Relaxed) { Err(Refusal::Damaged) } else { Ok(()) }
     }
 
     pub(crate) fn geometry(&self) -> Geometry {
@@ -58,6 +81,9 @@ impl Holding {
 
     /// As [`Scan::answer`](crate::scan::Scan::answer).
     pub(crate) fn compute(&self, requests: &[&Queries], backend: Backend) -> Vec<Answers> {
+        if let Err(refusal) = self.unless_condemned() {
+            return vec![Err(refusal); requests.len()];
+        }
         let refusal = match (self.shares.compute(requests, backend), self.withdrawn.get()) {
             // Even after a sound pass: the paths may by now lead to another load's shares.
             (_, Some(&refusal)) => refusal,
@@ -84,6 +110,6 @@ impl Holding {
         if count > geometry.batch_columns() {
             return Err(Refusal::TooLarge);
         }
-        Ok((position, first..end))
+        self.unless_condemned().map(|()| (position, first..end))
     }
 }

@@ -38,6 +38,11 @@ pub(crate) enum Standing {
 pub(crate) trait Medium: Debug + Send + Sync {
     fn standing(&self) -> Standing;
 
+    /// The room that is left, where there is a limit that can be told.
+    fn free_bytes(&self) -> Option<u64> {
+        None
+    }
+
     fn save_access(&self, list: &AccessList) -> Result<(), Refusal>;
 
     fn save_register(&self, register: &Register) -> Result<(), Refusal>;
@@ -88,6 +93,19 @@ pub(crate) trait Shares: Debug + Send + Sync {
 
     /// Columns of the share that has this position among the seat's.
     fn read(&self, position: usize, columns: Range<usize>) -> Result<Vec<u8>, Refusal>;
+
+    /// How many pieces of about one size the shares are read back in.
+    fn pages(&self) -> u64;
+
+    /// Reads one back, and tells whether it is as it was written, if that can be told now.
+    fn is_sound(&self, page: u64) -> Option<bool>;
+
+    /// Whether the last word of [`mark`](Self::mark), also in an earlier run, was of damage.
+    fn is_marked(&self) -> bool {
+        false
+    }
+
+    fn mark(&self, _is_damaged: bool) {}
 
     fn manifest_len(&self, reader: Id) -> Result<u64, Refusal>;
 

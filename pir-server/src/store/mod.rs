@@ -11,8 +11,8 @@ mod tally;
 mod upload;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 pub(crate) use holding::Holding;
@@ -97,6 +97,16 @@ impl Store {
         count: usize,
     ) -> Result<Vec<Arc<Holding>>, Refusal> {
         self.tables.read().get(name).ok_or(Refusal::NoSuchTable)?.segments(version, count)
+    }
+
+    /// Each segment of each table's current version. None is kept from being removed.
+    pub(crate) fn in_use(&self) -> Vec<(TableName, Weak<Holding>)> {
+        let mut all = Vec::new();
+        for (name, table) in self.tables.read().iter() {
+            let segments = table.current.and_then(|at| table.segments(at, limits::SEGMENTS).ok());
+            all.extend(segments.iter().flatten().map(|one| (name.clone(), Arc::downgrade(one))));
+        }
+        all
     }
 
     pub(crate) fn stored_bytes(&self) -> u64 {

@@ -170,7 +170,7 @@ impl Table {
     pub(super) fn report(&self) -> TableReport {
         let whole = |version| {
             self.segments(version, limits::SEGMENTS)
-                .is_ok_and(|all| all.iter().all(|one| one.shares.is_whole()))
+                .is_ok_and(|all| all.iter().all(|one| one.is_whole()))
         };
         TableReport {
             current: self.current,

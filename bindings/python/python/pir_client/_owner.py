@@ -65,6 +65,7 @@ class _Owner(Party):
         scheme: Scheme = "four",
         short_queries: bool = False,
         encrypt_records: bool = False,
+        allow_lag: bool = False,
         quota: int | None = None,
         max_shrink: int | None = None,
         reading: Reading | None = None,
@@ -75,7 +76,8 @@ class _Owner(Party):
         that, a loss of more than half is a warning. `match="name"` does no fuzzy matching.
 
         With `encrypt_records`, a reader can open only the records that it asks for, and `quota`
-        limits what each credential may look up in a day.
+        limits what each credential may look up in a day. With `allow_lag`, updates go on while
+        some replicas are down.
         """
         layout = {
             "key": [key] if isinstance(key, str) else list(key),
@@ -89,6 +91,7 @@ class _Owner(Party):
             "audience": audience,
             "short_queries": short_queries,
             "encrypt_records": encrypt_records,
+            "allow_lag": allow_lag,
             "quota": quota,
             "max_shrink": _percent(max_shrink),
         }

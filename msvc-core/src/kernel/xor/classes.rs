@@ -14,9 +14,10 @@ const STREAMS: usize = 8;
 /// How far each column is fetched ahead. The CPU cannot guess which column comes next, and one
 /// is too short for its own prefetcher to get up to speed.
 ///
-/// Only AVX-512 code does so: it gains 12 to 20% on a Zen 4, but nothing on a Zen 3, and it
-/// loses 8% on a Zen 1.
+/// For long columns only AVX-512 code does so: it gains 12 to 20% on a Zen 4, but nothing on a
+/// Zen 3, and it loses 8% on a Zen 1.
 const BLOCKS_AHEAD: usize = 10;
+const SHORT_COLUMN_BYTES: usize = 2048;
 
 /// Whether this beats a batch kernel, whose cost hardly grows over the first few queries.
 ///
@@ -74,7 +75,7 @@ pub(super) fn add_columns<L: Lanes>(part: &Part<'_>, members: &[usize], sum: &mu
         let columns = group.map(|j| part.column(j));
         let next = groups.get(i + 1).unwrap_or(group).map(|j| part.column(j));
         for (block, sum) in part.blocks.clone().zip(&mut *sum) {
-            if L::REGISTER_BITS == 512 {
+            if L::REGISTER_BITS == 512 || part.height <= SHORT_COLUMN_BYTES {
                 match block + lead {
                     ahead if ahead < part.blocks.end => fetch(&columns, ahead),
                     ahead => fetch(&next, ahead - part.blocks.len()),

@@ -13,6 +13,9 @@ use crate::invite::with_quota;
 use crate::status::{how_to_forget, scope, unconfirmed};
 use crate::terminal::{counted, note, results, warn};
 
+/// From here on, the readers' manifests are most of what a small update sends.
+const MANY_READERS: usize = 25;
+
 pub(crate) fn init(context: &Context) -> Result<(), Failure> {
     let owner = Owner::init(context.owner_home()?, context.options())?;
     Ok(results(|out| writeln!(out, "{}", owner.id()))?)
@@ -98,6 +101,13 @@ pub(crate) async fn grant(
     let loaded = owner.tables()?;
     for table in granted.iter().flatten().filter(|table| !loaded.contains(table)) {
         warn(format_args!("`{table}` is not loaded; the grant covers it once it is"));
+    }
+    let readers = owner.readers()?.len();
+    if readers >= MANY_READERS {
+        note(format_args!(
+            "hint: each of the {readers} granted readers adds about 12 KB to every update of its tables, \
+             and a manifest to every load; with --audience members, `pir invite` adds nothing"
+        ));
     }
     if let Some(old) = before.as_ref().and_then(|before| before.quota).filter(|_| quota.is_none()) {
         warn(format_args!("{reader} had a quota of {old}, and now has only each table's own"));

@@ -138,6 +138,12 @@ impl Context {
                 pir_datasets::printable(&columns.join(","))
             )),
             Event::Caution(caution) => progress.suspend(|| terminal::warn(caution)),
+            Event::CaughtUp(table, replica) => progress.suspend(|| {
+                terminal::note(format_args!(
+                    "Brought replica {} up to date on `{table}`.",
+                    replica.at
+                ))
+            }),
             Event::Vector(warning) => terminal::warn(warning),
             Event::Resuming(fault) => progress.suspend(|| {
                 terminal::warn(format_args!("{fault}. The upload goes on if it comes back"))

@@ -59,6 +59,9 @@ pub(crate) enum Failure {
     /// The output has already said which, and why.
     #[error("not every row was checked")]
     Unchecked,
+    /// The output has already said which, and why.
+    #[error("some server is not sound")]
+    Unsound { is_wrong: bool },
     /// A demo or a benchmark saw what must never happen.
     #[error("{0}; this is a bug")]
     Broken(&'static str),
@@ -76,6 +79,7 @@ impl Failure {
         let status = match &self {
             Self::Absent => return ExitCode::from(1),
             Self::Unchecked => return ExitCode::from(2),
+            Self::Unsound { is_wrong } => return ExitCode::from(if *is_wrong { 3 } else { 4 }),
             Self::Interrupted => return ExitCode::from(Self::INTERRUPTED),
             Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 return ExitCode::SUCCESS;

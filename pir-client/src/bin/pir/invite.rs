@@ -101,8 +101,12 @@ pub(crate) fn with_quota(quota: Option<NonZeroU64>) -> String {
 fn expiry(text: &str) -> Result<Timestamp, &'static str> {
     // A time with no offset would also parse as a date, and so lose its hour.
     let end_of_day = || {
-        let day = Date::strptime("%Y-%m-%d", text).ok()?.tomorrow().ok()?;
-        jiff::tz::Offset::UTC.to_timestamp(day.into()).ok()
+        let day = Date::strptime("%Y-%m-%d", text).ok()?;
+        let end = day.tomorrow().and_then(|next| jiff::tz::Offset::UTC.to_timestamp(next.into()));
+        // The library's times end a little before the year 9999 does.
+        end.ok().or_else(|| {
+            Timestamp::from_second(Timestamp::MAX.as_second()).ok().filter(|_| day.year() > 0)
+        })
     };
     let end = text.parse().ok().or_else(end_of_day);
     end.ok_or("expected a date such as 2030-12-31, or a time such as 2030-12-31T17:00:00Z")

@@ -16,6 +16,7 @@ use crate::context::Context;
 use crate::failure::Failure;
 use crate::maker::Maker;
 use crate::query::to_json;
+use crate::remedy::Need;
 use crate::status::{matched_as, nature};
 use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
 
@@ -124,6 +125,27 @@ pub(crate) async fn reshare(name: &str, context: &Context) -> Result<(), Failure
     context.progress.clear();
     note(format_args!("{GOOD}Reshared{GOOD:#} `{name}` as version {version}."));
     Ok(())
+}
+
+/// One that fails holds up no other. The last failure is the command's.
+pub(crate) async fn reshare_all(context: &Context) -> Result<(), Failure> {
+    let owner = context.owner()?;
+    context.progress.spin("Asking the servers");
+    let (names, mut outcome) = (owner.tables_anywhere().await?, Ok(()));
+    for name in &names {
+        if let Err(failure) = reshare(name.as_str(), context).await {
+            context.progress.clear();
+            warn(format_args!("`{name}` was not reshared"));
+            if let Err(earlier) = std::mem::replace(&mut outcome, Err(failure)) {
+                earlier.report(Need::OneCopy);
+            }
+        }
+    }
+    if names.is_empty() {
+        context.progress.clear();
+        note("There is nothing to reshare.");
+    }
+    outcome
 }
 
 /// Says how the file was read and what it costs; in a dry run, perhaps with its first records.

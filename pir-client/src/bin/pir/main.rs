@@ -3,6 +3,7 @@
 mod admin;
 mod arguments;
 mod bench;
+mod check;
 mod context;
 mod demo;
 mod failure;
@@ -110,8 +111,10 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Serve(_) => unreachable!("it hears the signal itself"),
         Command::Export { name } => query::export(&name, context).await,
         Command::Status { json } => status::run(json, context).await,
+        Command::Check { names, json } => check::run(&names, json, context).await,
         Command::Drop { name } => admin::drop_table(&name, context).await,
-        Command::Reshare { name } => load::reshare(&name, context).await,
+        Command::Reshare { name: Some(name), .. } => load::reshare(&name, context).await,
+        Command::Reshare { name: None, .. } => load::reshare_all(context).await,
         Command::Readers { json } => readers::run(json, context).await,
         Command::Grant { reader, out, tables, quota } => {
             admin::grant(&reader, &out, &tables, quota, context).await

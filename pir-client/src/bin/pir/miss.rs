@@ -30,6 +30,8 @@ pub(crate) enum Miss {
     Redirects,
     #[error("it has a Content-Encoding that was not asked for")]
     Encoding,
+    #[error(transparent)]
+    Proxy(#[from] pir_client::ProxyError),
     #[error("cannot keep it on the disk: {0}")]
     Disk(#[from] io::Error),
 }

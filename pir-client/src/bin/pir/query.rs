@@ -1,11 +1,14 @@
 //! The other commands that read: export, products and values.
 
-use pir_client::Vector;
+use std::io::IsTerminal;
+
+use pir_client::{Error, Usage, Vector};
+use pir_datasets::printable;
 use serde_json::json;
 
 use crate::context::{Context, detached};
 use crate::failure::Failure;
-use crate::terminal::{Grid, results};
+use crate::terminal::{Grid, note, results};
 
 pub(crate) fn to_json(value: &serde_json::Value) -> String {
     pir_datasets::internal::printable_json(&value.to_string()).into_owned()
@@ -14,7 +17,10 @@ pub(crate) fn to_json(value: &serde_json::Value) -> String {
 pub(crate) async fn export(name: &str, context: &Context) -> Result<(), Failure> {
     let owner = context.owner()?;
     context.progress.spin("Checking shares");
-    let mut records = owner.export_stream(name).await?;
+    let mut records = match owner.export_stream(name).await {
+        Err(Error::Usage(Usage::WrongKind { .. })) => return export_numbers(name, context).await,
+        records => records?,
+    };
     context.progress.clear();
     let write = move || {
         let mut failure = None;
@@ -24,6 +30,18 @@ pub(crate) async fn export(name: &str, context: &Context) -> Result<(), Failure>
         failure.map_or(Ok(()), |error| Err(error.into()))
     };
     detached(write).await
+}
+
+async fn export_numbers(name: &str, context: &Context) -> Result<(), Failure> {
+    let numbers = context.owner()?.export_numbers(name).await?;
+    context.progress.clear();
+    let command = numbers.command();
+    let is_shown = std::io::stdout().is_terminal();
+    let show =
+        move |label: &str| if is_shown { printable(label).into_owned() } else { label.to_owned() };
+    detached(move || results(|out| numbers.write(out, show))).await?;
+    note(format_args!("`pir {command} FILE --name {name}` loads this again."));
+    Ok(())
 }
 
 pub(crate) async fn apply(

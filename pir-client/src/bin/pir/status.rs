@@ -116,10 +116,9 @@ fn particulars(table: &TableStatus) -> String {
     let short = table.short_queries.then(|| "with short queries".to_owned());
     let encrypted = table.candidates.map(|_| "encrypted".to_owned() + &with_quota(table.quota));
     let segments = table.segments.filter(|&count| count > 1).map(|n| format!("in {n} segments"));
-    Vec::from_iter(
-        [nature(table)].into_iter().chain(audience).chain(short).chain(encrypted).chain(segments),
-    )
-    .join(", ")
+    let lag = table.allows_lag.then(|| "whose replicas may lag".to_owned());
+    let all = [Some(nature(table)), audience, short, encrypted, segments, lag];
+    Vec::from_iter(all.into_iter().flatten()).join(", ")
 }
 
 /// Such as `matrix` or `table keyed by name, country`.
@@ -189,6 +188,7 @@ fn as_json(status: &Status) -> Value {
             "encrypted": table.key.is_some().then_some(table.candidates.is_some()),
             "candidates": table.candidates,
             "quota": table.quota,
+            "allows_lag": table.allows_lag,
             "audience": table.audience.to_string(),
             "match": table.matching.map(|matching| matching.to_string()),
         })

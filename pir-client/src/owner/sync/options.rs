@@ -58,6 +58,7 @@ impl SyncOptions {
             ("--audience", is_other(self.table.audience, outline.audience())),
             ("--short-queries", self.table.short_queries && !layout.short_queries),
             ("--encrypt-records", self.table.encrypt_records && layout.encryption.is_none()),
+            ("--allow-lag", self.table.allow_lag && !layout.allows_lag),
             ("--quota", is_other(self.table.quota.map(Some), layout.quota())),
             ("--field", is_other(self.field, outline.geometry.field())),
             ("--scheme", is_other(self.scheme, outline.geometry.scheme())),

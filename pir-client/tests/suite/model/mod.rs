@@ -4,6 +4,7 @@
 
 mod change;
 mod faults;
+mod lagging;
 mod world;
 
 use rand::RngExt;

@@ -12,7 +12,7 @@ pub(crate) struct Cluster {
     folder: PathBuf,
     pub(crate) owner: String,
     pub(crate) url: String,
-    environment: Vec<(String, String)>,
+    pub(crate) environment: Vec<(String, String)>,
     pub(crate) s3: Option<Child>,
     /// The port and the metrics' port of each that the gateway is told of, and any that runs there.
     pub(crate) workers: Vec<(u16, u16, Option<Child>)>,
@@ -117,7 +117,7 @@ impl Cluster {
         until(|| condition(self));
     }
 
-    fn metrics_port(&self, of: Option<usize>) -> u16 {
+    pub(crate) fn metrics_port(&self, of: Option<usize>) -> u16 {
         of.map_or(self.gateway_metrics, |n| self.workers[n].1)
     }
 

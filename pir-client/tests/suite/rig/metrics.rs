@@ -12,9 +12,13 @@ pub(crate) fn metric(port: u16, name: &str) -> u64 {
     line.unwrap().parse().unwrap()
 }
 
-pub(super) fn get(port: u16, path: &str) -> String {
+pub(crate) fn get(port: u16, path: &str) -> String {
+    request(port, &format!("GET {path}"))
+}
+
+pub(crate) fn request(port: u16, method_and_path: &str) -> String {
     let (mut stream, mut reply) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
-    write!(stream, "GET {path} HTTP/1.1\r\n\r\n").unwrap();
+    write!(stream, "{method_and_path} HTTP/1.1\r\n\r\n").unwrap();
     stream.read_to_string(&mut reply).unwrap();
     reply
 }

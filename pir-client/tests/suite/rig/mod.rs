@@ -9,6 +9,7 @@ mod node;
 mod publisher;
 mod raw;
 mod run;
+mod s3;
 mod script;
 mod wire;
 
@@ -21,12 +22,13 @@ pub(crate) use clock::Clock;
 pub(crate) use cluster::{Cluster, signal};
 pub(crate) use http::{Response, Sidecar};
 pub(crate) use kill::Stage;
-pub(crate) use metrics::{metric, until};
+pub(crate) use metrics::{get, metric, request, until};
 pub(crate) use node::{Node, free_port};
 use pir_client::{Credential, Options, Owner, Reader, Version};
 pub(crate) use publisher::Publisher;
 pub(crate) use raw::{Guest, ask, exchange};
 pub(crate) use run::{Outcome, binaries, pir};
+pub(crate) use s3::{Mishap, S3};
 pub(crate) use script::{Script, Step};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -74,6 +76,12 @@ impl Rig {
         let dir = self.path(&format!("server-{}", self.nodes.len()));
         self.nodes.push(Node::start(dir, &self.owner_id, flags));
         self.nodes.last().unwrap().address.to_string()
+    }
+
+    /// Starts one more, as a replica in `seat`, which counts from 1.
+    pub(crate) fn add_replica(&mut self, seat: usize, flags: &[&str]) {
+        let line = self.start_node(flags);
+        self.run(&format!("server add {line} --seat {seat}")).ok();
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {

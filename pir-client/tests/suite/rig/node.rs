@@ -14,6 +14,9 @@ use tokio::runtime::Runtime;
 
 use super::{Script, Step, binaries, copy_folder, files};
 
+/// Tests spoil a share to make a server lie, so it must not notice unless it has `--scrub-rate`.
+const NO_SCRUB: u64 = 1;
+
 pub(crate) struct Node {
     pub(crate) dir: PathBuf,
     pub(crate) address: ServerAddress,
@@ -65,6 +68,7 @@ impl Node {
         let mut command = Command::new("/bin/sh");
         command
             .env_clear()
+            .env("PIR_SERVER_SCRUB_RATE", NO_SCRUB.to_string())
             .envs(self.environment.clone())
             .arg("-c")
             .arg(format!("{preamble}; exec \"$0\" \"$@\""));
@@ -85,6 +89,7 @@ impl Node {
         if let Some(flag) = self.flags.windows(2).find(|pair| pair[0] == "--keep-old") {
             config.keep_old = std::time::Duration::from_secs(flag[1].parse().unwrap());
         }
+        config.scrub_rate = Some(NO_SCRUB);
         config.tcp = self.flags.iter().any(|flag| flag == "--tcp");
         let (server, directed) = (runtime.block_on(Server::bind(config)).unwrap(), script.clone());
         runtime.spawn(server.run_wrapped(|honest| directed.around(honest), std::future::pending()));

@@ -100,7 +100,13 @@ impl Node {
         let IdentityFile(secret, _) = disk::load(&self.dir.join("identity")).unwrap().unwrap();
         let _entered = RUNTIME.enter();
         let at = self.address.at.to_string().parse().unwrap();
-        udp::listen(at, &Identity::new(secret), |_| true).unwrap()
+        udp::listen(
+            at,
+            &Identity::new(secret),
+            |_| true,
+            pir_protocol::internal::quic::Carrier::Udp,
+        )
+        .unwrap()
     }
 
     /// Does that, and has `serve` answer each request.

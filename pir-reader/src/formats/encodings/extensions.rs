@@ -11,8 +11,8 @@ use crate::formats::outline::Outline;
 use crate::layout::encryption::{Encryption, OwnersPart};
 use crate::layout::table::Several;
 
-/// In the order of their tags. Each takes as many bytes after an update as before, whatever that changed.
-const EXTENSIONS: [Extension; 6] = [
+/// In the order of their tags. None has a length that follows from what an update changed.
+const EXTENSIONS: [Extension; 8] = [
     // A kind of key that format 2 has no number for, by name.
     Extension {
         tag: 1,
@@ -83,6 +83,17 @@ const EXTENSIONS: [Extension; 6] = [
             Some(())
         },
     },
+    // A reader that passed over it would call a replica that lags a liar.
+    Extension {
+        tag: 9,
+        write: |outline| outline.allows_lag().then(Vec::new),
+        read: |outline, _| outline.table_mut().map(|layout| layout.allows_lag = true),
+    },
+    Extension {
+        tag: 10,
+        write: |outline| (!outline.absent.is_empty()).then(|| codec::encode(&outline.absent)),
+        read: |outline, bytes| codec::decode(bytes).map(|absent| outline.absent = absent),
+    },
 ];
 
 struct Extension {
@@ -144,6 +155,7 @@ mod tests {
             boundaries: [].into(),
             matching: None,
             short_queries: false,
+            allows_lag: false,
             keys: Default::default(),
             encryption: None,
         };

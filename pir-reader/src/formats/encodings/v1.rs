@@ -91,6 +91,7 @@ impl Head {
                 boundaries: boundaries.into_iter().map(Place::at).collect(),
                 matching: None,
                 short_queries: false,
+                allows_lag: false,
                 keys: table::Keys::default(),
                 encryption: None,
             }),

@@ -92,7 +92,7 @@ impl Query<'_> {
         let body = [Bytes::copy_from_slice(blinded.message())];
         let reply = link.ask_once(&request, &body, ELEMENT_TIME * count as u32).await;
         let (Response::Answer { current }, mut body) =
-            reply.map_err(|fault| Link::explain(fault, version))?
+            reply.map_err(|fault| self.manifest.explain(fault))?
         else {
             return Err(LinkError::Malformed.into());
         };

@@ -308,7 +308,8 @@ fn seating(session: &Session, manifest: &Manifest) -> Seating<Arc<Link>> {
         seats.push(seat);
     }
     let scheme = manifest.outline.geometry.scheme();
-    Seating { version: manifest.version, scheme, seats, is_confirmed: manifest.is_confirmed() }
+    let (allows_lag, is_confirmed) = (manifest.outline.allows_lag(), manifest.is_confirmed());
+    Seating { version: manifest.version, scheme, seats, allows_lag, is_confirmed }
 }
 
 fn blamed(faults: &[(Arc<Link>, Fault)]) -> Vec<ServerFault> {

@@ -104,7 +104,7 @@ impl Query<'_> {
         let (current, mut body) = match link.ask_once(&request, &body, work).await {
             Ok((Response::Answer { current }, body)) => (current, body),
             Ok(_) => return Err(LinkError::Malformed.into()),
-            Err(fault) => return Err(Link::explain(fault, version)),
+            Err(fault) => return Err(self.manifest.explain(fault)),
         };
         if body.remaining() != lens.iter().sum::<usize>() as u64 {
             return Err(Fault::WrongAnswer);

@@ -16,7 +16,13 @@ struct Trial {
 
 fn seating(version: u64, scheme: Scheme, servers: usize) -> Seating<usize> {
     let seats = (0..scheme.seats()).map(|seat| (seat..servers).step_by(scheme.seats()).collect());
-    Seating { version: Version(version), scheme, seats: seats.collect(), is_confirmed: false }
+    Seating {
+        version: Version(version),
+        scheme,
+        seats: seats.collect(),
+        allows_lag: false,
+        is_confirmed: false,
+    }
 }
 
 impl Trial {

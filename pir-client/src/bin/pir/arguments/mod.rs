@@ -81,15 +81,27 @@ pub(crate) enum Command {
         curl localhost:8433/v1/tables/threats/lookup -d '{\"keys\": [\"ads.example\"]}'\n  \
         curl localhost:8433/range/21BD1")]
     Serve(serve::Arguments),
-    /// Print every record of a table, verified, as JSON Lines
-    #[command(after_help = "Example:\n  pir export cities > cities.jsonl")]
+    /// Print a table as JSON Lines, a matrix as CSV or a polynomial as text, verified
+    #[command(
+        after_help = "Examples:\n  pir export cities > cities.jsonl\n  pir export risk > risk.csv"
+    )]
     Export {
-        /// The table
+        /// The table, matrix or polynomial
         name: String,
     },
     /// Show each server, table and reader, and any disagreement
     #[command(after_help = "Example:\n  pir status --json")]
     Status {
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Verify every byte of every table on every server, and name each that is not sound
+    #[command(after_help = "Examples:\n  pir check\n  pir check cities --json")]
+    Check {
+        /// Only these tables, matrices or polynomials
+        #[arg(value_name = "NAME")]
+        names: Vec<String>,
         /// Print one JSON object
         #[arg(long)]
         json: bool,
@@ -101,10 +113,14 @@ pub(crate) enum Command {
         name: String,
     },
     /// Rebuild from the verified shares onto the current servers, with fresh randomness
-    #[command(after_help = "Example:\n  pir reshare cities")]
+    #[command(after_help = "Examples:\n  pir reshare cities\n  pir reshare --all")]
     Reshare {
         /// The table, matrix or polynomial
-        name: String,
+        #[arg(required_unless_present = "all")]
+        name: Option<String>,
+        /// Every one of them
+        #[arg(long, conflicts_with = "name")]
+        all: bool,
     },
     /// Write a credential that lets a reader query
     #[command(after_help = "Examples:\n  pir grant alice --out alice.pir\n  \
@@ -290,6 +306,9 @@ pub(crate) struct Serving {
     /// What each credential may look up in a day in the encrypted table [default: no limit]
     #[arg(long, value_name = "N", value_parser = invite::quota, help_heading = SERVING)]
     pub(crate) quota: Option<NonZeroU64>,
+    /// Let updates go on while some replicas are down; those catch up later
+    #[arg(long, help_heading = SERVING)]
+    pub(crate) allow_lag: bool,
     /// Refuse to replace a table if it loses more of its records than this [default: warn past 50]
     #[arg(long, value_name = "PERCENT", value_parser = percent, help_heading = SERVING)]
     pub(crate) max_shrink: Option<u8>,
@@ -472,6 +491,7 @@ impl Serving {
         options.short_queries = self.short_queries;
         options.encrypt_records = self.encrypt_records;
         options.quota = self.quota;
+        options.allow_lag = self.allow_lag;
         options.max_shrink = self.max_shrink;
         options
     }

@@ -81,6 +81,8 @@ pub(super) enum Part {
     Encryption,
     /// Lookups with hints, under four or with `--scheme two`; only run when named
     Hints,
+    /// Lookups while servers read their shares back; only run when named
+    Scrub,
 }
 
 impl Arguments {
@@ -111,6 +113,7 @@ impl Arguments {
             Part::Serve => 30.0 + 100.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Encryption => 40.0 + 360.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Hints => 60.0 + 120.0 * self.sizes.last().map_or(0.0, gibibytes),
+            Part::Scrub => 80.0 + 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Kernels => 40.0 * self.sizes.last().map_or(0.0, gibibytes),
             Part::Paper => 40.0 * (f64::from(self.dimension) / 3000.0).powi(2),
         };

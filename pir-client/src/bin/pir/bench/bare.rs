@@ -30,6 +30,7 @@ use super::table::Table;
 use super::timing::{check, since};
 use crate::context::detached;
 use crate::failure::Failure;
+use pir_protocol::internal::{quic::Carrier, udp};
 
 const PATIENCE: Duration = Duration::from_secs(600);
 /// A huge page, as our server writes.
@@ -62,10 +63,8 @@ pub(super) fn serve(
     let failed = Failure::system("start a server");
     let identity = Identity::new(Secret::generate());
     let endpoint =
-        pir_protocol::internal::udp::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| {
-            peer == owner
-        })
-        .map_err(&failed)?;
+        udp::listen(([127, 0, 0, 1], 0).into(), &identity, move |peer| peer == owner, Carrier::Udp)
+            .map_err(&failed)?;
     let at =
         endpoint.local_addr().map_err(&failed)?.to_string().parse().expect("this is an address");
     let pool = super::kernels::pool(threads.get())?;

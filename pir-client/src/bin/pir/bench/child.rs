@@ -6,6 +6,7 @@
 use std::io;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use clap::{Args, Subcommand};
@@ -15,7 +16,7 @@ use pir_server::internal::{Call, Handler, Reply, Service};
 use pir_server::{Config, Server};
 
 use super::bare;
-use super::probe::Probe;
+use super::probe::{Probe, Readings};
 use crate::context::detached;
 use crate::failure::Failure;
 use crate::terminal::results;
@@ -39,6 +40,7 @@ pub(crate) struct Settings {
 pub(crate) async fn run(child: Child) -> Result<(), Failure> {
     let (Child::Real(settings) | Child::Bare(settings)) = &child;
     let probe = Probe::start(settings.turn.clone());
+    let handler = Arc::new(OnceLock::<Handler>::new());
     let address = match child {
         Child::Bare(Settings { dir, owner, threads, .. }) => {
             bare::serve(dir, owner, threads, probe.clone())?
@@ -49,17 +51,20 @@ pub(crate) async fn run(child: Child) -> Result<(), Failure> {
             (config.threads, config.backend) = (Some(threads), super::kernels::backend()?);
             let (server, probe) = (Server::bind(config).await?, probe.clone());
             let address = server.address().clone();
-            tokio::spawn(
-                server.run_wrapped(|honest| Probed { honest, probe }, std::future::pending()),
-            );
+            let handler = handler.clone();
+            let wrap =
+                move |honest| Probed { honest: handler.get_or_init(|| honest).clone(), probe };
+            tokio::spawn(server.run_wrapped(wrap, std::future::pending()));
             address
         }
     };
     let converse = move || {
         results(|out| writeln!(out, "{address}"))?;
         for line in io::stdin().lines() {
-            let readings =
-                serde_json::to_string(&probe.take(line? == "alone")).map_err(io::Error::from)?;
+            let line = line?;
+            let scrubbed = handler.get().map_or(0, |real| real.pause_scrub(line == "no scrub"));
+            let readings = Readings { scrubbed, ..probe.take(line == "alone") };
+            let readings = serde_json::to_string(&readings).map_err(io::Error::from)?;
             results(|out| writeln!(out, "{readings}"))?;
         }
         Ok(())

@@ -20,6 +20,7 @@ mod ratios;
 mod relay;
 mod report;
 mod row;
+mod scrub;
 mod serve;
 mod table;
 mod timing;
@@ -71,9 +72,15 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
         context.progress.spin("Kernels");
         report.kernels = Some(detached(move || kernels::measure(size)).await?);
     }
-    for part in
-        [Part::Updates, Part::Audiences, Part::Traffic, Part::Serve, Part::Encryption, Part::Hints]
-    {
+    for part in [
+        Part::Updates,
+        Part::Audiences,
+        Part::Traffic,
+        Part::Serve,
+        Part::Encryption,
+        Part::Hints,
+        Part::Scrub,
+    ] {
         let Some(&size) = arguments.sizes.last().filter(|_| arguments.only.contains(&part)) else {
             continue;
         };
@@ -93,6 +100,7 @@ async fn measure(report: &mut Report, output: &mut Output<'_>) -> Result<(), Fai
                 report.encryption = encryption::measure(table, folder, arguments, context).await?
             }
             Part::Hints => report.hints = hints::measure(table, folder, arguments, context).await?,
+            Part::Scrub => report.scrub = scrub::measure(table, folder, arguments, context).await?,
             _ => report.traffic = traffic::measure(table, folder, arguments, context).await?,
         }
     }

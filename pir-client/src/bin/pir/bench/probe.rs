@@ -17,6 +17,8 @@ pub(super) struct Readings {
     pub(super) times: Vec<f64>,
     pub(super) received: u64,
     pub(super) sent: u64,
+    /// The bytes of its shares that it has read back since it started.
+    pub(super) scrubbed: u64,
     /// The most memory seen beside mapped files.
     pub(super) peak_memory: Option<u64>,
 }

@@ -51,8 +51,17 @@ impl Process {
 
     /// See [`Probe::take`](super::probe::Probe::take).
     pub(super) async fn readings(&mut self, alone: bool) -> Result<Readings, Failure> {
+        self.tell(if alone { "alone\n" } else { "together\n" }).await
+    }
+
+    /// It reads none of its shares back until its readings are next taken.
+    pub(super) async fn pause_scrub(&mut self) -> Result<Readings, Failure> {
+        self.tell("no scrub\n").await
+    }
+
+    async fn tell(&mut self, line: &str) -> Result<Readings, Failure> {
         let exchange = async {
-            self.commands.write_all(if alone { b"alone\n" } else { b"together\n" }).await?;
+            self.commands.write_all(line.as_bytes()).await?;
             Ok(serde_json::from_str(&self.replies.next_line().await?.unwrap_or_default())?)
         };
         exchange.await.map_err(Failure::system("read a server's probe"))

@@ -33,6 +33,7 @@ pub(super) struct Report {
     pub(super) serve: Vec<Figure>,
     pub(super) encryption: Vec<Figure>,
     pub(super) hints: Vec<Figure>,
+    pub(super) scrub: Vec<Figure>,
     pub(super) paper: Vec<paper::Row>,
     #[serde(rename = "targets")]
     pub(super) ratios: Vec<Ratio>,
@@ -55,6 +56,7 @@ impl Report {
             serve: Vec::new(),
             encryption: Vec::new(),
             hints: Vec::new(),
+            scrub: Vec::new(),
             paper: Vec::new(),
             ratios: Vec::new(),
         }
@@ -91,6 +93,7 @@ impl Report {
             ("Lookups through `pir serve`, under four", &self.serve),
             ("Encrypted records, under four", &self.encryption),
             ("Hints", &self.hints),
+            ("Reading shares back, under four", &self.scrub),
         ];
         for (title, figures) in parts.into_iter().filter(|(_, figures)| !figures.is_empty()) {
             let mut grid = Grid::default();

@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::time::{Duration, Instant, SystemTime};
 
-use pir_client::Input;
+use pir_client::{Input, Proxy};
 use reqwest::header::{self, HeaderMap, HeaderName};
 use reqwest::redirect::Policy;
-use reqwest::{Client, Response};
+use reqwest::{Client, Response, Url};
 use serde::{Deserialize, Serialize};
 
 use super::Limits;
@@ -50,11 +50,11 @@ pub(super) struct Download<'a> {
 impl Download<'_> {
     pub(super) async fn run(&self, known: Option<&[u8]>) -> Result<Option<(Input, Vec<u8>)>, Miss> {
         let known = known.and_then(|known| serde_json::from_slice(known).ok());
-        let (client, deadline) = (self.client()?, Instant::now() + self.limits.max_time);
+        let deadline = Instant::now() + self.limits.max_time;
         let attempts = async {
             let mut retries = 0..RETRIES;
             loop {
-                let outcome = self.attempt(&client, known.as_ref()).await;
+                let outcome = self.attempt(known.as_ref()).await;
                 let wait = outcome.as_ref().err().and_then(Miss::retry_after);
                 match wait.filter(|&wait| wait <= LONGEST_WAIT && Instant::now() + wait < deadline)
                 {
@@ -66,29 +66,33 @@ impl Download<'_> {
         tokio::time::timeout_at(deadline.into(), attempts).await.map_err(|_| Miss::TooSlow)?
     }
 
-    fn client(&self) -> Result<Client, Miss> {
+    /// A redirect may lead to a host that has another proxy, or none.
+    fn client(&self, url: &Url) -> Result<Client, Miss> {
         let silence = SILENT_TIMEOUTS * self.context.timeout();
         let mut client = Client::builder()
             .tls_backend_preconfigured(pir_client::web_tls())
             .redirect(Policy::none())
             .connect_timeout(silence)
             .read_timeout(silence)
+            .no_proxy()
             .user_agent(concat!("pir/", env!("CARGO_PKG_VERSION")));
-        if pir_client::avoids_every_proxy() {
-            client = client.no_proxy();
+        if let Some(Proxy { has_tls, at, login }) =
+            Proxy::for_host(url.scheme(), url.host_str().unwrap_or_default())?
+        {
+            let proxy =
+                reqwest::Proxy::all(format!("{}://{at}", if has_tls { "https" } else { "http" }));
+            let proxy = proxy.map_err(|error| Miss::Unreached(cause(error)))?;
+            client = client.proxy(login.into_iter().fold(proxy, reqwest::Proxy::custom_http_auth));
         }
         client.build().map_err(|error| Miss::Unreached(cause(error)))
     }
 
-    async fn attempt(
-        &self,
-        client: &Client,
-        known: Option<&Mark>,
-    ) -> Result<Option<(Input, Vec<u8>)>, Miss> {
+    async fn attempt(&self, known: Option<&Mark>) -> Result<Option<(Input, Vec<u8>)>, Miss> {
         let mut url = self.url.clone();
         for _ in 0..=REDIRECTS {
             let conditions = known.map(|known| known.conditions(&url)).unwrap_or_default();
             let is_conditional = !conditions.is_empty();
+            let client = self.client(&url.expose())?;
             let request = client.get(url.expose()).header(header::ACCEPT_ENCODING, "identity");
             let response = request.headers(conditions).send().await;
             let response = response.map_err(|error| Miss::Unreached(cause(error)))?;
