@@ -223,6 +223,7 @@ fn no_failure_makes_a_wrong_answer_or_a_liar_or_loses_a_change() {
             assert_eq!(rig.nodes[0].wait(), Some(2));
             assert!(rig.nodes[0].log().contains("another gateway has taken it over"));
             assert!(cluster.failed_gateway("gateway", "key").contains("to take it back, delete"));
+            fs::remove_file(rig.nodes[0].dir.join("replaced")).unwrap();
             rig.nodes[0].restart();
             assert_eq!(second.wait(), Some(2));
             recover(&cluster);

@@ -40,7 +40,7 @@ fn put(rig: &Rig, value: &str) -> crate::rig::Outcome {
 #[test]
 fn a_replica_misses_a_hundred_updates_and_a_merge_and_gets_only_what_it_lacks() {
     let mut rig = with_a_replica("");
-    let rows = (0..3000).map(|n| format!("big-{n},{}\n", "v".repeat(1500)));
+    let rows = (0..12_000).map(|n| format!("big-{n},{}\n", "v".repeat(450)));
     rig.write("t.csv", Edition(0).csv() + &String::from_iter(rows));
     rig.run("load t.csv --name t --allow-lag").ok();
     let oldest = rig.version();
@@ -119,7 +119,8 @@ fn a_replica_that_lags_gives_no_old_answer_and_is_no_liar() {
         assert_eq!((kept(), value(&rig, "alice", "key-1")), ("new".into(), Ok("new".into())));
     }
     rig.nodes[1].kill();
-    assert!(value(&rig, "alice", "key-1").unwrap_err().contains("behind"));
+    let refusal = value(&rig, "alice", "key-1").unwrap_err();
+    assert!(refusal.contains("has only version"), "{refusal}");
 }
 
 #[test]

@@ -159,7 +159,7 @@ fn another_readers_manifest_is_caught() {
 fn a_grant_says_when_an_audience_would_serve_better() {
     let rig = Rig::new(2);
     let hints = |n: &usize| {
-        rig.run(&format!("grant r{n} --out r.pir")).stderr.contains("--audience members")
+        rig.run(&format!("grant r{n} --out r{n}.pir")).stderr.contains("--audience members")
     };
     assert_eq!((1..30).find(hints), Some(25));
 }

@@ -85,7 +85,8 @@ fn a_denial_is_told_from_a_missing_object_and_from_a_busy_server() {
         let denials = rig.nodes[0].log().matches("AccessDenied").count();
         let refused = rig.run("drop t");
         assert!(refused.fails(4).contains("could not write"), "{refused:?}");
-        assert!(rig.nodes[0].log().matches("AccessDenied").count() > denials);
+        let log = rig.nodes[0].log();
+        assert!(log.matches("AccessDenied").count() > denials, "{log}");
     }
     s3.on(|_| None);
     rig.run("drop t").ok();

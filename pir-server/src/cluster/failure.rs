@@ -16,11 +16,12 @@ pub(super) fn problem(error: object_store::Error) -> StoreProblem {
     if !error.to_string().contains(&cause) {
         text = format!("{cause}: {text}");
     }
-    // So may the query of a request's URL.
+    // So may the query of a request's URL. A bulk delete's list of names is one word, before the cause.
     let words = text.split(' ').map(|word| {
-        if word.contains("://") { word.split('?').next().unwrap_or(word) } else { word }
+        let word = if word.contains("://") { word.split('?').next().unwrap_or(word) } else { word };
+        format!("{word:.160}")
     });
-    let text = format!("{:.500}", Vec::from_iter(words).join(" "));
+    let text = format!("{:.800}", Vec::from_iter(words).join(" "));
     match error {
         NotFound { path, .. } => StoreProblem::Missing(path),
         PermissionDenied { .. } | Unauthenticated { .. } => StoreProblem::Denied(text),
