@@ -38,7 +38,7 @@ pub mod internal {
     };
     pub use crate::formats::envelope::Envelope;
     pub use crate::formats::manifest::Manifest;
-    pub use crate::formats::outline::{History, Layer, Outline};
+    pub use crate::formats::outline::{History, Layer, Outline, is_quorum};
     pub use crate::layout::*;
     pub use crate::limits::*;
     pub use crate::lookup::answers::{About, Answer, Answers, Fetched};

@@ -105,17 +105,15 @@ impl Sums {
         &self.bytes
     }
 
-    /// The same items in requests of at most `most`, whose answers end to end are its own.
-    pub fn slices(&self, most: usize) -> impl Iterator<Item = Self> {
-        (0..self.count).step_by(most).map(move |start| {
-            let count = most.min(self.count - start);
-            let Some((seed, first)) = self.numbers() else {
-                let len = |count| self.kind.request_bytes(self.groups, count);
-                let bytes = self.bytes[len(start)..][..len(count)].to_vec().into();
-                return Self { count, bytes, ..*self };
-            };
-            Self::numbered(self.kind, self.groups, seed, (first.wrapping_add(start as u64), count))
-        })
+    /// Up to `most` of its items, from `start` on, as a request of their own.
+    pub fn slice(&self, start: usize, most: usize) -> Self {
+        let count = most.min(self.count - start);
+        let Some((seed, first)) = self.numbers() else {
+            let len = |count| self.kind.request_bytes(self.groups, count);
+            let bytes = self.bytes[len(start)..][..len(count)].to_vec().into();
+            return Self { count, bytes, ..*self };
+        };
+        Self::numbered(self.kind, self.groups, seed, (first.wrapping_add(start as u64), count))
     }
 
     /// Compute: the sums of a seat's share, end to end.

@@ -66,7 +66,8 @@ fn every_backend_adds_up_what_the_reference_does_whole_and_in_slices() {
                 println!("back end: {backend}");
                 let compute = |sums: &Sums| sums.compute(matrix.as_ref(), None, backend).unwrap();
                 assert_eq!(compute(&sums), expected);
-                assert_eq!(Vec::from_iter(sums.slices(2).flat_map(|one| compute(&one))), expected);
+                let slices = (0..sums.count()).step_by(2).map(|start| sums.slice(start, 2));
+ assert_eq!(Vec::from_iter(slices.flat_map(|one| compute(&one))), expected);
             }
         }
     }

@@ -3,6 +3,7 @@
 //! Each server multiplies its shares by random vectors, and each product gets the paper's check. So
 //! the server reads every byte, and only a few columns' worth travels.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +16,9 @@ use pir_protocol::{FieldKind, LinkError, Refusal, ServerAddress, TableName, Vers
 use pir_reader::internal::{Call, Envelope, Link, Manifest, Role, fresh_rng, parse_name};
 
 use super::Owner;
+use super::register::Register;
 use super::report::report;
+use super::survey::kept;
 use crate::{Error, Fault, ServerFault, Usage};
 
 /// A random vector of bits misses a spoiled column half the time, so all these do once in 2⁶⁴.
@@ -85,6 +88,11 @@ impl Owner {
             }));
         }
         let down = Vec::from_iter(checked.findings.iter().map(|one| one.server.id));
+        let up = Vec::from_iter(links.into_iter().filter(|link| !down.contains(&link.address.id)));
+        let surveyed = self.survey(&up, &Register::of(&state, &self.home.past()?), &up).await;
+        checked.findings.extend(kept(&surveyed).filter(|(_, kept)| kept.is_shut).map(|(link, _)| {
+            Finding { server: link.address.clone(), table: None, flaw: Flaw::Down(link.blame(LinkError::Shut)) }
+        }));
 
         for table in tables {
             let live = state.tables.get(&table).and_then(|entry| entry.live.as_ref());
@@ -93,10 +101,12 @@ impl Owner {
                     (Ok(call), _) => {
                         let seats = call.manifest.outline.seats.len();
                         let seated = state.seats.iter().take(seats).flatten();
-                        let links = self.links(seated.filter(|one| !down.contains(&one.id)));
+                        let all = seated.chain(call.manifest.outline.servers());
+                        let mut seen = BTreeSet::from_iter(down.iter().copied());
+                        let links = self.links(Vec::from_iter(all.filter(|one| seen.insert(one.id))));
                         self.check_table(call, &links).await?
                     }
-                    (Err(error), None) => return Err(error.into()),
+                    (Err(error), None) | (Err(error @ pir_reader::Error::Lied(_)), _) => return Err(error.into()),
                     // No server gives its manifest, so none of them has it whole.
                     (Err(_), Some(live)) => {
                         let up = live.seats.iter().flatten().filter(|one| !down.contains(&one.id));
@@ -134,11 +144,8 @@ impl Owner {
             flaws =
                 join_all(Vec::from_iter(links.iter().map(|link| self.check_server(&call, link))))
                     .await;
-            if !flaws
-                .iter()
-                .flatten()
-                .any(|flaw| matches!(flaw, Flaw::Lags(_) | Flaw::Lacks(Some(_))))
-            {
+            let has = |test: fn(&Flaw) -> bool| flaws.iter().flatten().any(test);
+            if has(|flaw| matches!(flaw, Flaw::Wrong)) || !has(|flaw| matches!(flaw, Flaw::Lags(_) | Flaw::Lacks(Some(_)))) {
                 break;
             }
         }

@@ -24,6 +24,7 @@ impl Owner {
         let table = parse_name(name)?;
         self.finish_pending_if_idle().await?;
         let mut call = Call::start_fresh(&self.session, table).await?;
+        call.require_newest()?;
         loop {
             let manifest = call.manifest.clone();
             let Content::Table(layout) = &manifest.outline.content else {

@@ -79,7 +79,7 @@ impl Owner {
         let mut edit = self.edit().await?;
         self.finish_pending(&mut edit).await?;
         let call = Call::start_fresh(&self.session, table.clone()).await?;
-        let mut outline = Outline { absent: Vec::new(), ..call.manifest.outline.clone() };
+        let mut outline = Outline { absent: None, ..call.manifest.outline.clone() };
         outline.seats = edit.state.seats_for(outline.geometry.scheme())?;
         outline.signing = Signing::new(outline.audience(), None);
         self.prepare_for(&mut edit, &outline).await?;

@@ -153,7 +153,7 @@ impl Owner {
         let own = manifests.iter().find(|(reader, _)| *reader == self.id()).cloned();
         let seated = self.links(edit.state.roster().iter().filter(|one| live.is_on(one.id)));
         let (absent, present): (Vec<_>, Vec<_>) =
-            seated.into_iter().partition(|link| outline.absent.contains(&link.address.id));
+            seated.into_iter().partition(|link| outline.is_absent(link.address.id));
 
         // A server that pledged it goes on to a later version only by way of this one.
         let is_overtaken = |blamed: &ServerFault| matches!(blamed.fault, Fault::Refused(Refusal::OtherVersion { current }) if current > version);
@@ -167,7 +167,7 @@ impl Owner {
                 are_enough = outline.are_enough(|one| backers.contains(&one.id));
             }
         }
-        if are_enough && outline.allows_lag() {
+        if are_enough && outline.absent.is_some() {
             faults.clear();
             for replica in outline.servers().filter(|one| !backers.contains(&one.id)) {
                 self.options.caution(Caution::LeftBehind(table.clone(), replica.clone()));

@@ -80,8 +80,9 @@ impl Owner {
         mut surveyed: Vec<Surveyed>,
     ) -> Result<Vec<ServerFault>, Error> {
         let mut open = open_pledges(&surveyed);
-        open.retain(|(table, _)| {
-            edit.state.tables.get(table).is_none_or(|t| t.pending != Some(Pending::Publishing))
+        open.retain(|(table, version)| {
+            let publishing = edit.state.tables.get(table).filter(|t| t.pending == Some(Pending::Publishing));
+            publishing.is_none_or(|t| t.live.as_ref().is_some_and(|live| live.version > *version))
         });
         // The home that made one is most likely at work, and needs only a moment more.
         let is_own = |(table, version): &(TableName, Version)| {
@@ -144,7 +145,7 @@ impl Owner {
         };
 
         let outline = &manifest.outline;
-        if outline.allows_lag() && outline.are_enough(|one| has(&pledged, one)) {
+        if outline.absent.is_some() && outline.are_enough(|one| has(&pledged, one)) {
             return self.take_over(edit, table, manifest.clone(), &pledged).await;
         }
         let holds = |link: &Link| outline.present().any(|(_, own)| own.id == link.address.id);
@@ -168,12 +169,16 @@ impl Owner {
             unheard.extend(kept.as_ref().err().map(|fault| link.blame(*fault)));
         }
         // A server of an earlier release cannot pledge, and no table that may lag is on one.
-        let is_made = outline.are_enough(|one| has(&pledged, one))
-            || !outline.allows_lag() && unheard.is_empty();
-        match is_made {
-            true => self.take_over(edit, table, manifest.clone(), &pledged).await,
-            false => Ok(unheard),
+        if outline.are_enough(|one| has(&pledged, one)) || outline.absent.is_none() && unheard.is_empty() {
+            return self.take_over(edit, table, manifest.clone(), &pledged).await;
         }
+        // Only servers that this home has removed could still have pledged it, and no other has
+        // published it, so nobody was told that it was made.
+        let live = edit.state.tables.get(table).and_then(|entry| entry.live.as_ref());
+        if unheard.is_empty() && live.is_some_and(|live| outline.servers().all(|one| live.is_on(one.id))) {
+            return Ok(abort(&pledged, table, version).await);
+        }
+        Ok(unheard)
     }
 
     async fn fetch_pledge(
@@ -238,7 +243,7 @@ fn is_doomed(outline: &Outline, asked: &[Arc<Link>], faults: &[ServerFault]) -> 
     !outline.are_enough(|one| {
         let has_discarded =
             has(asked, one) && faults.iter().all(|blamed| blamed.server.id != one.id);
-        !has_discarded && !outline.absent.contains(&one.id)
+        !has_discarded && !outline.is_absent(one.id)
     })
 }
 

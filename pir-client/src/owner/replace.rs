@@ -87,7 +87,7 @@ impl Owner {
         };
         let faults = self.pledge(envelope, &pledgers, sealed.clone()).await;
         let has_pledged = |one: &ServerAddress| {
-            !outline.absent.contains(&one.id)
+            !outline.is_absent(one.id)
                 && faults.iter().all(|blamed| blamed.server.id != one.id)
         };
         if !outline.are_enough(has_pledged) {

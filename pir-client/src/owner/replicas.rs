@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use msvc_core::Field;
 use pir_protocol::internal::Request;
 use pir_protocol::{Id, Refusal, ServerAddress, TableName, with_field};
-use pir_reader::internal::{Call, Envelope, Link, Manifest, Outline};
+use pir_reader::internal::{Call, Envelope, Link, Manifest, Outline, is_quorum};
 use tokio::sync::mpsc;
 
 use super::home::Edit;
@@ -23,7 +23,7 @@ use crate::host::blocking;
 use crate::{Caution, Error, Event, Fault, ServerFault};
 
 impl Owner {
-    /// The replicas that are out of reach or behind, if the call's table can be updated without them.
+    /// The replicas that are out of reach, behind or damaged, if the call's table can be updated without them.
     pub(super) async fn absent_replicas(&self, call: &Call<'_>) -> Result<Vec<Id>, Error> {
         let Manifest { outline, version, .. } = &*call.manifest;
         if !outline.allows_lag() {
@@ -32,13 +32,16 @@ impl Owner {
         let mut faults = Vec::new();
         for wait in [Wait::Briefly, Wait::Fully] {
             let probe = async |link: Arc<Link>| {
-                let current = match self.connect(&link, wait).await {
-                    Ok(()) => link.current(&call.table).await,
+                let report = match self.connect(&link, wait).await {
+                    Ok(()) => report(&link).await,
                     Err(error) => Err(error.into()),
                 };
-                let fault = match current {
-                    Ok(current) if current >= *version => return None,
-                    Ok(current) => call.manifest.explain(Refusal::OtherVersion { current }.into()),
+                let held = report.map(|mut all| all.tables.remove(&call.table).unwrap_or_default());
+                let fault = match held.map(|held| (held.current, held.damaged)) {
+                    Ok((_, true)) => Refusal::Damaged.into(),
+                    Ok((None, _)) => Refusal::NoSuchTable.into(),
+                    Ok((Some(current), _)) if current >= *version => return None,
+                    Ok((Some(current), _)) => call.manifest.explain(Refusal::OtherVersion { current }.into()),
                     Err(fault) => fault,
                 };
                 Some(link.blame(fault))
@@ -46,7 +49,7 @@ impl Owner {
             let probes = Vec::from_iter(self.links(outline.servers()).into_iter().map(probe));
             faults = Vec::from_iter(join_all(probes).await.into_iter().flatten());
             let absent = Vec::from_iter(faults.iter().map(|blamed| blamed.server.id));
-            if outline.are_enough(|one| !absent.contains(&one.id)) {
+            if is_quorum(&outline.seats, |one| !absent.contains(&one.id)) {
                 return Ok(absent);
             }
         }
@@ -137,7 +140,7 @@ impl Owner {
         let issue = self.issue(edit, envelope, segment.outline.clone());
         let others =
             segment.outline.servers().map(|one| one.id).filter(|&id| id != link.address.id);
-        let mut outline = Outline { absent: others.collect(), ..segment.outline.clone() };
+        let mut outline = Outline { absent: Some(others.collect()), ..segment.outline.clone() };
         let key_shares = KeyShares::draw(&mut outline, version);
 
         let (sender, mut receiver) = mpsc::channel::<Block<F>>(2);

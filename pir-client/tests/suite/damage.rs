@@ -142,3 +142,17 @@ fn the_check_names_a_server_that_is_down_behind_or_without_its_share_and_its_rem
     );
     assert!(rig.run("check other").fails(2).contains("other"));
 }
+
+#[test]
+fn the_check_names_a_server_that_has_lost_its_readers_or_that_was_removed_too_early() {
+    let mut rig = Rig::new(4);
+    rig.load(Edition(0));
+    rig.nodes[1].kill();
+    fs::write(rig.nodes[1].dir.join("access"), "damaged").unwrap();
+    rig.nodes[1].restart();
+    assert_eq!(check(&rig), (4, vec![(1, "down".into())]));
+    rig.run("status").ok();
+    rig.nodes[2].kill();
+    rig.run(&format!("--timeout 2 server remove {}", rig.nodes[2].address.id)).ok();
+    assert_eq!(check(&rig), (4, vec![(2, "down".into())]));
+}

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use pir_client::{Options, Owner, Update};
+use pir_client::{Id, Options, Owner, Update};
 use pir_protocol::internal::Request;
 
-use crate::rig::{Edition, RUNTIME, Rig, Step, files};
+use crate::rig::{Edition, RUNTIME, Rig, Step, files, until};
 
 const REPLICA: usize = 4;
 
@@ -129,6 +130,7 @@ fn a_minority_that_has_a_server_in_every_seat_neither_answers_nor_takes_an_updat
     [1, 1, 2].into_iter().for_each(|seat| rig.add_replica(seat, &[]));
     rig.load_with(Edition(0), "--allow-lag --scheme two --audience public");
     rig.invite("public", "");
+    rig.copy_home("home", "copy");
     let (minority, majority) = ([0, 1], [2, 3, 4]);
     minority.into_iter().for_each(|node| rig.nodes[node].kill());
     put(&rig, "new").ok();
@@ -138,6 +140,7 @@ fn a_minority_that_has_a_server_in_every_seat_neither_answers_nor_takes_an_updat
     minority.into_iter().for_each(|node| rig.nodes[node].restart());
     value(&rig, "public", "key-1").unwrap_err();
     put(&rig, "lost").fails(4);
+    rig.run("--home copy --timeout 2 export t").fails(4);
     majority.into_iter().for_each(|node| rig.nodes[node].restart());
     assert_eq!(value(&rig, "public", "key-1").unwrap(), "new");
 }
@@ -165,4 +168,50 @@ fn every_other_change_still_needs_every_server_and_so_does_a_table_without_the_o
     }
     rig.nodes[REPLICA].restart();
     assert!(rig.run("load t.csv --name t").stderr.contains("--allow-lag"));
+}
+
+#[test]
+fn a_reshare_is_not_made_without_the_pledge_of_a_replica() {
+    let mut rig = with_a_replica("--allow-lag");
+    let (before, script) = (rig.version(), rig.nodes[REPLICA].wrap());
+    let dir = rig.nodes[REPLICA].dir.join("tables/t");
+    // It then has nothing to pledge, however often it is asked.
+    script.on(move |step| {
+        if let Step::Before(Request::Pledge { version, .. }) = step {
+            let _ = fs::remove_dir_all(dir.join(version.to_string()));
+        }
+    });
+    assert_eq!(rig.named_in(rig.run("reshare t").fails(4)), [REPLICA]);
+    assert_eq!(rig.version(), before);
+}
+
+#[test]
+fn a_server_that_is_lost_for_good_before_its_pledge_can_be_replaced() {
+    let mut rig = with_a_replica("--allow-lag");
+    let script = rig.nodes[2].wrap();
+    rig.write("one.csv", "key,value\nkey-1,new\n");
+    let held = rig.hold_all(&[script], "Pledge", rig.command("update t one.csv --header"));
+    until(|| rig.nodes.iter().filter(|node| files(&node.dir).iter().any(|path| is_an_open_pledge(path))).count() == 4);
+    held.kill();
+    rig.nodes[2].kill();
+    let (lost, line) = (rig.nodes[2].address.id, rig.start_node(&[]));
+    for words in [format!("server remove {lost}"), format!("server add {line}"), "reshare t".to_owned()] {
+        rig.run(&format!("--timeout 2 {words}")).ok();
+    }
+    put(&rig, "new").ok();
+    assert_eq!(value(&rig, "alice", "key-1").unwrap(), "new");
+}
+
+fn is_an_open_pledge(path: &Path) -> bool {
+    path.ends_with(format!("manifest-{}", Id::PLEDGE)) && path.metadata().is_ok_and(|about| about.len() > 0)
+}
+
+#[test]
+fn an_update_goes_on_without_a_replica_whose_share_is_cut_short() {
+    let mut rig = with_a_replica("--allow-lag");
+    rig.nodes[REPLICA].kill();
+    fs::write(rig.nodes[REPLICA].newest_file("t", "share-"), "").unwrap();
+    rig.nodes[REPLICA].restart();
+    let update = put(&rig, "new");
+    assert!(update.status == Some(0) && update.stderr.contains("left behind"), "{update:?}");
 }

@@ -21,13 +21,14 @@ pub struct Outline {
     pub history: History,
     /// For a table with an audience.
     pub signing: Option<Signing>,
-    /// The replicas that took no part in making this version. No reader's manifest has them.
-    pub absent: Vec<Id>,
+    /// For an update that needs only a quorum, the replicas that took no part in it. No reader's
+    /// manifest has this. A load or a reshare may change the seats, and so needs every server.
+    pub absent: Option<Vec<Id>>,
 }
 
 /// Whether those that `is_in` picks are a server of every seat and a majority of all. Any two such
 /// sets have a server in common.
-pub(crate) fn is_quorum<S>(seats: &[Vec<S>], is_in: impl Fn(&S) -> bool) -> bool {
+pub fn is_quorum<S>(seats: &[Vec<S>], is_in: impl Fn(&S) -> bool) -> bool {
     let all = || seats.iter().flatten();
     seats.iter().all(|seat| seat.iter().any(&is_in))
         && 2 * all().filter(|one| is_in(one)).count() > all().count()
@@ -63,7 +64,7 @@ impl Outline {
             content,
             history: History::default(),
             signing: None,
-            absent: Vec::new(),
+            absent: None,
         }
     }
 
@@ -78,16 +79,20 @@ impl Outline {
             .iter()
             .enumerate()
             .flat_map(|(seat, all)| all.iter().map(move |one| (seat, one)));
-        seated.filter(|(_, one)| !self.absent.contains(&one.id))
+        seated.filter(|(_, one)| !self.is_absent(one.id))
+    }
+
+    pub fn is_absent(&self, server: Id) -> bool {
+        self.absent.as_ref().is_some_and(|all| all.contains(&server))
     }
 
     pub fn allows_lag(&self) -> bool {
         self.table().is_some_and(|layout| layout.allows_lag)
     }
 
-    /// Whether these servers are enough to make a version. Unless replicas may lag, that takes all.
+    /// Whether these servers are enough to make this version.
     pub fn are_enough(&self, is_in: impl Fn(&ServerAddress) -> bool) -> bool {
-        if self.allows_lag() { is_quorum(&self.seats, is_in) } else { self.servers().all(is_in) }
+        if self.absent.is_some() { is_quorum(&self.seats, is_in) } else { self.servers().all(is_in) }
     }
 
     /// The version that it rests on.
@@ -118,7 +123,7 @@ impl Outline {
     /// What anyone but the owner gets. For an encrypted table, that is without the owner's part and
     /// without what was computed from plain keys or records.
     pub(super) fn for_readers(&self) -> Self {
-        let mut outline = Self { absent: Vec::new(), ..self.clone() };
+        let mut outline = Self { absent: None, ..self.clone() };
         if let Content::Table(Layout { keys, encryption: Some(encryption), .. }) =
             &mut outline.content
         {

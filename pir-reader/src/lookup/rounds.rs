@@ -115,8 +115,8 @@ pub(super) struct Rounds<S> {
     verdict: Verdict,
     claims: Vec<(Version, S)>,
     heard_all: bool,
-    /// Whether all who have named their version could be replicas that lag.
-    may_be_stale: bool,
+    /// Those who have named their version.
+    heard: Vec<S>,
 }
 
 impl<S: Clone + PartialEq> Rounds<S> {
@@ -134,7 +134,7 @@ impl<S: Clone + PartialEq> Rounds<S> {
             verdict,
             claims,
             heard_all,
-            may_be_stale: false,
+            heard: Vec::new(),
         }
     }
 
@@ -242,12 +242,13 @@ impl<S: Clone + PartialEq> Rounds<S> {
                 Err(fault) => at.untold.push((server, fault)),
             }
         }
-        let has_claim = |server: &S| self.claims.iter().any(|(_, by)| by == server);
-        self.may_be_stale = !at.is_fresh && at.could_hide_a_version(has_claim);
+        self.heard = self.claims.iter().map(|(_, by)| by.clone()).collect();
+        let has_claim = |server: &S| self.heard.contains(server);
+        at.may_be_stale = !at.is_fresh && at.could_hide_a_version(has_claim);
         self.heard_all = match self.round {
             Round::Refresh => at.seating.is_confirmed && at.servers().all(has_claim),
             Round::Recover => false,
-            Round::Confirm | Round::Query => from_all_chosen && !self.may_be_stale,
+            Round::Confirm | Round::Query => from_all_chosen && !at.may_be_stale,
         };
         if let Verdict::Rejected(seats) = &heard.verdict {
             seats.iter().for_each(|&seat| at.exclude(&self.chosen[seat], Fault::WrongAnswer));
@@ -270,6 +271,9 @@ impl<S: Clone + PartialEq> Rounds<S> {
         at: &mut Standing<S>,
     ) -> Option<End<S>> {
         failed.iter().for_each(|(server, fault)| at.exclude(server, *fault));
+        // The one that has failed to show a version may be the only one heard that has it.
+        let counts = |one: &S| self.heard.contains(one) && failed.iter().all(|(server, _)| server != one);
+        at.may_be_stale = !at.is_fresh && at.could_hide_a_version(counts);
         let proved = newer.as_ref().unwrap_or(&at.seating).version;
         let stands = |(server, fault): &&(S, Fault)| {
             let is_overtaken = matches!(fault, Fault::Refused(Refusal::OtherVersion { .. }));
@@ -318,10 +322,7 @@ impl<S: Clone + PartialEq> Rounds<S> {
     fn after_query(&mut self, at: &mut Standing<S>, facts: &Facts<S>) -> Output<S> {
         match self.verdict {
             _ if !self.are_all_sound(at) => {}
-            Verdict::Accepted if self.may_be_stale => {
-                at.excluded.append(&mut at.passed_over);
-                return Output::End(End::Failed);
-            }
+            Verdict::Accepted if at.may_be_stale => return Output::End(End::Failed),
             Verdict::Accepted => {
                 at.is_fresh = true;
                 return Output::End(End::Stayed);

@@ -21,6 +21,8 @@ pub(super) struct Standing<S> {
     /// Whether a whole round has shown the version to be the newest. From then on the call
     /// stays on it while it exists, so that all its results are of one version.
     pub(super) is_fresh: bool,
+    /// Whether all who have named their version in the last round could be replicas that lag.
+    pub(super) may_be_stale: bool,
     /// Whether it has met a server of the first release, or one whose rate is too low for buckets.
     pub(super) avoids_buckets: bool,
     /// Servers that are not asked again for this version.
@@ -34,7 +36,7 @@ pub(super) struct Standing<S> {
 impl<S: Clone + PartialEq> Standing<S> {
     pub(super) fn on(seating: Seating<S>) -> Self {
         let (excluded, passed_over, untold) = Default::default();
-        Self { seating, is_fresh: false, avoids_buckets: false, excluded, passed_over, untold }
+        Self { seating, is_fresh: false, may_be_stale: false, avoids_buckets: false, excluded, passed_over, untold }
     }
 
     pub(super) fn servers(&self) -> impl Iterator<Item = &S> {
@@ -72,6 +74,7 @@ impl<S: Clone + PartialEq> Standing<S> {
     pub(super) fn move_to(&mut self, mut newer: Seating<S>, heard_all: bool) {
         let is_alike = newer.scheme == self.seating.scheme && newer.seats == self.seating.seats;
         self.is_fresh = heard_all && is_alike;
+        self.may_be_stale = false;
         newer.is_confirmed |= self.is_fresh;
         self.passed_over.append(&mut self.excluded);
         let is_seated = |server: &S| newer.seats.iter().any(|seat| seat.contains(server));

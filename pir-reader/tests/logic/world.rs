@@ -158,7 +158,7 @@ impl World {
 
         let seat = |seat| self.addresses.iter().skip(seat).step_by(4).cloned().collect();
         let outline = Outline {
-            absent: Vec::new(),
+            absent: None,
             geometry: Geometry::new(Scheme::Four, FieldKind::Binary, SHAPE).unwrap(),
             seats: (0..4).map(seat).collect(),
             content: Content::Table(layout),

@@ -46,7 +46,10 @@ pub(super) fn write(folder: &Path, part: &Part, pieces: Pieces) -> Result<(), Re
         }
         drop(nudge);
         for (writer, &share) in writers.into_iter().zip(seat.shares()) {
-            let (first, sums) = (start / PAGE_BYTES as u64, writer.finish().map_err(failed)?);
+            // A stalled attempt may end after the next part has filled its last page up.
+            let whole = if part.is_last() { usize::MAX } else { writer.sums.len() };
+            let (first, mut sums) = (start / PAGE_BYTES as u64, writer.finish().map_err(failed)?);
+            sums.truncate(whole);
             Checksums::of(folder, share).put(first, &sums).map_err(failed)?;
         }
         syncer.join().map_err(|_| Refusal::WriteFailed)?.and_then(|()| sync()).map_err(failed)

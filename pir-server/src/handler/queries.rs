@@ -19,6 +19,9 @@ use crate::store::Holding;
 /// What the sums of one turn at the scan read, which takes about a millisecond. Others get their
 /// turns between the slices of a set-up.
 const SLICE_BYTES: u64 = 16 << 20;
+/// A slice that has waited behind long passes earns the next one this much, which is about a quarter
+/// of what a core reads. Otherwise a set-up on a busy server would take a pass for each millisecond of it.
+const EARNED_BYTES_PER_SECOND: f64 = 4e9;
 
 /// Any of the three requests for queries.
 pub(super) struct Asking<'a> {
@@ -67,6 +70,7 @@ impl<'a> Asking<'a> {
                 0 => Ok(Batch { geometry, form: Form::Plain, keys }),
                 _ if keys > form.most_keys(together) => Err(Refusal::TooLarge),
                 _ if self.is_uniform && form.sums().is_some() => Err(Refusal::Malformed),
+                _ if !self.is_uniform && matches!(form, Form::Buckets(_)) => Err(Refusal::Malformed),
                 _ => Ok(Batch { geometry, form, keys }),
             }
         };
@@ -125,11 +129,15 @@ impl Handler {
         };
         let sums = Sums::from_bytes(kind, groups, batch.keys, body).or(Err(Refusal::Malformed))?;
         let item_bytes = bytes_read(Batch { keys: 1, ..*batch });
-        let mut answers = Vec::new();
-        for slice in sums.slices((SLICE_BYTES / item_bytes).max(1) as usize) {
+        let most = SLICE_BYTES.max(batch.geometry.share_bytes() / 4);
+        let (mut answers, mut done, mut bytes) = (Vec::new(), 0, SLICE_BYTES);
+        while done < sums.count() {
+            let (slice, start) = (sums.slice(done, (bytes / item_bytes).max(1) as usize), Instant::now());
             let batch = Batch { keys: slice.count(), ..*batch };
             let queries = Queries { batch, body: slice.as_bytes().to_vec() };
             answers.extend(self.scheduler.compute(party, holding.clone(), queries).await?);
+            done += slice.count();
+            bytes = ((start.elapsed().as_secs_f64() * EARNED_BYTES_PER_SECOND) as u64).clamp(SLICE_BYTES, most);
         }
         Ok(answers)
     }

@@ -91,8 +91,8 @@ const EXTENSIONS: [Extension; 8] = [
     },
     Extension {
         tag: 10,
-        write: |outline| (!outline.absent.is_empty()).then(|| codec::encode(&outline.absent)),
-        read: |outline, bytes| codec::decode(bytes).map(|absent| outline.absent = absent),
+        write: |outline| outline.absent.as_ref().map(codec::encode),
+        read: |outline, bytes| codec::decode(bytes).map(|absent| outline.absent = Some(absent)),
     },
 ];
 

@@ -71,6 +71,12 @@ impl<'a> Call<'a> {
         call.freshen().await.map(|()| call)
     }
 
+    /// For a job that makes no query: fails if only replicas that may lag were heard.
+    pub fn require_newest(&self) -> Result<(), Error> {
+        let may_be_stale = self.standing.lock().may_be_stale;
+        if may_be_stale { Err(self.failure()) } else { Ok(()) }
+    }
+
     /// Moves to the newest version.
     pub(crate) async fn freshen(&mut self) -> Result<(), Error> {
         while self.refresh().await? && !self.standing.get_mut().is_fresh {}
@@ -234,8 +240,11 @@ impl<'a> Call<'a> {
     pub fn failure(&self) -> Error {
         let mut at = self.standing.lock();
         let mut faults = at.excluded.clone();
-        // A refusal is worth telling; a server that was merely not waited for is not.
+        // A refusal is worth telling. A server that was merely not waited for is not, unless it may
+        // have a newer version.
+        let may_be_stale = at.may_be_stale;
         faults.extend(at.passed_over.drain(..).filter(|(_, fault)| {
+            may_be_stale ||
             matches!(
                 fault,
                 Fault::Refused(_) | Fault::Link(LinkError::NotAdmitted | LinkError::Shut)
