@@ -79,7 +79,7 @@ pub enum ErrorKind {
         "it has a header and no records; if that row is a record, add --no-header or --format list"
     )]
     OnlyHeader,
-    #[error("{} is not a format; use csv, tsv, json, jsonl, xml, xlsx, list, hosts, adblock, dnsmasq, unbound, rpz, pgs or mtx", quoted(.0))]
+    #[error("{} is not a format; use csv, tsv, json, jsonl, xml, xlsx, list, hosts, adblock, dnsmasq, unbound, rpz, pgs, mtx or npy", quoted(.0))]
     UnknownFormat(String),
     #[error("{} is not an encoding; use a name such as utf-8, utf-16le, windows-1251 or shift_jis", quoted(.0))]
     UnknownEncoding(String),
@@ -212,6 +212,20 @@ pub enum ErrorKind {
     WrongNames { given: usize, found: usize },
     #[error("its columns are {}, but what was read before it has {}; one table takes one kind of file", listed(.found), listed(.known))]
     UnlikeParts { found: Vec<String>, known: Vec<String> },
+    #[error("it is not an array that can be read: {0}")]
+    Array(String),
+    #[error(
+        "it has {rows} rows of {columns} numbers, and so is not one vector; --batch takes a vector in each row"
+    )]
+    NotAVector { rows: usize, columns: usize },
+    #[error(
+        "the row is empty, so the results below it would be out of step; fill it in or remove it"
+    )]
+    EmptyRow,
+    #[error("it needs a header that names each column as one of the variables, which are {}", listed(.0))]
+    UnnamedVariables(Vec<String>),
+    #[error("{} divides by zero", quoted(.0))]
+    ZeroDivisor(String),
 }
 
 impl ErrorKind {

@@ -31,13 +31,15 @@ pub use warning::Warning;
 pub mod internal {
     pub use pir_text::{Depths, KeyKind, KeyRule, Look, Number, Sample, printable_json};
 
+    pub use crate::contents::batch::{Batch, Columns, Entry, read_batch};
     pub use crate::contents::keys::{
         KeyList, KeyedRows, read_keyed_rows, read_keys, read_passwords,
     };
     pub use crate::contents::matrix::read_matrix;
-    pub use crate::contents::polynomial::{Term, read_polynomial};
+    pub use crate::contents::polynomial::{Term, list_of_constants, read_polynomial};
     pub use crate::contents::vector::{Vector, read_vector, read_vector_with};
     pub use crate::decoding::number::OwnedNumber;
     pub use crate::key::find_column;
     pub use crate::limits::MAX_RECORD_BYTES;
+    pub use crate::readers::npy::write_npy;
 }

@@ -33,11 +33,16 @@ pub(crate) const MAX_KEYS: usize = 1_000_000;
 pub(crate) const MAX_KEYS_BYTES: usize = 64 * MIB;
 /// The rows of a file whose column is looked up, which are held until they are printed.
 pub(crate) const MAX_KEYED_ROWS_BYTES: usize = 1024 * MIB;
+/// The numbers of a batch, or of an array that is given as one vector.
+pub(crate) const MAX_NUMBERS: usize = 1 << 25;
 /// All the labels of a matrix together.
 pub(crate) const MAX_LABELS_BYTES: usize = 64 * MIB;
 
 /// The digits of all entries of a Matrix Market file, which are held until the last is read.
 pub(crate) const MAX_SPARSE_DIGITS: usize = 1024 * MIB;
+
+/// A NumPy array is held in memory, since it may list its numbers by columns.
+pub(crate) const MAX_ARRAY_BYTES: usize = 256 * MIB;
 
 /// Digits of a number, and the size of its power of ten.
 pub(crate) const MAX_DIGITS: usize = 10_000;

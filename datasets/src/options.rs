@@ -35,6 +35,8 @@ pub enum Format {
     Unbound,
     /// A response policy zone.
     Rpz,
+    /// An array that NumPy has saved.
+    Npy,
 }
 
 impl Format {
@@ -53,6 +55,7 @@ impl Format {
             Self::Dnsmasq => "a dnsmasq list",
             Self::Unbound => "an Unbound list",
             Self::Rpz => "a response policy zone",
+            Self::Npy => "a NumPy array",
         }
     }
 }
@@ -71,6 +74,7 @@ impl FromStr for Format {
             "adblock" => Ok(Self::Adblock),
             "pgs" => Ok(Self::Pgs),
             "mtx" => Ok(Self::MatrixMarket),
+            "npy" | "npz" => Ok(Self::Npy),
             "xml" => Ok(Self::Xml),
             "dnsmasq" => Ok(Self::Dnsmasq),
             "unbound" => Ok(Self::Unbound),
@@ -97,6 +101,7 @@ impl fmt::Display for Format {
             Self::Dnsmasq => "dnsmasq",
             Self::Unbound => "unbound",
             Self::Rpz => "rpz",
+            Self::Npy => "npy",
         })
     }
 }
@@ -132,6 +137,8 @@ pub struct ReadOptions {
     pub prefer_tabs: bool,
     /// Leaves out the rows of a table that cannot be read, and lists them in a warning.
     pub skip_bad_rows: bool,
+    /// Whether the first column of a matrix or of a batch has labels, whatever it looks like.
+    pub row_labels: Option<bool>,
 }
 
 impl ReadOptions {

@@ -44,6 +44,10 @@ pub(crate) enum Part {
     ArrayUnder(String),
     Members,
     Elements(Vec<String>),
+    /// The bits of a NumPy array's floats.
+    Floats(u64),
+    /// A column of weights, which is read as one row.
+    Coefficients,
 }
 
 impl Reading {
@@ -95,6 +99,10 @@ impl fmt::Display for Reading {
             Some(Part::ArrayUnder(name)) => write!(f, ", the array under {}", quoted(name))?,
             Some(Part::Members) => f.write_str(", an object of key to value")?,
             Some(Part::Elements(names)) => write!(f, ", the elements {}", listed(names))?,
+            Some(Part::Floats(bits)) => {
+                write!(f, ", each float{bits} as the shortest decimal that gives it back")?
+            }
+            Some(Part::Coefficients) => f.write_str(", a weight in each row, taken as one row")?,
             None => {}
         }
         if self.more_parts > 0 {

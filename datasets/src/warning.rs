@@ -81,6 +81,11 @@ pub(crate) enum Concern {
     KeysInColumns,
     RowAsHeader(u64),
     NameAsHeader(u64),
+    ZeroAsValue(u64),
+    IndexAsNumbers,
+    EmptyRow(u64),
+    OtherColumns(Vec<String>),
+    ListOfConstants(u64),
 }
 
 impl fmt::Display for Warning {
@@ -196,6 +201,24 @@ impl fmt::Display for Warning {
             Concern::CountingRow(line) => write!(
                 f,
                 "line {line} is read as a row of numbers, but counts the columns; if it is the header, add --header, and if not, --no-header"
+            ),
+            Concern::ZeroAsValue(line) => write!(
+                f,
+                "the 0 in line {line} is read as a value only because the length is then right; if it is a header, as pandas writes one, a value is missing, and if not, add --no-header"
+            ),
+            Concern::IndexAsNumbers => f.write_str(
+                "column 1 is read as numbers, but looks like an index; if it is one, add --row-labels, and if not, --no-row-labels",
+            ),
+            Concern::EmptyRow(line) => write!(
+                f,
+                "line {line} has only empty cells, and is left out; if it is a row whose numbers are missing, fill it in"
+            ),
+            Concern::OtherColumns(names) => {
+                write!(f, "these columns are not used: {}", listed(names))
+            }
+            Concern::ListOfConstants(count) => write!(
+                f,
+                "the file has {count} numbers and no variable, so it is read as their sum; if they are coefficients, write each with its power, as in 1 - 2*x - 3*x^2"
             ),
             Concern::SizeLine(line) => write!(
                 f,

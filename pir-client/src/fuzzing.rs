@@ -5,6 +5,7 @@ use pir_protocol::internal::Identity;
 use pir_protocol::internal::stored::{self, Stored};
 use pir_reader::Operand;
 use pir_reader::internal::encoding::Encoded;
+use pir_reader::internal::numbers::Numbers;
 use pir_reader::internal::place::Place;
 use pir_reader::internal::table::Typed;
 use pir_reader::internal::{Content, CredentialFile, Envelope, GrantedContents, Manifest, Role};
@@ -16,8 +17,7 @@ use crate::owner::{
 };
 use crate::sort::Sorter;
 use crate::{
-    Dataset, Error, Export, Geometry, Kind, Product, Record, Records, Scheme, TableName, Vector,
-    Version,
+    Dataset, Error, Export, Geometry, Kind, Record, Records, Scheme, TableName, Vector, Version,
 };
 
 /// A file's kind, its format, and a function that reads such a file and writes it again.
@@ -127,11 +127,13 @@ impl Layout {
         &self,
         vector: Vector,
         multiply: impl FnOnce(&Input<Prime>) -> Verified<Prime>,
-    ) -> Result<Product, Error> {
+    ) -> Result<Vec<String>, Error> {
         let Content::Matrix(layout) = &self.content else { panic!("not a matrix") };
         let vector = vector.read(self.geometry.shape().columns, layout.column_labels.clone())?;
-        let (input, decimals) = layout.encode(vector.name(), vector.numbers())?;
-        Ok(layout.decode(&multiply(&input), decimals))
+        let mut numbers = Numbers::new(vector.name(), layout.is_modular(), None);
+        vector.numbers().try_for_each(|(place, number)| numbers.push(place, number))?;
+        layout.admit(&numbers)?;
+        Ok(layout.decode(&multiply(&Input::from_scalars(numbers.residues())), &numbers))
     }
 
     /// The value at `point`, where `multiply` stands for the servers.
@@ -141,7 +143,8 @@ impl Layout {
         multiply: impl FnOnce(&Input<Prime>) -> Verified<Prime>,
     ) -> Result<Residue, Error> {
         let Content::Polynomial(layout) = &self.content else { panic!("not a polynomial") };
-        let point = layout.point(point)?;
-        Ok(point.value(&multiply(&point.input())))
+        let point = layout.point(point, false)?;
+        let value = layout.value(&point, &multiply(&layout.input(&point)));
+        Ok(value.parse().expect("a residue is printed in decimal"))
     }
 }

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod batch;
 mod caution;
 mod credential;
 mod dataset;
@@ -20,6 +21,7 @@ mod sort;
 mod update;
 mod vector;
 
+pub use batch::Vectors;
 pub use caution::Caution;
 pub use credential::Credential;
 pub use dataset::{
@@ -49,7 +51,7 @@ pub use pir_protocol::{
     Audience, FieldKind, FileError, Geometry, HostPort, Id, InvalidValue, LinkError, Problem,
     Refusal, Scheme, ServerAddress, TableName, Version, WebUrl,
 };
-pub use pir_reader::{Fault, Kind, Product, Record, ServerFault, Tried, Unlike, Usage};
+pub use pir_reader::{Fault, Kind, Product, Products, Record, ServerFault, Tried, Unlike, Usage};
 pub use reader::{Reader, Snapshot};
 pub use records::{Export, Records};
 pub use update::{Update, Updated};

@@ -69,7 +69,9 @@ impl Numbers {
             if coefficient == Residue::ZERO {
                 continue;
             }
-            let digits = coefficient.to_signed_string();
+            let exact = layout.bound.as_ref().and_then(|bound| bound.coefficient(coefficient));
+            let digits =
+                exact.map_or_else(|| coefficient.to_signed_string(), |exact| exact.to_string());
             let (sign, digits) =
                 digits.strip_prefix('-').map_or(('+', &digits[..]), |rest| ('-', rest));
             write!(out, "{sign} {digits}")?;

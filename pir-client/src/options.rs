@@ -151,4 +151,12 @@ pub enum Event {
     HintsFailed(TableName, Error),
     /// A replica that was behind on this table has been given what it lacked.
     CaughtUp(TableName, ServerAddress),
+    /// A batch is on its way, in parts.
+    #[non_exhaustive]
+    Batch {
+        /// The vectors whose products have been verified.
+        done: usize,
+        /// All of them.
+        total: usize,
+    },
 }

@@ -4,17 +4,23 @@ use std::fmt;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use pir_datasets::internal::Batch;
+use pir_datasets::{Input, ReadOptions};
 use pir_protocol::Id;
 use pir_protocol::internal::quic::Carrier;
 use pir_reader::internal::table::{Asked, Typed};
 use pir_reader::internal::{About, Answers, Fetched, Session, Upkeep, parse_name};
 use pir_reader::quic::Quic;
-use pir_reader::{Product, Record};
+use pir_reader::{Product, Products, Record};
 use tokio::task::JoinSet;
 
+use crate::batch::read_points;
 use crate::host::{self, blocking};
 use crate::pool::Pool;
-use crate::{Credential, Error, Event, Hints, Options, Vector};
+use crate::{Credential, Error, Event, Hints, Options, Vector, Vectors};
+
+/// The name of a batch's column of labels, and the label of each row.
+type Labels = Option<(String, Vec<String>)>;
 
 /// Asks the servers, and returns only what it has verified.
 ///
@@ -141,6 +147,16 @@ impl Reader {
         self.inner.apply(matrix, read).await
     }
 
+    /// The product with each of `vectors`, all from one version of the matrix. They share the
+    /// servers' passes over it, and none is sent unless all can be.
+    pub async fn apply_batch(&self, matrix: &str, vectors: Vectors) -> Result<Products, Error> {
+        let mut labels = None;
+        let read = |wanted| self.read_batch(move || vectors.read(&wanted), &mut labels);
+        let mut products = self.inner.apply_all(matrix, read, &self.progress()).await?;
+        products.vector_labels = labels;
+        Ok(products)
+    }
+
     /// The value of a polynomial modulo q, in decimal. `point` gives each variable a decimal integer.
     pub async fn evaluate(
         &self,
@@ -148,6 +164,46 @@ impl Reader {
         point: &[(&str, &str)],
     ) -> Result<String, Error> {
         Ok(self.inner.evaluate(polynomial, point).await?)
+    }
+
+    /// Its true value, as a decimal or else as `p/q`. `point` gives each variable a decimal or such a
+    /// fraction, and is refused before anything is sent if the value might not fit the field.
+    pub async fn evaluate_exact(
+        &self,
+        polynomial: &str,
+        point: &[(&str, &str)],
+    ) -> Result<String, Error> {
+        Ok(self.inner.evaluate_one(polynomial, point, true).await?)
+    }
+
+    /// The value at the point in each row of a file, and any labels of the rows, for the `pir` command.
+    #[doc(hidden)]
+    pub async fn evaluate_file(
+        &self,
+        polynomial: &str,
+        (input, options): (Input, ReadOptions),
+        is_exact: bool,
+    ) -> Result<(Vec<String>, Labels), Error> {
+        let mut labels = None;
+        let read =
+            |wanted| self.read_batch(move || read_points(input, &options, &wanted), &mut labels);
+        let values = self.inner.evaluate_all(polynomial, read, is_exact, &self.progress()).await?;
+        Ok((values, labels))
+    }
+
+    async fn read_batch<T: Send + 'static>(
+        &self,
+        read: impl FnOnce() -> Result<(T, Batch), Error> + Send + 'static,
+        labels: &mut Labels,
+    ) -> Result<T, Error> {
+        let (rows, batch) = blocking(read).await?;
+        batch.warnings.into_iter().for_each(|said| self.options.tell(Event::Vector(said)));
+        *labels = batch.labels;
+        Ok(rows)
+    }
+
+    fn progress(&self) -> impl Fn(usize, usize) + Sync {
+        |done, total| self.options.tell(Event::Batch { done, total })
     }
 
     /// The bytes of all packets on its open connections, both ways, for the benchmark.

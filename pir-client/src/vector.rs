@@ -13,6 +13,7 @@ pub struct Vector {
     input: Input,
     options: ReadOptions,
     missing_as_zero: bool,
+    places: Option<u16>,
 }
 
 impl Vector {
@@ -24,9 +25,9 @@ impl Vector {
         Self::from_file(Input::bytes("the vector", lines.into_bytes()), options)
     }
 
-    /// A file of one number a line, of `label,value` rows in any order, or of raw genotypes.
+    /// A file of one number a line, of `label,value` rows in any order, or of raw genotypes, or an array.
     pub fn from_file(input: Input, options: ReadOptions) -> Self {
-        Self { input, options, missing_as_zero: false }
+        Self { input, options, missing_as_zero: false, places: None }
     }
 
     /// Counts a label or a variant that the file lacks as 0. By default that is an error.
@@ -34,9 +35,14 @@ impl Vector {
         Self { missing_as_zero, ..self }
     }
 
+    /// Rounds each number to so many places after the point. By default none is rounded.
+    pub fn round(self, places: Option<u16>) -> Self {
+        Self { places, ..self }
+    }
+
     pub(crate) fn read(self, len: usize, labels: Option<Vec<String>>) -> Result<ReadVector, Error> {
         let file = self.input.name().to_owned();
-        let Self { input, options, missing_as_zero } = self;
+        let Self { input, options, missing_as_zero, places } = self;
         let read = pir_datasets::internal::read_vector_with(
             input,
             &options,
@@ -44,7 +50,7 @@ impl Vector {
             labels.as_deref(),
             missing_as_zero,
         )?;
-        Ok(ReadVector { file, numbers: read.numbers, warnings: read.warnings })
+        Ok(ReadVector { file, places, numbers: read.numbers, warnings: read.warnings })
     }
 }
 
@@ -57,6 +63,7 @@ impl fmt::Debug for Vector {
 /// A vector in the order of the columns that it was matched to.
 pub(crate) struct ReadVector {
     file: String,
+    places: Option<u16>,
     numbers: Vec<(Place, OwnedNumber)>,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -68,5 +75,9 @@ impl Operand for ReadVector {
 
     fn numbers(&self) -> impl ExactSizeIterator<Item = (Place, Number<'_>)> {
         self.numbers.iter().map(|(place, number)| (*place, number.as_number()))
+    }
+
+    fn places(&self) -> Option<u16> {
+        self.places
     }
 }

@@ -10,6 +10,7 @@ mod layout;
 mod limits;
 #[allow(missing_docs, reason = "most of it is internal")]
 mod lookup;
+mod products;
 mod random;
 mod reader;
 #[allow(missing_docs, reason = "most of it is internal")]
@@ -21,10 +22,11 @@ pub use errors::fault::{Fault, ServerFault, Tried};
 pub use errors::usage::{Unlike, Usage};
 pub use formats::credential::Credential;
 pub use kind::Kind;
-pub use layout::matrix::Product;
+pub use layout::matrix::{Product, Products};
 pub use layout::record::Record;
 pub use lookup::snapshot::Snapshot;
-pub use reader::{Operand, Reader};
+pub use products::Operand;
+pub use reader::Reader;
 pub use transport::host::{Body, Cache, Host, Kept, Notice, Reply, Runtime, Transport};
 #[cfg(feature = "quic")]
 pub use transport::quic;
@@ -44,6 +46,7 @@ pub mod internal {
     pub use crate::lookup::answers::{About, Answer, Answers, Fetched};
     pub use crate::lookup::call::Call;
     pub use crate::lookup::upkeep::Upkeep;
+    pub use crate::products::{Points, Wanted};
     pub use crate::random::fresh_rng;
     pub use crate::session::memory::Seen;
     pub use crate::session::stock::Stock;

@@ -20,3 +20,5 @@ pub const TERMS: u64 = 1 << 24;
 pub const VARIABLES: usize = 1 << 13;
 /// The most entries of an encrypted table that a reader may have to ask for, to look one key up.
 pub const CANDIDATES: usize = 128;
+/// The entries of all products of one batch, which are held until the last is verified.
+pub const RESULTS: usize = 1 << 24;

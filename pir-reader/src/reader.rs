@@ -1,34 +1,16 @@
-//! The reader: lookups, matrix products and polynomial values, each private and verified.
+//! The reader, and its lookups.
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
-
-use msvc_core::{Input, Prime, Verified};
-use pir_protocol::internal::batch::{Batch, Form};
-use pir_text::{Number, Place};
 
 use crate::errors::usage::parse_name;
 use crate::formats::credential::Contents;
 use crate::layout::Content;
 use crate::layout::table::{Asked, Typed};
 use crate::lookup::answers::Answers;
-use crate::lookup::call::{Call, Outcome};
-use crate::lookup::question::Question;
+use crate::lookup::call::Call;
 use crate::session::Session;
-use crate::{Credential, Error, Host, Product, Record, Snapshot, Usage};
-
-/// More than it takes to turn one entry of a product into text.
-const ROW_TIME: Duration = Duration::from_micros(2);
-
-/// The numbers of a vector, in the order of a matrix's columns.
-pub trait Operand {
-    /// What a message calls it.
-    fn name(&self) -> &str;
-
-    /// Each number, with the place that a message gives for it.
-    fn numbers(&self) -> impl ExactSizeIterator<Item = (Place, Number<'_>)>;
-}
+use crate::{Credential, Error, Host, Record, Snapshot};
 
 /// Asks the servers, and returns only what it has verified.
 ///
@@ -109,91 +91,12 @@ impl Reader {
         }
     }
 
-    /// The product of a matrix and a vector, exactly. `read` is given the number of the matrix's
-    /// columns and any labels of theirs, and makes the vector.
-    pub async fn apply<V: Operand, E: From<Error>, R: Future<Output = Result<V, E>>>(
-        &self,
-        matrix: &str,
-        read: impl FnOnce(usize, Option<Vec<String>>) -> R,
-    ) -> Result<Product, E> {
-        let call =
-            Call::start_fresh(&self.session, parse_name(matrix).map_err(Error::from)?).await?;
-        let first = call.manifest.clone();
-        let Content::Matrix(layout) = &first.outline.content else {
-            return Err(call.wrong_kind().into());
-        };
-        let labels = &layout.column_labels;
-        let vector = read(first.outline.geometry.shape().columns, labels.clone()).await?;
-        Ok(Self::multiply(call, vector, labels).await?)
-    }
-
-    async fn multiply(
-        mut call: Call<'_>,
-        vector: impl Operand,
-        labels: &Option<Vec<String>>,
-    ) -> Result<Product, Error> {
-        loop {
-            let manifest = call.manifest.clone();
-            let layout = match &manifest.outline.content {
-                Content::Matrix(layout)
-                    if layout.column_labels == *labels
-                        && vector.numbers().len() == manifest.outline.geometry.shape().columns =>
-                {
-                    layout
-                }
-                _ => return Err(Usage::Changed(call.table).into()),
-            };
-            let (input, decimals) = layout.encode(vector.name(), vector.numbers())?;
-            if let Some(product) = multiply_one(&mut call, input).await? {
-                let usual = ROW_TIME * manifest.outline.geometry.shape().rows as u32;
-                let decode = async { layout.decode(&product, decimals) };
-                let product = call.session.quietly(usual, decode).await;
-                call.finish();
-                return Ok(product);
-            }
-        }
-    }
-
-    /// The value of a polynomial modulo q, in decimal. `point` gives each variable a decimal integer.
-    pub async fn evaluate(
-        &self,
-        polynomial: &str,
-        point: &[(&str, &str)],
-    ) -> Result<String, Error> {
-        let mut call = Call::start_fresh(&self.session, parse_name(polynomial)?).await?;
-        loop {
-            let manifest = call.manifest.clone();
-            let Content::Polynomial(layout) = &manifest.outline.content else {
-                return Err(call.wrong_kind());
-            };
-            let point = layout.point(point)?;
-            if let Some(product) = multiply_one(&mut call, point.input()).await? {
-                let usual = ROW_TIME * manifest.outline.geometry.shape().rows as u32;
-                let decode = async { point.value(&product).to_string() };
-                let value = self.session.quietly(usual, decode).await;
-                call.finish();
-                return Ok(value);
-            }
-        }
-    }
-
     /// Tells the servers that it is done. Call it before the process exits; until they notice,
     /// abandoned connections count against the reader's limit. It first waits a few
     /// milliseconds, so that its time does not show how long the last result took to decode.
     pub async fn close(self) {
         self.session.close().await;
     }
-}
-
-/// F·x on a version of one segment. `None` means that the call has moved to a newer version, for
-/// which the input must be made again.
-async fn multiply_one(
-    call: &mut Call<'_>,
-    input: Input<Prime>,
-) -> Result<Option<Verified<Prime>>, Error> {
-    let batch = Batch { geometry: call.manifest.outline.geometry, form: Form::Plain, keys: 1 };
-    let Outcome { products, has_moved } = call.multiply(&[Question::product(batch, input)]).await?;
-    Ok(products.into_iter().flatten().next().filter(|_| !has_moved))
 }
 
 impl fmt::Debug for Reader {

@@ -98,13 +98,13 @@ impl Owner {
         name: String,
         source: Source,
         reading: Reading,
-        modular: bool,
-        transpose: bool,
+        (modular, transpose, round): (bool, bool, Option<u16>),
         scheme: &str,
     ) -> PyResult<Job> {
         let mut options = MatrixOptions::default();
         (options.read, options.modular, options.transpose) =
             (reading.options()?, modular, transpose);
+        options.round = round;
         self.load_with(name, scheme, move || Dataset::matrix(source.into(), &options))
     }
 
@@ -214,7 +214,13 @@ impl Owner {
                     table.warnings().iter().for_each(|said| warnings.add(said))
                 }
                 Summary::Matrix(matrix) => {
-                    matrix.description.warnings.iter().for_each(|said| warnings.add(said))
+                    matrix.description.warnings.iter().for_each(|said| warnings.add(said));
+                    if let Some(error) = &matrix.largest_error {
+                        warnings.add(format_args!("rounding moves a result by at most {error} times its vector's largest magnitude"));
+                    }
+                }
+                Summary::Polynomial(polynomial) => {
+                    polynomial.warnings.iter().for_each(|said| warnings.add(said))
                 }
                 _ => {}
             }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use pir_client::{Hints, Record, Vector};
+use pir_client::{Hints, Record, Vector, Vectors};
 use pyo3::prelude::*;
 
 use crate::credential::Credential;
@@ -65,21 +65,47 @@ impl Reader {
         matrix: String,
         vector: Source,
         reading: Reading,
-        missing_as_zero: bool,
+        (missing_as_zero, round): (bool, Option<u16>),
     ) -> PyResult<Job> {
+        let vector = Vector::from_file(vector.into(), reading.options()?);
         let (reader, vector) =
-            (self.inner.clone(), Vector::from_file(vector.into(), reading.options()?));
+            (self.inner.clone(), vector.missing_as_zero(missing_as_zero).round(round));
         self.threads.job(async move {
-            let product = reader.apply(&matrix, vector.missing_as_zero(missing_as_zero)).await?;
-            Ok((product.values, product.labels))
+            let product = reader.apply(&matrix, vector).await?;
+            Ok((vec![product.values], product.labels, None::<()>, product.largest_error, false))
         })
     }
 
-    fn evaluate(&self, polynomial: String, point: Vec<(String, String)>) -> PyResult<Job> {
+    fn apply_batch(
+        &self,
+        matrix: String,
+        vectors: Source,
+        reading: Reading,
+        (missing_as_zero, round): (bool, Option<u16>),
+    ) -> PyResult<Job> {
+        let vectors = Vectors::from_file(vectors.into(), reading.options()?);
+        let (reader, vectors) =
+            (self.inner.clone(), vectors.missing_as_zero(missing_as_zero).round(round));
+        self.threads.job(async move {
+            let all = reader.apply_batch(&matrix, vectors).await?;
+            let names = all.vector_labels.map(|(_, labels)| labels);
+            Ok((all.values, all.labels, names, all.largest_error, all.is_modular))
+        })
+    }
+
+    fn evaluate(
+        &self,
+        polynomial: String,
+        point: Vec<(String, String)>,
+        exact: bool,
+    ) -> PyResult<Job> {
         let reader = self.inner.clone();
         self.threads.job(async move {
             let point = Vec::from_iter(point.iter().map(|(name, value)| (&name[..], &value[..])));
-            reader.evaluate(&polynomial, &point).await
+            match exact {
+                true => reader.evaluate_exact(&polynomial, &point).await,
+                false => reader.evaluate(&polynomial, &point).await,
+            }
         })
     }
 

@@ -27,6 +27,7 @@ pub(crate) struct Reading {
     column_names: Option<Vec<String>>,
     header: Option<bool>,
     skip_bad_rows: bool,
+    row_labels: Option<bool>,
 }
 
 #[derive(FromPyObject)]
@@ -66,6 +67,7 @@ impl Reading {
         (options.header, options.no_header) =
             (self.header == Some(true), self.header == Some(false));
         options.skip_bad_rows = self.skip_bad_rows;
+        options.row_labels = self.row_labels;
         Ok(options)
     }
 }

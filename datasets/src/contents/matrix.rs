@@ -1,9 +1,11 @@
 //! Reads a matrix of exact numbers, in any format.
 
+mod array;
 pub(crate) mod dense;
+pub(crate) mod index;
 mod market;
 mod pgs;
-mod shape;
+pub(crate) mod shape;
 
 use self::shape::{Cells, Shape};
 use crate::internal::Number;
@@ -41,16 +43,31 @@ pub fn read_matrix<E: From<Error>>(
     each: impl FnMut(Place, Number<'_>) -> Result<(), E>,
 ) -> Result<MatrixDescription, E> {
     let mut source = Source::open(input, options, Content::Numbers)?;
-    let Source { body, notes } = &mut source;
-    let (format, cells) = (notes.reading.format, &mut Cells { each, limit: max_cells });
-    let Shape { rows, columns, row_labels, column_labels } = match (format, &mut *body) {
-        (Format::MatrixMarket, Body::Text(feed, _)) => market::read(feed, cells)?,
-        (Format::Pgs, Body::Text(feed, _)) => {
-            let name = pgs::name(feed.text.rest());
-            pgs::read(body.rows(format, Content::Numbers)?, name, notes, cells)?
-        }
-        _ => dense::read(body.rows(format, Content::Numbers)?, options, notes, cells)?,
-    };
+    let Shape { rows, columns, row_labels, column_labels } =
+        read_opened(&mut source, options, max_cells, each)?;
     let Notes { reading, warnings, .. } = source.finish();
     Ok(MatrixDescription { reading, rows, columns, row_labels, column_labels, warnings })
+}
+
+/// Whether its format has only numbers, in a shape that it declares.
+pub(crate) fn has_own_shape(source: &Source) -> bool {
+    matches!(source.notes.reading.format, Format::MatrixMarket | Format::Npy)
+}
+
+pub(crate) fn read_opened<E: From<Error>>(
+    Source { body, notes }: &mut Source,
+    options: &ReadOptions,
+    max_cells: usize,
+    each: impl FnMut(Place, Number<'_>) -> Result<(), E>,
+) -> Result<Shape, E> {
+    let (format, cells) = (notes.reading.format, &mut Cells { each, limit: max_cells });
+    match (format, &mut *body) {
+        (_, Body::Array(array)) => array::read(array, &notes.file, cells),
+        (Format::MatrixMarket, Body::Text(feed, _)) => market::read(feed, cells),
+        (Format::Pgs, Body::Text(feed, _)) => {
+            let name = pgs::name(feed.text.rest());
+            pgs::read(body.rows(format, Content::Numbers)?, name, notes, cells)
+        }
+        _ => dense::read(body.rows(format, Content::Numbers)?, options, notes, cells),
+    }
 }

@@ -7,11 +7,14 @@ use std::collections::HashMap;
 
 use self::expansion::{Budget, Expansion, Powers, merge};
 use self::lexer::{Lexer, Token};
+use crate::decoding::number;
 use crate::decoding::text::Text;
+use crate::internal::Number;
 use crate::limits::{MAX_FACTORS, MAX_NESTING, MAX_VARIABLES};
-use crate::{Error, ErrorKind, Input, Place};
+use crate::warning::Concern;
+use crate::{Error, ErrorKind, Input, Place, Warning};
 
-const DIVISOR: &str = "divide only by whole numbers above 0";
+const DIVISOR: &str = "divide only by numbers above 0";
 const FACTOR: &str = "a number or a variable belongs here";
 const EXPONENT: &str = "an exponent is a whole number from 0 to 2^64 - 1";
 
@@ -87,6 +90,11 @@ pub fn read_polynomial<E: From<Error>>(
     }
 }
 
+/// The warning about a file of several terms and no variable, which may be a list of coefficients.
+pub fn list_of_constants(terms: u64, variables: &[String]) -> Option<Warning> {
+    (terms > 1 && variables.is_empty()).then_some(Warning(Concern::ListOfConstants(terms)))
+}
+
 struct Parser {
     lexer: Lexer,
     variables: HashMap<String, usize>,
@@ -155,7 +163,7 @@ impl Parser {
     fn product(&mut self, term: &mut Product, depth: usize) -> Result<(), Error> {
         loop {
             match self.lexer.token {
-                Token::Integer => self.number(term, false)?,
+                Token::Integer | Token::Decimal => self.number(term, false)?,
                 Token::Name => self.variable(term)?,
                 Token::Open => self.parentheses(term, depth, false)?,
                 _ => return Err(self.lexer.unexpected(FACTOR)),
@@ -173,7 +181,9 @@ impl Parser {
                     self.signs(term)?;
                 }
                 // Read as a product, a list of terms would give a wrong answer without a word.
-                Token::Name | Token::Open | Token::Integer if self.lexer.starts_line => {
+                Token::Name | Token::Open | Token::Integer | Token::Decimal
+                    if self.lexer.starts_line =>
+                {
                     return Err(self.lexer.unexpected("put +, - or * between the lines"));
                 }
                 Token::Name | Token::Open => {}
@@ -220,19 +230,34 @@ impl Parser {
     }
 
     fn number(&mut self, term: &mut Product, divides: bool) -> Result<(), Error> {
-        let zero = self.lexer.word.bytes().all(|digit| digit == b'0');
-        if self.lexer.token != Token::Integer || (divides && zero) {
+        let (word, place) = (&self.lexer.word, self.lexer.place);
+        let (digits, divisor) = match self.lexer.token {
+            Token::Integer => (word.clone(), None),
+            Token::Decimal => {
+                let mut parser = number::Parser::new(None);
+                let number = parser.parse(word).map_err(|kind| self.here(kind))?.as_number();
+                let whole = Number { exponent: number.exponent.max(0), ..number };
+                let divisor = Number { negative: false, digits: "1", exponent: -number.exponent };
+                (whole.to_string(), (number.exponent < 0).then(|| divisor.to_string()))
+            }
+            _ => return Err(self.lexer.unexpected(DIVISOR)),
+        };
+        if divides && digits.bytes().all(|digit| digit == b'0') {
             return Err(self.lexer.unexpected(DIVISOR));
         }
-        let (digits, place) = (self.lexer.word.clone(), self.lexer.place);
         self.lexer.advance()?;
         let repeats = self.exponent()?;
         let room = MAX_FACTORS - term.numerators.len() - term.denominators.len();
+        let room = if divisor.is_some() { room / 2 } else { room };
         let Some(repeats) = usize::try_from(repeats).ok().filter(|&repeats| repeats <= room) else {
             return Err(self.over_limit("numbers multiplied in one term", MAX_FACTORS, place));
         };
-        let list = if divides { &mut term.denominators } else { &mut term.numerators };
-        list.extend(std::iter::repeat_n(digits, repeats));
+        let (mut own, mut other) = (&mut term.numerators, &mut term.denominators);
+        if divides {
+            std::mem::swap(&mut own, &mut other);
+        }
+        own.extend(std::iter::repeat_n(digits, repeats));
+        other.extend(std::iter::repeat_n(divisor, repeats).flatten());
         Ok(())
     }
 

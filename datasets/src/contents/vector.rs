@@ -5,8 +5,11 @@ mod genotype;
 use std::collections::HashMap;
 
 use crate::contents::matrix::dense::{is_word, skip_preamble};
+use crate::contents::matrix::shape::Shape;
+use crate::contents::matrix::{has_own_shape, read_opened};
 use crate::decoding::number::{OwnedNumber, Parser, is_number};
 use crate::internal::KeyRule;
+use crate::limits::MAX_NUMBERS;
 use crate::readers::detect::Content;
 use crate::readers::source::Source;
 use crate::reading::Notes;
@@ -49,6 +52,10 @@ pub fn read_vector_with(
     missing_as_zero: bool,
 ) -> Result<Vector, Error> {
     let mut source = Source::open(input, options, Content::Numbers)?;
+    if has_own_shape(&source) {
+        let numbers = read_shaped(&mut source, options, len)?;
+        return Ok(Vector { numbers, warnings: source.finish().warnings });
+    }
     let Source { body, notes } = &mut source;
     let mut rows = body.rows(notes.reading.format, Content::Numbers)?;
     skip_preamble(&mut rows, options, notes)?;
@@ -61,6 +68,25 @@ pub fn read_vector_with(
     };
     drop(rows);
     Ok(Vector { numbers, warnings: source.finish().warnings })
+}
+
+fn read_shaped(
+    source: &mut Source,
+    options: &ReadOptions,
+    len: usize,
+) -> Result<Vec<Entry>, Error> {
+    let mut entries = Vec::new();
+    let Shape { rows, columns, .. } =
+        read_opened::<Error>(source, options, MAX_NUMBERS, |place, number| {
+            entries.extend((entries.len() < len).then(|| (place, OwnedNumber::of(number))));
+            Ok(())
+        })?;
+    let fault = match rows * columns {
+        _ if rows > 1 && columns > 1 => ErrorKind::NotAVector { rows, columns },
+        found if found != len => ErrorKind::WrongLength { expected: len, found },
+        _ => return Ok(entries),
+    };
+    Err(fault.in_file(&source.notes.file))
 }
 
 fn read_numbers(
@@ -104,6 +130,11 @@ fn read_numbers(
                     && !is_number(names.cell(1))) =>
         {
             reader.labelled_row(names, row, slots)?
+        }
+        ([top, below, _, ..], _) if top.extent() > 2 && below.extent() > 2 => {
+            let error = ErrorKind::Ragged { expected: 2, found: below.extent() };
+            let error = error.on_line(&reader.notes.file, below.line);
+            return Err(error.hint("--batch takes a vector in each row"));
         }
         (_, Some(slots)) => reader.labelled_column(rows, slots)?,
         (_, None) => return Err(ErrorKind::NoLabels.in_file(&reader.notes.file)),
@@ -168,6 +199,10 @@ impl Reader<'_> {
         {
             // With the length right only if it counts, the first line is a faulty number.
             self.number(&header, 0)?;
+        }
+        let is_settled = self.options.header || self.options.no_header;
+        if starts_with_zero && found == self.len && !is_settled {
+            self.notes.warnings.push(Warning(Concern::ZeroAsValue(entries[0].0.line)));
         }
         self.check_len(found).map_err(|error| match starts_with_zero && found == self.len + 1 {
             true => error.hint("if the first 0 is a name, as pandas writes one, add --header"),

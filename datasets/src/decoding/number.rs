@@ -20,6 +20,10 @@ impl OwnedNumber {
         Self { digits: digit.to_string().replace('0', ""), ..Self::default() }
     }
 
+    pub(crate) fn of(Number { negative, digits, exponent }: Number<'_>) -> Self {
+        Self { negative, digits: digits.to_owned(), exponent }
+    }
+
     /// The number's parts.
     pub fn as_number(&self) -> Number<'_> {
         Number { negative: self.negative, digits: &self.digits, exponent: self.exponent }

@@ -6,6 +6,7 @@ pub(crate) mod detect;
 pub(crate) mod hosts;
 pub(crate) mod json;
 pub(crate) mod list;
+pub(crate) mod npy;
 pub(crate) mod resolver;
 pub(crate) mod source;
 pub(crate) mod xlsx;

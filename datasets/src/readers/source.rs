@@ -7,13 +7,14 @@ use crate::readers::delimited::{Delimited, Dialect, Layout, is_delimiter, take_s
 use crate::readers::detect::{Content, detect};
 use crate::readers::hosts::Hosts;
 use crate::readers::list::List;
+use crate::readers::npy::{self, Array};
 use crate::readers::resolver::Resolver;
 use crate::readers::xlsx::Workbook;
 use crate::readers::xml;
 use crate::reading::{Notes, Part};
 use crate::recognising::comment::{Comments, Marks};
 use crate::recognising::feed::{BadRows, Feed, Policy};
-use crate::recognising::grid::Rows;
+use crate::recognising::grid::{Grid, Rows};
 use crate::recognising::opening::Opening;
 use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, Format, Input, ReadOptions, Reading, Warning};
@@ -30,6 +31,7 @@ pub(crate) enum Body {
     /// The layout is that of delimited text.
     Text(Box<Feed>, Option<Layout>),
     Workbook(Box<Workbook>),
+    Array(Array),
 }
 
 impl Source {
@@ -50,7 +52,17 @@ impl Source {
         let mut options = options.clone();
         options.sheet.take_if(|_| stream.was_chosen);
 
-        let body = if options.format.map_or(stream.is_zip(), |format| format == Format::Xlsx) {
+        let body = if options.format.map_or(npy::fits(&stream.head), |format| format == Format::Npy)
+        {
+            if content != Content::Numbers {
+                let (what, remedy) = (Format::Npy.description(), "load it with `pir matrix load`");
+                return Err(ErrorKind::Unsupported { what, remedy }.in_file(&notes.file));
+            }
+            let array = Array::open(stream)?;
+            (notes.reading.format, notes.reading.part) =
+                (Format::Npy, array.float_bits().map(Part::Floats));
+            Body::Array(array)
+        } else if options.format.map_or(stream.is_zip(), |format| format == Format::Xlsx) {
             let workbook = Workbook::open(stream, options.sheet.as_deref())?;
             notes.reading.part = Some(Part::Sheet(workbook.sheet().to_owned()));
             let others = workbook.other_sheets();
@@ -74,6 +86,7 @@ impl Source {
         match body {
             Body::Text(feed, _) => feed.finish(&mut notes),
             Body::Workbook(workbook) => notes.warnings.extend(workbook.warnings()),
+            Body::Array(_) => {}
         }
         notes
     }
@@ -83,10 +96,17 @@ impl Body {
     pub(crate) fn rows(&mut self, format: Format, content: Content) -> Result<Rows<'_>, Error> {
         let numbers = content == Content::Numbers;
         let (feed, layout) = match self {
-            Self::Workbook(workbook) => return Rows::new(Box::new(workbook.rows(numbers)?)),
+            Self::Workbook(workbook) => {
+                let numbers_of = numbers.then(|| workbook.file().to_owned());
+                return Rows::new(Box::new(workbook.rows(numbers)?), numbers_of);
+            }
+            Self::Array(_) => {
+                unreachable!("only numbers are opened as an array, and those by its cells")
+            }
             Self::Text(feed, layout) => (&mut **feed, layout.clone()),
         };
-        Rows::new(match (format, layout) {
+        let numbers_of = numbers.then(|| feed.text.name().to_owned());
+        let grid: Box<dyn Grid> = match (format, layout) {
             (_, Some(layout)) => Box::new(Delimited::new(feed, layout, numbers)),
             (Format::List, _) => Box::new(List::new(feed)),
             (Format::Hosts, _) if !numbers => Box::new(Hosts::new(feed)),
@@ -102,7 +122,8 @@ impl Body {
                 let what = format.description();
                 return Err(ErrorKind::Unsupported { what, remedy }.in_file(feed.text.name()));
             }
-        })
+        };
+        Rows::new(grid, numbers_of)
     }
 }
 
@@ -176,6 +197,7 @@ fn check_use(options: &ReadOptions, format: Format) -> Result<(), ErrorKind> {
             !options.column_names.is_empty() && matches!(format, Json | JsonLines | Xml),
         ),
         ("--header", options.header && !matches!(format, Delimited | Xlsx | List)),
+        ("--row-labels", options.row_labels == Some(true) && !matches!(format, Delimited | Xlsx)),
         ("--comment", options.comments.iter().flatten().any(|m| !m.is_empty()) && format == Xlsx),
     ];
     match useless.into_iter().find(|&(_, is_useless)| is_useless) {

@@ -3,13 +3,16 @@
 mod archive;
 mod cell;
 mod format;
+mod integers;
 
 use std::io::Cursor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use calamine::{Cell, DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellReader, XlsxError};
 
 use self::archive::{Archive, damaged};
+use self::integers::{LongIntegers, is_long};
 use crate::decoding::input::Stream;
 use crate::key::find_column;
 use crate::limits::{MAX_COLUMNS, MAX_RECORD_BYTES, MAX_WORKBOOK_BYTES, unpack_allowance};
@@ -18,7 +21,7 @@ use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, Place, Warning};
 
 /// A zip archive's index is at its end, so the packed workbook is held in memory.
-type Packed = Cursor<Vec<u8>>;
+type Packed = Cursor<Arc<[u8]>>;
 
 pub(crate) struct Workbook {
     file: String,
@@ -30,6 +33,7 @@ pub(crate) struct Workbook {
     /// The rows with formulas that give 0, if that is suspect.
     zero_formulas: Lines,
     unapplied: Unapplied,
+    long: LongIntegers,
 }
 
 /// The rows with a number format that was not applied, and the first such format.
@@ -47,17 +51,25 @@ impl Workbook {
         let file = stream.name;
         let located = |kind: ErrorKind| kind.in_file(&file);
         let Archive { unpacked, awaits_calculation } = Archive::check(&packed).map_err(located)?;
-        let mut book = guarded(|| Xlsx::new(Cursor::new(packed))).map_err(located)?;
+        let packed = Arc::<[u8]>::from(packed);
+        let mut book = guarded(|| Xlsx::new(Cursor::new(packed.clone()))).map_err(located)?;
         let sheet = choose_sheet(&mut book, wanted).map_err(located)?;
-        let (first_column, zero_formulas) = survey(&mut book, &sheet, &file, awaits_calculation)?;
+        let (first_column, zero_formulas, has_long) =
+            survey(&mut book, &sheet, &file, awaits_calculation)?;
+        let long = has_long.then(|| LongIntegers::of(&packed, &sheet)).transpose();
+        let long = long.map_err(located)?.unwrap_or_default();
         let (allowance, unapplied) = (unpack_allowance(unpacked), Unapplied::default());
-        Ok(Self { file, book, sheet, first_column, allowance, zero_formulas, unapplied })
+        Ok(Self { file, book, sheet, first_column, allowance, zero_formulas, unapplied, long })
     }
 
     pub(crate) fn warnings(self) -> impl Iterator<Item = Warning> {
         let Unapplied { lines, format } = self.unapplied;
         let formats = lines.warn(|lines| Concern::UnappliedFormats { lines, format });
         self.zero_formulas.warn(Concern::ZeroFormulas).into_iter().chain(formats)
+    }
+
+    pub(crate) fn file(&self) -> &str {
+        &self.file
     }
 
     pub(crate) fn sheet(&self) -> &str {
@@ -70,7 +82,8 @@ impl Workbook {
 
     /// A matrix wants `numbers` as they are stored, whatever their format.
     pub(crate) fn rows(&mut self, numbers: bool) -> Result<Sheet<'_>, Error> {
-        let Self { file, book, sheet, first_column, allowance, unapplied, .. } = self;
+        let Self { file, book, sheet, first_column, allowance, unapplied, long, .. } = self;
+        let is_1904 = book.has_1904_epoch();
         let cells = guarded(|| book.worksheet_cells_reader(sheet)).map_err(|k| k.in_file(file))?;
         let first_column = *first_column;
         Ok(Sheet {
@@ -79,6 +92,8 @@ impl Workbook {
             first_column,
             allowance,
             unapplied,
+            long,
+            is_1904,
             numbers,
             pending: None,
             next_row: 0,
@@ -107,8 +122,8 @@ fn choose_sheet(book: &mut Xlsx<Packed>, wanted: Option<&str>) -> Result<String,
     Err(ErrorKind::Empty)
 }
 
-/// Returns the leftmost column that has a value, and the rows whose formulas may never have been
-/// calculated. The range that a sheet declares may be wrong, and only this pass sees formulas.
+/// Returns the leftmost column that has a value, the rows whose formulas may never have been
+/// calculated, and whether any number is long. The range that a sheet declares may be wrong, and only this pass sees formulas.
 ///
 /// Libraries that write workbooks store no result for a formula, or else 0, and ask whoever opens
 /// the file to calculate it.
@@ -117,15 +132,15 @@ fn survey(
     sheet: &str,
     file: &str,
     awaits_calculation: bool,
-) -> Result<(u32, Lines), Error> {
+) -> Result<(u32, Lines, bool), Error> {
     let located = |kind: ErrorKind| kind.in_file(file);
     let mut cells = guarded(|| book.worksheet_cells_reader(sheet)).map_err(located)?;
-    let (mut first_column, mut has_results) = (u32::MAX, false);
+    let (mut first_column, mut has_results, mut has_long) = (u32::MAX, false, false);
     let (mut zeros, mut first_zero, mut last_line) = (Lines::default(), None, 0);
     while let Some(cell) = guarded(|| cells.next_cell_with_formula_metadata()).map_err(located)? {
         let (row, column) = cell.pos;
         let place = Place { line: u64::from(row) + 1, column: column as usize + 1 };
-        if cell.formula.is_some() && is_zero(&cell.value) {
+        if cell.formula.is_some() && stored_number(&cell.value) == Some(0.0) {
             first_zero.get_or_insert(place);
             if std::mem::replace(&mut last_line, place.line) != place.line {
                 zeros.add(place.line);
@@ -133,6 +148,7 @@ fn survey(
         } else {
             has_results |= cell.formula.is_some();
         }
+        has_long |= stored_number(&cell.value).is_some_and(is_long);
         match cell.value {
             DataRef::Empty if cell.formula.is_some() => {
                 return Err(ErrorKind::UncalculatedFormula.at(file, place));
@@ -148,17 +164,17 @@ fn survey(
     }
     match (first_zero, awaits_calculation, has_results) {
         (Some(place), true, false) => Err(ErrorKind::UncalculatedFormula.at(file, place)),
-        (_, false, true) => Ok((first_column, Lines::default())),
-        _ => Ok((first_column, zeros)),
+        (_, false, true) => Ok((first_column, Lines::default(), has_long)),
+        _ => Ok((first_column, zeros, has_long)),
     }
 }
 
-fn is_zero(value: &DataRef<'_>) -> bool {
+fn stored_number(value: &DataRef<'_>) -> Option<f64> {
     match value {
-        DataRef::Float(number) => *number == 0.0,
-        DataRef::Int(number) => *number == 0,
-        DataRef::DateTime(moment) => moment.as_f64() == 0.0,
-        _ => false,
+        DataRef::Float(number) => Some(*number),
+        DataRef::Int(number) => Some(*number as f64),
+        DataRef::DateTime(moment) => Some(moment.as_f64()),
+        _ => None,
     }
 }
 
@@ -195,6 +211,8 @@ pub(crate) struct Sheet<'a> {
     first_column: u32,
     allowance: &'a mut u64,
     unapplied: &'a mut Unapplied,
+    long: &'a mut LongIntegers,
+    is_1904: bool,
     numbers: bool,
     /// The first cell of the next row.
     pending: Option<Styled<'a>>,
@@ -238,7 +256,14 @@ impl<'a> Sheet<'a> {
             let is_plain =
                 self.numbers && column > 0 && matches!(cell.get_value(), DataRef::Float(_));
             let code = format.filter(|_| !is_plain).map_or("General", |format| &format.format_code);
-            if !cell::write(cell.get_value(), code, &mut record.text) && !self.numbers {
+            let digits = stored_number(cell.get_value()).map(|number| self.long.digits_of(number));
+            let id = format.and_then(|format| format.format_id);
+            let style = cell::Style { code, id, is_1904: self.is_1904 };
+            let is_shown = match digits.transpose()?.flatten() {
+                Some(digits) => cell::write_digits(&digits, code, &mut record.text),
+                None => cell::write(cell.get_value(), style, &mut record.text),
+            };
+            if !is_shown && !self.numbers {
                 if self.unapplied.format.is_empty() {
                     self.unapplied.format = code.chars().take(100).collect();
                 }
@@ -254,7 +279,8 @@ impl<'a> Sheet<'a> {
         }
         // A sheet has no lines, so this is as near as it comes to a comment among numbers.
         if self.numbers && record.cell(0).starts_with("# ") && record.extent() == 1 {
-            record.resize(0);
+            record.clear();
+            record.push("");
         }
         let size = (record.text.len() + record.len()) as u64;
         *self.allowance = self.allowance.checked_sub(size).ok_or(ErrorKind::UnpacksTooFar)?;

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use crate::Error;
+use crate::decoding::number::is_number;
 use crate::limits::MAX_RECORD_BYTES;
+use crate::{Error, ErrorKind};
 
 /// The cells of one row, exactly as the file has them.
 #[derive(Clone, Copy)]
@@ -155,13 +156,22 @@ pub(crate) struct Rows<'a> {
     grid: Box<dyn Grid + 'a>,
     ahead: VecDeque<Record>,
     finished: bool,
+    /// The file's name, if it has numbers. pandas writes a missing one alone in its row as `""`.
+    numbers_of: Option<String>,
+    /// The last row had a number.
+    is_below_numbers: bool,
+    last_line: u64,
+    /// The first line below numbers that has only empty cells, and is not just an empty line.
+    pub(crate) empty_row: Option<u64>,
 }
 
 impl<'a> Rows<'a> {
     const AHEAD: usize = 100;
 
-    pub(crate) fn new(grid: Box<dyn Grid + 'a>) -> Result<Self, Error> {
-        let mut rows = Self { grid, ahead: VecDeque::new(), finished: false };
+    pub(crate) fn new(grid: Box<dyn Grid + 'a>, numbers_of: Option<String>) -> Result<Self, Error> {
+        let (ahead, finished, is_below_numbers, last_line, empty_row) = Default::default();
+        let mut rows =
+            Self { grid, ahead, finished, numbers_of, is_below_numbers, last_line, empty_row };
         let mut bytes = 0;
         while rows.ahead.len() < 4 || (rows.ahead.len() < Self::AHEAD && bytes < MAX_RECORD_BYTES) {
             let mut record = Record::default();
@@ -205,6 +215,9 @@ impl<'a> Rows<'a> {
     fn read_from_grid(&mut self, record: &mut Record) -> Result<bool, Error> {
         let mut after_blank = false;
         while !self.finished && self.grid.read(record)? {
+            if self.numbers_of.is_some() {
+                self.watch_for_missing_numbers(record)?;
+            }
             if !record.is_blank() {
                 record.after_blank = after_blank;
                 return Ok(true);
@@ -213,6 +226,30 @@ impl<'a> Rows<'a> {
         }
         self.finished = true;
         Ok(false)
+    }
+
+    fn watch_for_missing_numbers(&mut self, record: &Record) -> Result<(), Error> {
+        match (record.is_blank(), record.len()) {
+            (false, _) => {
+                self.is_below_numbers = record.cells().iter().any(is_number);
+                self.last_line = record.line;
+            }
+            (true, 1) if record.starts_quoted => {
+                let file = self.numbers_of.as_deref().unwrap_or_default();
+                return Err(ErrorKind::MissingNumber.on_line(file, record.line));
+            }
+            (true, 1) => {}
+            // A sheet's empty row has no cells, and no line of its own.
+            (true, len) if self.is_below_numbers => {
+                self.empty_row.get_or_insert(if len == 0 {
+                    self.last_line + 1
+                } else {
+                    record.line
+                });
+            }
+            (true, _) => {}
+        }
+        Ok(())
     }
 }
 

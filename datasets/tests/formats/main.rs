@@ -1,6 +1,7 @@
 //! Reads files through the public API, one module for each kind of file.
 
 mod archives;
+mod batches;
 mod blocklists;
 mod comments;
 mod delimited;

@@ -52,7 +52,11 @@ fn names_are_kept_in_order_of_appearance() {
 #[test]
 fn faults_name_the_place_and_remedy() {
     for (text, place, remedy) in [
-        ("x +\n 0.5*y", "line 2, column 2", "write 0.25 as 1/4"),
+        ("x +\n 0,5*y", "line 2, column 2", "one point"),
+        ("1.2.3*x", "line 1, column 1", "one point"),
+        ("x^1.5", "line 1, column 3", "an exponent is a whole number"),
+        ("x/0.0", "line 1, column 3", "divide only"),
+        ("2e+1", "line 1, column 1", "put * before a variable"),
         ("1e5*x", "line 1, column 1", "write the number out"),
         ("x^1e6", "line 1, column 3", "write the number out"),
         ("2*(x + 1", "line 1, column 9", "a ) is missing"),

@@ -4,9 +4,10 @@ use crate::matrices::matrix;
 use crate::{archive, assert_has, file, gzip, options, read, read_with, refusal};
 
 const RELATIONSHIP: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
-/// Styles 1 to 5: a date, a date and time, a time, a duration, and six digits.
+/// Styles 1 to 5: a date, a date and time, a time, a duration, and six digits. 6 and 7 are Thai dates.
 const STYLES: &str = r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="000000"/></numFmts><cellXfs>
 <xf numFmtId="0"/><xf numFmtId="14"/><xf numFmtId="22"/><xf numFmtId="21"/><xf numFmtId="46"/><xf numFmtId="164"/>
+<xf numFmtId="71"/><xf numFmtId="81"/>
 </cellXfs></styleSheet>"#;
 
 /// A workbook of named sheets, each given as its rows' XML, with one shared string. Every sheet
@@ -70,6 +71,15 @@ fn values_come_back_as_the_sheet_means_them() {
         (r#"<c s="3"><v>0.5</v></c>"#, "12:00:00"),
         (r#"<c s="4"><v>1.5</v></c>"#, "36:00:00"),
         (r#"<c s="1"><v>1E+18</v></c>"#, "1000000000000000000"),
+        (r#"<c s="1"><v>-18198</v></c>"#, "1850-03-04"),
+        (r#"<c s="1"><v>0</v></c>"#, "1899-12-31"),
+        (r#"<c s="3"><v>0</v></c>"#, "00:00:00"),
+        (r#"<c s="6"><v>45351</v></c>"#, "2024-02-29"),
+        (r#"<c s="7"><v>45351</v></c>"#, "2024-02-29"),
+        ("<c><v>9007199254740993</v></c>", "9007199254740993"),
+        ("<c><v>9.007199254740993E+15</v></c>", "9007199254740992"),
+        ("<c><v>9007199254740992</v></c>", "9007199254740992"),
+        (r#"<c t="n"><v>-123456789012345678901234567</v></c>"#, "-123456789012345678901234567"),
         (r#"<c s="5"><v>1001</v></c>"#, "001001"),
         (r#"<c t="b"><v>1</v></c>"#, "TRUE"),
         (r#"<c t="e"><v>#N/A</v></c>"#, "#N/A"),

@@ -67,7 +67,7 @@ fn every_backend_adds_up_what_the_reference_does_whole_and_in_slices() {
                 let compute = |sums: &Sums| sums.compute(matrix.as_ref(), None, backend).unwrap();
                 assert_eq!(compute(&sums), expected);
                 let slices = (0..sums.count()).step_by(2).map(|start| sums.slice(start, 2));
- assert_eq!(Vec::from_iter(slices.flat_map(|one| compute(&one))), expected);
+                assert_eq!(Vec::from_iter(slices.flat_map(|one| compute(&one))), expected);
             }
         }
     }

@@ -22,6 +22,8 @@ pub struct MatrixOptions {
     pub modular: bool,
     /// Take the file's rows for the matrix's columns.
     pub transpose: bool,
+    /// Round each number to so many places after the point. By default none is rounded.
+    pub round: Option<u16>,
     /// Only [`Audience::Granted`] is possible. It must be named to replace a table that has another.
     pub audience: Option<Audience>,
 }
@@ -34,6 +36,9 @@ pub struct MatrixSummary {
     pub description: MatrixDescription,
     /// The decimal places of the fixed point; `None` for residues.
     pub decimals: Option<u16>,
+    /// If rounding changed any number: a result is off by at most this, times the largest magnitude
+    /// in its vector.
+    pub largest_error: Option<String>,
 }
 
 pub(super) fn read(
@@ -41,7 +46,7 @@ pub(super) fn read(
     options: &MatrixOptions,
 ) -> Result<(Layout, Numbers, MatrixSummary), Error> {
     let file = input.name().to_owned();
-    let mut numbers = Numbers::new(&file, options.modular);
+    let mut numbers = Numbers::new(&file, options.modular, options.round);
     let mut description = pir_datasets::internal::read_matrix::<Error>(
         input,
         &options.read,
@@ -63,6 +68,6 @@ pub(super) fn read(
     let (row_labels, column_labels) =
         (description.row_labels.clone(), description.column_labels.clone());
     let layout = Layout::new(&numbers, description.columns, row_labels, column_labels);
-    let decimals = numbers.decimals();
-    Ok((layout, numbers, MatrixSummary { description, decimals }))
+    let (decimals, largest_error) = (numbers.decimals(), layout.error_per_unit());
+    Ok((layout, numbers, MatrixSummary { description, decimals, largest_error }))
 }

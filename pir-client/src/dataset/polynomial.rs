@@ -2,10 +2,11 @@
 
 use msvc_core::polynomial::{Decomposition, Polynomial};
 use msvc_core::{Matrix, Prime, Residue, Shape};
-use pir_datasets::Input;
-use pir_datasets::internal::read_polynomial;
+use pir_datasets::internal::{list_of_constants, read_polynomial};
+use pir_datasets::{Input, Warning};
 use pir_protocol::{Audience, FieldKind, Geometry, Scheme};
 use pir_reader::Usage;
+use pir_reader::internal::exact::Bound;
 use pir_reader::internal::polynomial::Layout;
 use pir_reader::internal::{ENTRIES, TERMS, VARIABLES};
 
@@ -31,6 +32,8 @@ pub struct PolynomialSummary {
     pub terms: u64,
     /// The smallest decomposition that fits.
     pub decomposition: Decomposition,
+    /// What the user should check.
+    pub warnings: Vec<Warning>,
 }
 
 pub(super) fn read(
@@ -39,7 +42,7 @@ pub(super) fn read(
 ) -> Result<(Layout, Matrix<Prime>, PolynomialSummary), Error> {
     let file = input.name().to_owned();
     let (mut polynomial, mut terms) = (Polynomial::new(), 0);
-    let (mut degrees, mut total_degree) = (Vec::new(), 0);
+    let (mut degrees, mut total_degree, mut bound) = (Vec::new(), 0, Bound::default());
     let variables = read_polynomial::<Error>(input, options.encoding.as_deref(), |term| {
         let too_large = || Usage::PolynomialTooLarge { file: file.clone(), place: term.place };
         terms += 1;
@@ -55,6 +58,7 @@ pub(super) fn read(
 
         // The shape is checked whenever it can have grown, so that the error names the term.
         let total = term.powers.iter().fold(0u64, |total, power| total.saturating_add(power.1));
+        bound.add(term.numerators, term.denominators, total);
         let mut has_grown = total > total_degree;
         total_degree = total_degree.max(total);
         for &(variable, exponent) in term.powers {
@@ -77,8 +81,9 @@ pub(super) fn read(
     let too_large = || Usage::TooLarge(pir_protocol::InvalidValue::Geometry);
     shape_within_limits(&decomposition).ok_or_else(too_large)?;
     let entries = decomposition.matrix(&polynomial).map_err(|_| too_large())?;
-    let layout = Layout::new(variables.clone(), &decomposition, degrees);
-    Ok((layout, entries, PolynomialSummary { variables, terms, decomposition }))
+    let layout = Layout::new(variables.clone(), &decomposition, degrees, bound);
+    let warnings = Vec::from_iter(list_of_constants(terms, &variables));
+    Ok((layout, entries, PolynomialSummary { variables, terms, decomposition, warnings }))
 }
 
 fn product(integers: &[String]) -> Residue {

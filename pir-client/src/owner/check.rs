@@ -90,9 +90,13 @@ impl Owner {
         let down = Vec::from_iter(checked.findings.iter().map(|one| one.server.id));
         let up = Vec::from_iter(links.into_iter().filter(|link| !down.contains(&link.address.id)));
         let surveyed = self.survey(&up, &Register::of(&state, &self.home.past()?), &up).await;
-        checked.findings.extend(kept(&surveyed).filter(|(_, kept)| kept.is_shut).map(|(link, _)| {
-            Finding { server: link.address.clone(), table: None, flaw: Flaw::Down(link.blame(LinkError::Shut)) }
-        }));
+        checked.findings.extend(kept(&surveyed).filter(|(_, kept)| kept.is_shut).map(
+            |(link, _)| Finding {
+                server: link.address.clone(),
+                table: None,
+                flaw: Flaw::Down(link.blame(LinkError::Shut)),
+            },
+        ));
 
         for table in tables {
             let live = state.tables.get(&table).and_then(|entry| entry.live.as_ref());
@@ -103,10 +107,13 @@ impl Owner {
                         let seated = state.seats.iter().take(seats).flatten();
                         let all = seated.chain(call.manifest.outline.servers());
                         let mut seen = BTreeSet::from_iter(down.iter().copied());
-                        let links = self.links(Vec::from_iter(all.filter(|one| seen.insert(one.id))));
+                        let links =
+                            self.links(Vec::from_iter(all.filter(|one| seen.insert(one.id))));
                         self.check_table(call, &links).await?
                     }
-                    (Err(error), None) | (Err(error @ pir_reader::Error::Lied(_)), _) => return Err(error.into()),
+                    (Err(error), None) | (Err(error @ pir_reader::Error::Lied(_)), _) => {
+                        return Err(error.into());
+                    }
                     // No server gives its manifest, so none of them has it whole.
                     (Err(_), Some(live)) => {
                         let up = live.seats.iter().flatten().filter(|one| !down.contains(&one.id));
@@ -145,7 +152,9 @@ impl Owner {
                 join_all(Vec::from_iter(links.iter().map(|link| self.check_server(&call, link))))
                     .await;
             let has = |test: fn(&Flaw) -> bool| flaws.iter().flatten().any(test);
-            if has(|flaw| matches!(flaw, Flaw::Wrong)) || !has(|flaw| matches!(flaw, Flaw::Lags(_) | Flaw::Lacks(Some(_)))) {
+            if has(|flaw| matches!(flaw, Flaw::Wrong))
+                || !has(|flaw| matches!(flaw, Flaw::Lags(_) | Flaw::Lacks(Some(_))))
+            {
                 break;
             }
         }

@@ -81,7 +81,8 @@ impl Owner {
     ) -> Result<Vec<ServerFault>, Error> {
         let mut open = open_pledges(&surveyed);
         open.retain(|(table, version)| {
-            let publishing = edit.state.tables.get(table).filter(|t| t.pending == Some(Pending::Publishing));
+            let publishing =
+                edit.state.tables.get(table).filter(|t| t.pending == Some(Pending::Publishing));
             publishing.is_none_or(|t| t.live.as_ref().is_some_and(|live| live.version > *version))
         });
         // The home that made one is most likely at work, and needs only a moment more.
@@ -169,13 +170,17 @@ impl Owner {
             unheard.extend(kept.as_ref().err().map(|fault| link.blame(*fault)));
         }
         // A server of an earlier release cannot pledge, and no table that may lag is on one.
-        if outline.are_enough(|one| has(&pledged, one)) || outline.absent.is_none() && unheard.is_empty() {
+        if outline.are_enough(|one| has(&pledged, one))
+            || outline.absent.is_none() && unheard.is_empty()
+        {
             return self.take_over(edit, table, manifest.clone(), &pledged).await;
         }
         // Only servers that this home has removed could still have pledged it, and no other has
         // published it, so nobody was told that it was made.
         let live = edit.state.tables.get(table).and_then(|entry| entry.live.as_ref());
-        if unheard.is_empty() && live.is_some_and(|live| outline.servers().all(|one| live.is_on(one.id))) {
+        if unheard.is_empty()
+            && live.is_some_and(|live| outline.servers().all(|one| live.is_on(one.id)))
+        {
             return Ok(abort(&pledged, table, version).await);
         }
         Ok(unheard)

@@ -87,8 +87,7 @@ impl Owner {
         };
         let faults = self.pledge(envelope, &pledgers, sealed.clone()).await;
         let has_pledged = |one: &ServerAddress| {
-            !outline.is_absent(one.id)
-                && faults.iter().all(|blamed| blamed.server.id != one.id)
+            !outline.is_absent(one.id) && faults.iter().all(|blamed| blamed.server.id != one.id)
         };
         if !outline.are_enough(has_pledged) {
             let mut links = Vec::from_iter(pledgers.into_iter().map(|(link, _)| link));

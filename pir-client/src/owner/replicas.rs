@@ -36,12 +36,16 @@ impl Owner {
                     Ok(()) => report(&link).await,
                     Err(error) => Err(error.into()),
                 };
-                let held = report.map(|mut all| all.tables.remove(&call.table).unwrap_or_default());
-                let fault = match held.map(|held| (held.current, held.damaged)) {
+                let held = report.map(|mut all| all.tables.remove(&call.table));
+                let fault = match held
+                    .map(|held| held.map_or((None, false), |held| (held.current, held.damaged)))
+                {
                     Ok((_, true)) => Refusal::Damaged.into(),
                     Ok((None, _)) => Refusal::NoSuchTable.into(),
                     Ok((Some(current), _)) if current >= *version => return None,
-                    Ok((Some(current), _)) => call.manifest.explain(Refusal::OtherVersion { current }.into()),
+                    Ok((Some(current), _)) => {
+                        call.manifest.explain(Refusal::OtherVersion { current }.into())
+                    }
                     Err(fault) => fault,
                 };
                 Some(link.blame(fault))

@@ -155,7 +155,10 @@ impl Owner {
             let replacement = Replacement {
                 table: &name,
                 base: Some(&call.manifest),
-                outline: Outline { absent: outline.allows_lag().then(|| edit.absent.clone()), ..outline },
+                outline: Outline {
+                    absent: outline.allows_lag().then(|| edit.absent.clone()),
+                    ..outline
+                },
                 note: note.clone(),
             };
             version = self.replace_with(edit, replacement, Entries::Table(columns)).await?.version;

@@ -55,6 +55,7 @@ fn format_1_opens_whole_and_can_be_changed() {
     };
     // One home has cached manifests, and the other fetches them.
     ["alice", "new"].into_iter().for_each(check);
+    assert!(rig.run("poly eval univariate x=2 --exact").fails(2).contains("loaded again"));
     rig.run_as("revoked", "get towns None").fails(4);
     assert_eq!(rig.run("export towns").json(), towns);
     assert_eq!(rig.run("status --json").json()[0]["disagreements"], json!([]));

@@ -191,11 +191,19 @@ fn a_server_that_is_lost_for_good_before_its_pledge_can_be_replaced() {
     let script = rig.nodes[2].wrap();
     rig.write("one.csv", "key,value\nkey-1,new\n");
     let held = rig.hold_all(&[script], "Pledge", rig.command("update t one.csv --header"));
-    until(|| rig.nodes.iter().filter(|node| files(&node.dir).iter().any(|path| is_an_open_pledge(path))).count() == 4);
+    until(|| {
+        rig.nodes
+            .iter()
+            .filter(|node| files(&node.dir).iter().any(|path| is_an_open_pledge(path)))
+            .count()
+            == 4
+    });
     held.kill();
     rig.nodes[2].kill();
     let (lost, line) = (rig.nodes[2].address.id, rig.start_node(&[]));
-    for words in [format!("server remove {lost}"), format!("server add {line}"), "reshare t".to_owned()] {
+    for words in
+        [format!("server remove {lost}"), format!("server add {line}"), "reshare t".to_owned()]
+    {
         rig.run(&format!("--timeout 2 {words}")).ok();
     }
     put(&rig, "new").ok();
@@ -203,7 +211,8 @@ fn a_server_that_is_lost_for_good_before_its_pledge_can_be_replaced() {
 }
 
 fn is_an_open_pledge(path: &Path) -> bool {
-    path.ends_with(format!("manifest-{}", Id::PLEDGE)) && path.metadata().is_ok_and(|about| about.len() > 0)
+    path.ends_with(format!("manifest-{}", Id::PLEDGE))
+        && path.metadata().is_ok_and(|about| about.len() > 0)
 }
 
 #[test]

@@ -60,6 +60,12 @@ fn the_page_on_leaks_is_true() {
     follow("docs/leaks.md", &Rig::new(0));
 }
 
+#[test]
+#[ignore = "it needs NumPy"]
+fn the_guide_to_a_secret_model_is_true() {
+    follow("docs/models.md", &Rig::new(4));
+}
+
 fn follow(page: &str, rig: &Rig) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(page);
     let session = session(&std::fs::read_to_string(path).unwrap());

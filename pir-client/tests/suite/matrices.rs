@@ -1,7 +1,10 @@
 //! Products over real servers, against plain big integers.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use num_bigint::BigInt;
-use pir_client::{Dataset, Input, MatrixOptions, Scheme, Vector};
+use pir_client::{Dataset, Input, MatrixOptions, Scheme, Vector, Vectors};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
@@ -136,4 +139,49 @@ fn an_exported_matrix_loads_as_the_same_again() {
         rig.run(export.stderr.split('`').nth(1).unwrap().strip_prefix("pir ").unwrap()).ok();
         assert_eq!(rig.run("matrix apply m v.csv --json").json(), before);
     }
+}
+
+#[test]
+fn a_batch_goes_in_parts_and_a_bad_row_sends_nothing() {
+    let (mut rig, mut rng) = (Rig::new(4), StdRng::seed_from_u64(3));
+    let mut rows = |count| {
+        Vec::from_iter((0..count).map(|_| Vec::from_iter((0..40).map(|_| random(14, &mut rng)))))
+    };
+    let (matrix, batch) = (rows(9), rows(300));
+    rig.write("m.csv", csv(&matrix));
+    rig.run("matrix load m.csv --name m").ok();
+    let (script, requests) = (rig.nodes[0].wrap(), Arc::new(AtomicUsize::new(0)));
+    let counter = requests.clone();
+    script.on_answer(move |_, _| _ = counter.fetch_add(1, Relaxed));
+
+    let reader = RUNTIME.block_on(rig.owner().reader()).unwrap();
+    let products = RUNTIME.block_on(reader.apply_batch("m", Vectors::new(&batch))).unwrap();
+    let dot = |row: &Vec<BigInt>, x: &Vec<BigInt>| {
+        row.iter().zip(x).map(|(f, x)| f * x).sum::<BigInt>().to_string()
+    };
+    assert!(
+        products
+            .values
+            .into_iter()
+            .eq(batch.iter().map(|x| Vec::from_iter(matrix.iter().map(|row| dot(row, x)))))
+    );
+    rig.write("b.csv", csv(&batch) + "1e70" + &",1".repeat(39));
+    assert!(rig.run("matrix apply m b.csv --batch").fails(2).contains("line 301"));
+    assert_eq!(requests.load(Relaxed), 3);
+
+    script.on_answer(|_, answer| *answer.last_mut().unwrap() ^= 1);
+    rig.write("b.csv", csv(&batch));
+    assert_eq!(rig.named_in(rig.run("matrix apply m b.csv --batch --out out.csv").fails(3)), [0]);
+    assert!(!rig.path("out.csv").exists());
+}
+
+#[test]
+fn a_batchs_labels_stay_text_in_a_spreadsheet_and_its_numbers_stay_numbers() {
+    let rig = Rig::new(4);
+    rig.write("m.csv", ",a,b\n=up,1,0\n\"do,wn\",0,-1\n");
+    rig.write("b.csv", "who,b,a\n@ann,2,1.5\n");
+    rig.run("matrix load m.csv --name m").ok();
+    assert_eq!(rig.run("matrix apply m b.csv --batch").ok(), "who,'=up,\"do,wn\"\n'@ann,1.5,-2\n");
+    let line = json!({ "label": "@ann", "labels": ["=up", "do,wn"], "values": ["1.5", "-2"] });
+    assert_eq!(rig.run("matrix apply m b.csv --batch --json").json(), [line]);
 }

@@ -60,3 +60,26 @@ fn each_decomposition_is_exact_for_every_scheme() {
     check(&rig, &quadratic, 1000, "quadratic", rng);
     check(&rig, &bounded, 5, "bounded degree", rng);
 }
+
+#[test]
+fn an_exact_value_is_given_up_to_the_fields_bound_and_no_further() {
+    let rig = Rig::new(4);
+    let load = |text: &str| {
+        rig.write("f.txt", text);
+        rig.run("poly load f.txt --name f").stderr
+    };
+    let exact = |words: &str| rig.run(&format!("poly eval f --exact {words}"));
+    load("-x");
+    let half: BigInt = q() / 2;
+    assert_eq!(exact(&format!("x={half}")).ok(), format!("-{half}\n"));
+    assert!(exact(&format!("x={}", half + 1)).fails(2).contains("wrap"));
+    load("x^30");
+    assert!(exact("x=1000").fails(2).contains("wrap"));
+    assert!(exact("x=1/0").fails(2).contains("is not a number"));
+    load("x^1000000 + .25e1 x/0.5 - 1e-02");
+    assert_eq!(exact("x=-1").ok(), "-4.01\n");
+    assert_eq!(rig.run("export f").ok(), "- 0.01\n+ 5*x\n+ 1*x^1000000\n");
+    load("x/3");
+    assert_eq!([exact("x=-2").ok(), exact("x=-2 --digits 3").ok()], ["-2/3\n", "-0.667\n"]);
+    assert!(load("1\n-2\n-3\n").contains("if they are coefficients"));
+}

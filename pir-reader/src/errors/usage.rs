@@ -85,14 +85,14 @@ pub enum Usage {
     NotWhole { file: String, place: Place },
     #[error(
         "{}, {place}: with the other numbers, this one needs more than {} digits in fixed point \
-         and could wrap around q; round or rescale them, or use --modular",
+         and could wrap around q; round them with --round PLACES, rescale them, or use --modular",
         printable(.file), stored::DIGITS
     )]
     #[non_exhaustive]
     TooManyDigits { file: String, place: Place },
     #[error(
         "{}: the product could wrap around q, as it may need more than {} digits in fixed point; \
-         round or rescale the numbers, or load the matrix with --modular",
+         give --round PLACES here or to the matrix's load, rescale the numbers, or load it with --modular",
         printable(.file), stored::DIGITS
     )]
     #[non_exhaustive]
@@ -253,6 +253,25 @@ pub enum Usage {
     HintsNeedMemory { table: TableName, least: u64 },
     #[error("the hints were dropped before they could serve; try again")]
     HintsLost,
+
+    #[error(
+        "the value of variable `{}` is not a number; write it like 12, -0.5, 1.5e-3 or 2/3", printable(.0)
+    )]
+    NotAFraction(String),
+    #[error(
+        "the exact value could need more than {} digits, and so might wrap around q; \
+         use numbers with fewer digits, or ask for the residue",
+        stored::DIGITS
+    )]
+    ValueCouldWrap,
+    #[error(
+        "the polynomial was loaded by a release that kept no bound on its coefficients, \
+         so an exact value needs it loaded again"
+    )]
+    NoBound,
+    #[error("{}, line {line}: {problem}", printable(.file))]
+    #[non_exhaustive]
+    InPoint { file: String, line: u64, problem: Box<Usage> },
 }
 
 /// Checks a name that a caller gave.

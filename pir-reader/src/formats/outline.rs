@@ -58,14 +58,7 @@ pub struct Layer {
 impl Outline {
     /// One with only what every format has.
     pub fn new(geometry: Geometry, seats: Vec<Vec<ServerAddress>>, content: Content) -> Self {
-        Self {
-            geometry,
-            seats,
-            content,
-            history: History::default(),
-            signing: None,
-            absent: None,
-        }
+        Self { geometry, seats, content, history: History::default(), signing: None, absent: None }
     }
 
     pub fn servers(&self) -> impl Iterator<Item = &ServerAddress> {
@@ -92,7 +85,11 @@ impl Outline {
 
     /// Whether these servers are enough to make this version.
     pub fn are_enough(&self, is_in: impl Fn(&ServerAddress) -> bool) -> bool {
-        if self.absent.is_some() { is_quorum(&self.seats, is_in) } else { self.servers().all(is_in) }
+        if self.absent.is_some() {
+            is_quorum(&self.seats, is_in)
+        } else {
+            self.servers().all(is_in)
+        }
     }
 
     /// The version that it rests on.

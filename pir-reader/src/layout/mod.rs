@@ -2,6 +2,7 @@
 
 pub mod encoding;
 pub mod encryption;
+pub mod exact;
 pub mod found;
 pub mod matrix;
 pub mod numbers;

@@ -21,8 +21,12 @@ static POWERS_OF_TEN: LazyLock<Vec<U256>> = LazyLock::new(|| {
 
 /// Numbers in the order that they were read, at 16 bytes for all but very long ones.
 pub struct Numbers {
-    file: String,
-    modular: bool,
+    /// What a message calls them.
+    pub(super) file: String,
+    pub(super) modular: bool,
+    /// The places to which each is rounded, and the most that this has moved any.
+    places: Option<u16>,
+    pub(super) largest_change: f64,
     cells: Zeroizing<Vec<Cell>>,
     long: Zeroizing<Vec<U256>>,
     /// The most places after the point, and the most digits before it, of any number.
@@ -42,12 +46,30 @@ struct Cell {
 impl DefaultIsZeroes for Cell {}
 
 impl Numbers {
-    pub fn new(file: &str, modular: bool) -> Self {
-        let (cells, long) = Default::default();
-        Self { file: file.to_owned(), modular, cells, long, decimals: 0, magnitude: -DECIMALS }
+    pub fn new(file: &str, modular: bool, places: Option<u16>) -> Self {
+        let (cells, long, largest_change, decimals) = Default::default();
+        let file = file.to_owned();
+        Self { file, modular, places, largest_change, cells, long, decimals, magnitude: -DECIMALS }
+    }
+
+    /// Names the line that they are from in later messages.
+    #[must_use]
+    pub fn on_line(mut self, line: u64) -> Self {
+        self.file += &format!(", line {line}");
+        self
     }
 
     pub fn push(&mut self, place: Place, number: Number<'_>) -> Result<(), Usage> {
+        let Some(places) = self.places.filter(|_| !self.modular) else {
+            return self.push_exactly(place, number);
+        };
+        let mut digits = Zeroizing::new(String::new());
+        let (rounded, change) = number.rounded(places.into(), &mut digits);
+        self.largest_change = self.largest_change.max(change);
+        self.push_exactly(place, rounded)
+    }
+
+    fn push_exactly(&mut self, place: Place, number: Number<'_>) -> Result<(), Usage> {
         let Number { negative, digits, mut exponent, .. } = number;
         if digits.is_empty() {
             self.cells.push(Cell::default());
@@ -97,6 +119,10 @@ impl Numbers {
         (!self.modular).then_some(self.decimals as u16)
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.cells.len()
+    }
+
     /// The largest sum of the magnitudes in any run of `len`, or all ones if that overflows.
     pub(crate) fn largest_sum(&self, len: usize) -> U256 {
         let sum = |run: &[Cell]| {
@@ -105,7 +131,7 @@ impl Numbers {
         self.cells.chunks(len).map(sum).max().unwrap_or_default()
     }
 
-    pub(crate) fn residues(&self) -> impl ExactSizeIterator<Item = Residue> {
+    pub fn residues(&self) -> impl ExactSizeIterator<Item = Residue> {
         self.cells.iter().map(|&cell| self.residue(cell))
     }
 

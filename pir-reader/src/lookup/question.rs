@@ -25,8 +25,8 @@ pub(crate) struct Sharing<F: Field> {
 }
 
 impl<F: Field> Question<F> {
-    pub(crate) fn product(batch: Batch, input: Input<F>) -> Self {
-        Self { batch, inputs: vec![input], columns: Vec::new(), members: None }
+    pub(crate) fn products(batch: Batch, inputs: Vec<Input<F>>) -> Self {
+        Self { batch, inputs, columns: Vec::new(), members: None }
     }
 
     pub(crate) fn columns(batch: Batch, wanted: &[Option<usize>]) -> Self {

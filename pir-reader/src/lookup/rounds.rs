@@ -272,7 +272,8 @@ impl<S: Clone + PartialEq> Rounds<S> {
     ) -> Option<End<S>> {
         failed.iter().for_each(|(server, fault)| at.exclude(server, *fault));
         // The one that has failed to show a version may be the only one heard that has it.
-        let counts = |one: &S| self.heard.contains(one) && failed.iter().all(|(server, _)| server != one);
+        let counts =
+            |one: &S| self.heard.contains(one) && failed.iter().all(|(server, _)| server != one);
         at.may_be_stale = !at.is_fresh && at.could_hide_a_version(counts);
         let proved = newer.as_ref().unwrap_or(&at.seating).version;
         let stands = |(server, fault): &&(S, Fault)| {

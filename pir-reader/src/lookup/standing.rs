@@ -36,7 +36,15 @@ pub(super) struct Standing<S> {
 impl<S: Clone + PartialEq> Standing<S> {
     pub(super) fn on(seating: Seating<S>) -> Self {
         let (excluded, passed_over, untold) = Default::default();
-        Self { seating, is_fresh: false, may_be_stale: false, avoids_buckets: false, excluded, passed_over, untold }
+        Self {
+            seating,
+            is_fresh: false,
+            may_be_stale: false,
+            avoids_buckets: false,
+            excluded,
+            passed_over,
+            untold,
+        }
     }
 
     pub(super) fn servers(&self) -> impl Iterator<Item = &S> {

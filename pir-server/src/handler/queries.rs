@@ -70,7 +70,9 @@ impl<'a> Asking<'a> {
                 0 => Ok(Batch { geometry, form: Form::Plain, keys }),
                 _ if keys > form.most_keys(together) => Err(Refusal::TooLarge),
                 _ if self.is_uniform && form.sums().is_some() => Err(Refusal::Malformed),
-                _ if !self.is_uniform && matches!(form, Form::Buckets(_)) => Err(Refusal::Malformed),
+                _ if !self.is_uniform && matches!(form, Form::Buckets(_)) => {
+                    Err(Refusal::Malformed)
+                }
                 _ => Ok(Batch { geometry, form, keys }),
             }
         };
@@ -132,12 +134,14 @@ impl Handler {
         let most = SLICE_BYTES.max(batch.geometry.share_bytes() / 4);
         let (mut answers, mut done, mut bytes) = (Vec::new(), 0, SLICE_BYTES);
         while done < sums.count() {
-            let (slice, start) = (sums.slice(done, (bytes / item_bytes).max(1) as usize), Instant::now());
+            let (slice, start) =
+                (sums.slice(done, (bytes / item_bytes).max(1) as usize), Instant::now());
             let batch = Batch { keys: slice.count(), ..*batch };
             let queries = Queries { batch, body: slice.as_bytes().to_vec() };
             answers.extend(self.scheduler.compute(party, holding.clone(), queries).await?);
             done += slice.count();
-            bytes = ((start.elapsed().as_secs_f64() * EARNED_BYTES_PER_SECOND) as u64).clamp(SLICE_BYTES, most);
+            bytes = ((start.elapsed().as_secs_f64() * EARNED_BYTES_PER_SECOND) as u64)
+                .clamp(SLICE_BYTES, most);
         }
         Ok(answers)
     }

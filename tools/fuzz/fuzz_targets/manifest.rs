@@ -65,10 +65,7 @@ fn read_with(layout: &Layout) {
             assert!(layout.export(column, 1).iter().take(1).all(|record| record == found[0]));
         }
         Kind::Matrix => match layout.apply(Vector::new(1..=shape.columns), servers) {
-            Ok(product) => {
-                assert_eq!(product.values.len(), shape.rows);
-                assert!(product.labels.is_none_or(|labels| labels.len() == shape.rows));
-            }
+            Ok(product) => assert_eq!(product.len(), shape.rows),
             Err(error) => assert_printable(error),
         },
         _ => {

@@ -8,7 +8,7 @@ use num_bigint::BigInt;
 use pir_client::fuzzing::{Layout, entries};
 use pir_client::{Dataset, MatrixOptions, Vector};
 use pir_datasets::Error;
-use pir_datasets::internal::{Number, OwnedNumber, read_matrix, read_vector};
+use pir_datasets::internal::{Columns, Number, OwnedNumber, read_batch, read_matrix, read_vector};
 use pir_fuzz::checks::assert_printable;
 use pir_fuzz::files::UserFile;
 use pir_fuzz::servers::multiply;
@@ -17,6 +17,16 @@ fuzz_target!(|data: &[u8]| {
     let &[first, second, modular, ref files @ ..] = data else { return };
     let mut files = files.splitn(2, |&byte| byte == b'~');
     let matrix = UserFile::new([first, second], files.next().unwrap_or_default());
+    let labels = ["a", "b"].map(str::to_owned);
+    let (labels, are_variables) = ((modular & 2 == 2).then_some(&labels[..]), modular & 4 == 4);
+    let wanted =
+        Columns { len: 2, labels, missing_as_zero: modular & 8 == 8, are_variables, most_rows: 99 };
+    let batch = read_batch::<Error>(matrix.input(), &matrix.options, wanted, |row| {
+        assert_eq!(row.len(), 2);
+        Ok(())
+    });
+    batch.err().into_iter().for_each(assert_printable);
+
     let mut options = MatrixOptions::default();
     (options.read, options.modular) = (matrix.options.clone(), modular & 1 == 1);
     let dataset = match Dataset::matrix(matrix.input(), &options) {
@@ -46,12 +56,12 @@ fuzz_target!(|data: &[u8]| {
         Ok(product) => product,
         Err(error) => return assert_printable(error),
     };
-    assert_eq!((product.values.len(), &product.labels), (about.rows, &about.row_labels));
+    assert_eq!(product.len(), about.rows);
 
     let labels = about.column_labels.as_deref();
     let vector = read_vector(vector.input(), &vector.options, about.columns, labels).unwrap();
     let vector: Vec<_> = vector.iter().map(|(_, number)| exact(number.as_number())).collect();
-    for (row, value) in cells.chunks(about.columns).zip(&product.values) {
+    for (row, value) in cells.chunks(about.columns).zip(&product) {
         let (digits, exponent) = exact(value.parse::<OwnedNumber>().unwrap().as_number());
         let terms = row.iter().zip(&vector).map(|(a, b)| (&a.0 * &b.0, a.1 + b.1));
         let terms: Vec<_> = terms.chain([(-digits, exponent)]).collect();

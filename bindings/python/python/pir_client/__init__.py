@@ -12,7 +12,8 @@ from ._errors import (
 )
 from ._native import Credential
 from ._owner import AsyncOwner, Owner, Updated
-from ._reader import AsyncReader, Product, Reader
+from ._products import Product
+from ._reader import AsyncReader, Reader
 from ._sources import Reading
 
 __all__ = [
@@ -22,8 +23,8 @@ __all__ = [
     "Owner",
     "PirError",
     "PirWarning",
-    "QuotaError",
     "Product",
+    "QuotaError",
     "Reader",
     "Reading",
     "ServerFault",

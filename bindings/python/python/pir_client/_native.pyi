@@ -2,6 +2,7 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Generic, TypeVar, final
 
+from ._products import Computed
 from ._sources import Reading, Source
 
 _T = TypeVar("_T")
@@ -40,9 +41,12 @@ class Reader:
     def use_hints(self, table: str, memory: int, wait: bool) -> Job: ...
     def hints_progress(self, table: str) -> float: ...
     def apply(
-        self, matrix: str, vector: Source, reading: Reading, missing_as_zero: bool
-    ) -> Job[tuple[list[str], list[str] | None]]: ...
-    def evaluate(self, polynomial: str, point: list[tuple[str, str]]) -> Job[str]: ...
+        self, matrix: str, vector: Source, reading: Reading, options: tuple[bool, int | None]
+    ) -> Job[Computed]: ...
+    def apply_batch(
+        self, matrix: str, vectors: Source, reading: Reading, options: tuple[bool, int | None]
+    ) -> Job[Computed]: ...
+    def evaluate(self, polynomial: str, point: list[tuple[str, str]], exact: bool) -> Job[str]: ...
     def close(self) -> Job[object]: ...
 
 @final
@@ -59,8 +63,7 @@ class Owner:
         name: str,
         source: Source,
         reading: Reading,
-        modular: bool,
-        transpose: bool,
+        options: tuple[bool, bool, int | None],
         scheme: str,
     ) -> Job[int]: ...
     def load_polynomial(self, name: str, source: Source, scheme: str) -> Job[int]: ...

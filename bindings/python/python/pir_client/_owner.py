@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, NamedTuple, TypeAlias
 
-from . import _native, _sources
+from . import _native, _numbers, _sources
 from ._errors import UsageError
 from ._native import Credential
+from ._numbers import Numbers
 from ._reader import AsyncReader, Reader
-from ._sources import Number, Path, Reading, Records, strings
+from ._sources import Path, Reading, Records, strings
 from ._waiting import Call, Party, Transport, awaitable, blocking, ignore
 
 Scheme: TypeAlias = Literal["two", "three", "four", "nine"]
@@ -100,16 +101,21 @@ class _Owner(Party):
     def _load_matrix(
         self,
         name: str,
-        source: Path | Iterable[Iterable[Number]],
+        source: Numbers,
         *,
         modular: bool = False,
         transpose: bool = False,
         scheme: Scheme = "four",
         reading: Reading | None = None,
+        round: int | None = None,
     ) -> Call[int]:
-        """Loads a file or rows of numbers, and gives the version."""
-        rows, reading = _sources.matrix(source, reading)
-        return self._native.load_matrix(name, rows, reading, modular, transpose, scheme), int
+        """Loads a file, rows of numbers, an array, a frame or a series, and gives the version.
+
+        `round` first rounds each number to so many places.
+        """
+        rows, reading = _numbers.matrix(source, reading)
+        options = (modular, transpose, _numbers.places(round))
+        return self._native.load_matrix(name, rows, reading, options, scheme), int
 
     def _load_polynomial(self, name: str, text: str, *, scheme: Scheme = "four") -> Call[int]:
         """Loads a polynomial such as `5*x^2*y - 3*y + 7`, and gives the version."""

@@ -4,22 +4,17 @@ import json
 import operator
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
-from . import _native, _sources
-from ._sources import Path, Reading, Vector
+from . import _native, _numbers, _sources
+from ._numbers import Number, Numbers
+from ._products import shaped
+from ._sources import Path, Reading
 from ._waiting import Call, Party, Transport, awaitable, blocking, ignore
 
 Record: TypeAlias = dict[str, Any]
 R = TypeVar("R", bound="_Reader")
-
-
-class Product(list[Decimal]):
-    """The exact value of each row. `labels` has the rows' labels, if the matrix does."""
-
-    def __init__(self, values: Iterable[str], labels: list[str] | None) -> None:
-        super().__init__(map(Decimal, values))
-        self.labels = labels
 
 
 def _number(text: str) -> float | Decimal:
@@ -93,19 +88,37 @@ class _Reader(Party):
     def _apply(
         self,
         matrix: str,
-        vector: Vector,
+        vector: Numbers,
         *,
         missing_as_zero: bool = False,
         reading: Reading | None = None,
-    ) -> Call[Product]:
-        """The exact product with numbers in order, with a dict of them by label, or with a file."""
-        job = self._native.apply(matrix, *_sources.vector(vector, reading), missing_as_zero)
-        return job, lambda product: Product(*product)
+        batch: bool = False,
+        exact: bool | None = None,
+        round: int | None = None,
+    ) -> Call[Any]:
+        """The product with one vector, or with each row of a batch, in the form of the input.
+
+        A vector is numbers in order, a dict or a series of them by label, or a file. A batch is a
+        list of rows, an array of two dimensions, a frame, or a file with `batch`. Results are
+        floats for an array of two dimensions and for pandas, and otherwise a `Product` of decimals;
+        `exact` chooses. `round` first rounds the input to so many places.
+        """
+        given = _numbers.operand(vector, reading, batch)
+        start = self._native.apply if given.form == "vector" else self._native.apply_batch
+        job = start(matrix, given.source, given.reading, (missing_as_zero, _numbers.places(round)))
+        return job, lambda computed: shaped(computed, given.form, vector, exact)
 
     def _evaluate(self, polynomial: str, point: Mapping[str, int]) -> Call[int]:
         """The polynomial's value modulo q, where `point` gives each variable an integer."""
         pairs = [(name, f"{operator.index(value):d}") for name, value in point.items()]
-        return self._native.evaluate(polynomial, pairs), int
+        return self._native.evaluate(polynomial, pairs, False), int
+
+    def _evaluate_exact(
+        self, polynomial: str, point: Mapping[str, Number | Fraction]
+    ) -> Call[Fraction]:
+        """Its true value. A point whose value might not fit the field is refused."""
+        pairs = [(name, str(value)) for name, value in point.items()]
+        return self._native.evaluate(polynomial, pairs, True), Fraction
 
     def _close(self) -> Call[None]:
         """Closes its connections, so that the servers free their places at once."""
@@ -122,6 +135,7 @@ class Reader(_Reader):
     use_hints = blocking(_Reader._use_hints)
     apply = blocking(_Reader._apply)
     evaluate = blocking(_Reader._evaluate)
+    evaluate_exact = blocking(_Reader._evaluate_exact)
     close = blocking(_Reader._close)
 
     def __enter__(self) -> "Reader":
@@ -141,6 +155,7 @@ class AsyncReader(_Reader):
     use_hints = awaitable(_Reader._use_hints)
     apply = awaitable(_Reader._apply)
     evaluate = awaitable(_Reader._evaluate)
+    evaluate_exact = awaitable(_Reader._evaluate_exact)
     close = awaitable(_Reader._close)
 
     async def __aenter__(self) -> "AsyncReader":

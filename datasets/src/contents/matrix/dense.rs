@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 
+use super::index::{counts_columns, has_numeric_names, starts_with_an_index};
 use super::market::{is_dense_size_line, is_size_line};
 use super::shape::{Cells, LabelList, Shape};
 use crate::decoding::number::{Parser, is_number};
 use crate::internal::{KeyRule, Number};
-use crate::reading::Notes;
+use crate::reading::{Notes, Part};
 use crate::recognising::first_row::counts_from;
 use crate::recognising::grid::{Record, Rows, is_blank};
 use crate::recognising::header::skip_title;
@@ -20,7 +21,12 @@ pub(super) fn read<E: From<Error>>(
     cells: &mut Cells<impl FnMut(Place, Number<'_>) -> Result<(), E>>,
 ) -> Result<Shape, E> {
     skip_preamble(&mut rows, options, notes)?;
-    let layout = Layout::of(rows.ahead(), options);
+    let is_a_model = is_a_model(rows.ahead(), options);
+    let layout = match options.row_labels {
+        _ if is_a_model => Layout { header: Some(1), labels: Labels::Words, width: 2 },
+        Some(has_labels) => Layout::given(rows.ahead(), options, has_labels),
+        None => Layout::of(rows.ahead(), options),
+    };
     let first = usize::from(layout.labels != Labels::None);
     let columns = layout.width - first;
     let top = &rows.ahead()[0];
@@ -44,6 +50,12 @@ pub(super) fn read<E: From<Error>>(
         rows.read(&mut record)?;
         notes.reading.header_line = Some(record.line);
         column_labels = Some(read_header(&record, corner, &notes.file)?);
+    }
+    if first == 0
+        && options.row_labels.is_none()
+        && starts_with_an_index(record.cell(0), rows.ahead())
+    {
+        notes.warnings.push(Warning(Concern::IndexAsNumbers));
     }
     let mut parser = Parser::new(notes.reading.delimiter);
     let (mut row_labels, mut count) = (LabelList::default(), 0);
@@ -85,10 +97,33 @@ pub(super) fn read<E: From<Error>>(
     if market_entries == Some(count - 1) && count > 1 {
         notes.warnings.push(Warning(Concern::SizeLine(top_line)));
     }
+    notes.warnings.extend(rows.empty_row.map(|line| Warning(Concern::EmptyRow(line))));
     notes.reading.row_labels = first == 1;
     notes.reading.decimal_commas = parser.saw_decimal_commas();
     let row_labels = (first == 1).then_some(row_labels.labels);
-    Ok(Shape { rows: count, columns, row_labels, column_labels })
+    if !is_a_model {
+        return Ok(Shape { rows: count, columns, row_labels, column_labels });
+    }
+    let (mut seen, rule) = (HashSet::new(), KeyRule::default());
+    if let Some(label) =
+        row_labels.iter().flatten().find(|label| !seen.insert(rule.normalize(label)))
+    {
+        return Err(ErrorKind::RepeatedLabel(label.clone()).in_file(&notes.file).into());
+    }
+    notes.reading.part = Some(Part::Coefficients);
+    Ok(Shape { rows: 1, columns: count, row_labels: column_labels, column_labels: row_labels })
+}
+
+/// Whether it is a list such as `feature,coef`. Any other one name could be a faulty number.
+fn is_a_model(rows: &[Record], options: &ReadOptions) -> bool {
+    const NAMES: [&str; 5] = ["coef", "coeff", "coefficient", "weight", "beta"];
+    let name = rows[0].cell(1).trim().trim_end_matches(['s', '_']).to_lowercase();
+    !(options.header || options.no_header || options.row_labels == Some(false))
+        && rows[0].extent() == 2
+        && is_label(rows[0].cell(0))
+        && NAMES.contains(&&name[..])
+        && mostly_labels(&rows[1..])
+        && rows[1].extent() <= 2
 }
 
 /// Drops a title from the top, and leaves at least one row.
@@ -174,6 +209,18 @@ impl Layout {
         Self { header: None, labels: if labelled { Labels::Words } else { Labels::None }, width }
     }
 
+    /// Where the user has said whether there is a label column.
+    fn given(rows: &[Record], options: &ReadOptions, has_labels: bool) -> Self {
+        let (top, below) = (&rows[0], rows.get(1).map_or(0, Record::extent));
+        let header = has_header(top, usize::from(has_labels), options) && rows.len() > 1;
+        let lacks_corner = has_labels && header && below == top.extent() + 1;
+        Self {
+            header: header.then_some(usize::from(has_labels && !lacks_corner)),
+            labels: if has_labels { Labels::Declared } else { Labels::None },
+            width: (top.extent() + usize::from(lacks_corner)).max(1 + usize::from(has_labels)),
+        }
+    }
+
     fn with_header(top: &Record, body: &[Record]) -> Option<Self> {
         let width = top.extent();
         let corner = top.cell(0);
@@ -214,25 +261,19 @@ impl Layout {
     }
 }
 
-/// Whether the cells from `first` on are `0,1,2`, as pandas names columns, or a longer `1,2,3,4`.
-fn counts_columns(row: &Record, first: usize) -> bool {
-    let len = row.extent().saturating_sub(first);
-    (len > 1 && counts_from(row, first, 0)) || (len > 3 && counts_from(row, first, 1))
+/// Whether the top row names the columns, of which those from `first` on have numbers.
+pub(crate) fn has_header(top: &Record, first: usize, options: &ReadOptions) -> bool {
+    let has_names =
+        top.extent() > first && top.cells().iter().take(top.extent()).skip(first).all(is_label);
+    options.header || !options.no_header && (has_names || first == 1 && is_blank(top.cell(0)))
 }
 
-/// Whether the cells after a row's label rise as years or serial numbers do.
-fn has_numeric_names(row: &Record) -> bool {
-    let name = |cell: &str| cell.trim().parse::<u64>().ok().filter(|&number| number >= 1000);
-    let names: Option<Vec<_>> = row.cells().iter().take(row.extent()).skip(1).map(name).collect();
-    names.is_some_and(|names| names.len() > 1 && names.is_sorted_by(|a, b| a < b))
-}
-
-fn mostly_labels(rows: &[Record]) -> bool {
+pub(crate) fn mostly_labels(rows: &[Record]) -> bool {
     rows.iter().filter(|row| is_label(row.cell(0))).count() * 2 > rows.len()
 }
 
 /// Whether a cell is neither a number nor a mark for a missing one.
-fn is_label(cell: &str) -> bool {
+pub(crate) fn is_label(cell: &str) -> bool {
     const MISSING: [&str; 10] = ["", "-", "?", "NA", "N/A", "NaN", "nan", "inf", "null", "NULL"];
     let cell = cell.trim();
     // Amounts such as `$5`, `12%` and `1,234.50` are faulty numbers, not names.

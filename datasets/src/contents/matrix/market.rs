@@ -21,6 +21,8 @@ enum Symmetry {
 /// What the first line declares. A file without one is general, and its size line tells the rest.
 struct Banner {
     is_sparse: Option<bool>,
+    /// It is one row, and gives no number for that.
+    is_vector: bool,
     /// The entries have no values, and each is 1.
     is_pattern: bool,
     symmetry: Symmetry,
@@ -100,9 +102,13 @@ impl Reader<'_> {
         self.number = 1;
         let words: Vec<_> = start.split_whitespace().collect();
         let (layout, field, symmetry) = match words[..] {
-            ["%%matrixmarket", "matrix", layout @ ("coordinate" | "array"), field, symmetry] => {
-                (layout, field, symmetry)
-            }
+            [
+                "%%matrixmarket",
+                "matrix" | "vector",
+                layout @ ("coordinate" | "array"),
+                field,
+                symmetry,
+            ] => (layout, field, symmetry),
             ["%%matrixmarket", ..] => {
                 let example = "%%MatrixMarket matrix coordinate real general";
                 return Err(self.fault(format!("the first line must be like `{example}`")));
@@ -110,6 +116,7 @@ impl Reader<'_> {
             _ => {
                 return Ok(Banner {
                     is_sparse: None,
+                    is_vector: false,
                     is_pattern: false,
                     symmetry: Symmetry::General,
                 });
@@ -126,6 +133,7 @@ impl Reader<'_> {
         };
         Ok(Banner {
             is_sparse: Some(layout == "coordinate"),
+            is_vector: words[1] == "vector",
             is_pattern: field == "pattern",
             symmetry,
         })
@@ -136,7 +144,8 @@ impl Reader<'_> {
         if !self.next()? {
             return Err(ErrorKind::Empty.in_file(self.feed.text.name()));
         }
-        let numbers: Vec<_> = self.words().take(4).map(|word| word.parse().ok()).collect();
+        let words = banner.is_vector.then_some("1").into_iter().chain(self.words());
+        let numbers: Vec<_> = words.take(4).map(|word| word.parse().ok()).collect();
         let (rows, columns, listed) = match (&numbers[..], banner.is_sparse) {
             (&[Some(rows @ 1..), Some(columns @ 1..)], None | Some(false)) => (rows, columns, None),
             (&[Some(rows @ 1..), Some(columns @ 1..), listed @ Some(_)], None | Some(true)) => {
@@ -178,7 +187,8 @@ impl Reader<'_> {
             if !self.next()? {
                 return Err(self.fault(format!("it ends after {found} of {expected} entries")));
             }
-            let mut words = self.words();
+            let row = (banner.is_vector && listed.is_some()).then_some("1");
+            let mut words = row.into_iter().chain(self.words());
             let mut index =
                 |size| words.next()?.parse::<usize>().ok()?.checked_sub(1).filter(|&i| i < size);
             let place =

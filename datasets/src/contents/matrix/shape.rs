@@ -3,11 +3,11 @@
 use crate::ErrorKind;
 use crate::limits::MAX_LABELS_BYTES;
 
-pub(super) struct Shape {
-    pub(super) rows: usize,
-    pub(super) columns: usize,
-    pub(super) row_labels: Option<Vec<String>>,
-    pub(super) column_labels: Option<Vec<String>>,
+pub(crate) struct Shape {
+    pub(crate) rows: usize,
+    pub(crate) columns: usize,
+    pub(crate) row_labels: Option<Vec<String>>,
+    pub(crate) column_labels: Option<Vec<String>>,
 }
 
 /// Where the numbers go, row by row, and how many there may be.
@@ -27,13 +27,13 @@ impl<F> Cells<F> {
 
 /// Labels that are gathered a row at a time, within their limit.
 #[derive(Default)]
-pub(super) struct LabelList {
-    pub(super) labels: Vec<String>,
+pub(crate) struct LabelList {
+    pub(crate) labels: Vec<String>,
     bytes: usize,
 }
 
 impl LabelList {
-    pub(super) fn push(&mut self, label: String) -> Result<(), ErrorKind> {
+    pub(crate) fn push(&mut self, label: String) -> Result<(), ErrorKind> {
         self.bytes += label.len();
         if self.bytes > MAX_LABELS_BYTES {
             return Err(ErrorKind::OverLimit {

@@ -8,7 +8,7 @@ use crate::phrase::quoted;
 use crate::{Error, ErrorKind, Place};
 
 const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
-const DECIMAL: &str = "coefficients are whole numbers or fractions: write 0.25 as 1/4";
+const DECIMAL: &str = "write a decimal with one point, as in 0.25";
 /// Enough text to see any operator, or a line continuation and what follows it.
 const LOOKAHEAD: usize = 32;
 /// Enough text to see a definition's left side with some ten thousand arguments.
@@ -17,6 +17,8 @@ const DEFINITION_BYTES: usize = 100_000;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Token {
     Integer,
+    /// A number with a point or an exponent.
+    Decimal,
     Name,
     /// Raised digits, which `word` holds as plain ones.
     Superscript,
@@ -93,7 +95,8 @@ impl Lexer {
             return Ok(());
         };
         self.token = match first {
-            '0'..='9' => self.integer()?,
+            '0'..='9' => self.number()?,
+            '.' if matches!(self.text.rest().as_bytes(), [_, b'0'..=b'9', ..]) => self.number()?,
             _ if SUPERSCRIPTS.contains(&first) => {
                 self.take_while(MAX_DIGITS, |c| SUPERSCRIPTS.contains(&c))?;
                 self.word = self.word.nfkc().collect();
@@ -105,14 +108,29 @@ impl Lexer {
         Ok(())
     }
 
-    fn integer(&mut self) -> Result<Token, Error> {
-        self.take_while(MAX_DIGITS, |c| c.is_ascii_digit())?;
+    /// `2e+1` could have a variable in it. So with no point, only an exponent as programs print it counts.
+    fn number(&mut self) -> Result<Token, Error> {
+        let is_digit = |c: char| c.is_ascii_digit();
+        self.take_while(MAX_DIGITS, is_digit)?;
+        let has_point = self.peek()? == Some('.');
+        if has_point {
+            self.take();
+            self.take_while(MAX_DIGITS, is_digit)?;
+        }
+        let marks = match self.text.rest().as_bytes() {
+            [b'e' | b'E', b'+' | b'-', b'0'..=b'9', b'0'..=b'9', ..] => 2,
+            [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] if has_point => 2,
+            [b'e' | b'E', b'0'..=b'9', ..] if has_point => 1,
+            _ => 0,
+        };
+        (0..marks).for_each(|_| self.take());
+        self.take_while(MAX_DIGITS, is_digit)?;
         let remedy = match self.text.rest().as_bytes() {
             [b'.', ..] | [b',', b'0'..=b'9', ..] => DECIMAL,
-
             [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => {
-                "write the number out in full, or put * before a variable"
+                "write the number out in full or like 1.0e5, or put * before a variable"
             }
+            _ if has_point || marks > 0 => return Ok(Token::Decimal),
             _ => return Ok(Token::Integer),
         };
         self.take_while(MAX_DIGITS, |c| c.is_ascii_digit() || ".,eE".contains(c))?;

@@ -90,6 +90,7 @@ fn choose(files: &[(usize, String)], wanted: Option<&str>) -> Result<(usize, boo
         let is_sheet = tables.len() == 1 && wanted.parse::<usize>().is_ok();
         find_column(wanted, &names)
             .or_else(|_| find_column(wanted, &bases))
+            .or_else(|_| find_column(&format!("{wanted}.npy"), &names))
             .ok()
             .filter(|_| !is_sheet)
     });

@@ -60,19 +60,15 @@ impl Format {
 
     /// A whole number as a format such as `00000-0000` or `(###) ###-####` shows it. Formats for
     /// amounts, which round, group or add a unit, give `None`.
-    pub(super) fn identifier(&self, number: f64) -> Option<String> {
+    pub(super) fn identifier(&self, digits: &str) -> Option<String> {
         let is_place = |part: &Part| matches!(part, Part::Code('0' | '#'));
         let (first, last) = (self.0.iter().position(is_place)?, self.0.iter().rposition(is_place)?);
         let is_padded = self.codes().filter(|&c| c == '0').count() > 1;
         let is_punctuated = !self.0[first..last].iter().all(is_place);
-        let is_whole = number.fract() == 0.0 && (0.0..1e21).contains(&number);
-        if !is_whole
-            || !(is_padded || is_punctuated)
-            || self.codes().any(|c| !"0#-+() /:".contains(c))
-        {
+        if !(is_padded || is_punctuated) || self.codes().any(|c| !"0#-+() /:".contains(c)) {
             return None;
         }
-        let mut digits = format!("{:.0}", number.abs()).trim_start_matches('0').to_owned();
+        let mut digits = digits.trim_start_matches('0').to_owned();
         let mut backwards = String::new();
         for (index, part) in self.0.iter().enumerate().rev() {
             match *part {

@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::failure::Failure;
-use crate::query::to_json;
 use crate::remedy::advised;
+use crate::terminal::to_json;
 use crate::terminal::{self, counted, last_results};
 
 pub(crate) async fn run(names: &[String], json: bool, context: &Context) -> Result<(), Failure> {

@@ -144,7 +144,8 @@ impl Context {
                     replica.at
                 ))
             }),
-            Event::Vector(warning) => terminal::warn(warning),
+            Event::Vector(warning) => progress.suspend(|| terminal::warn(warning)),
+            Event::Batch { done, total, .. } => progress.count(done, total),
             Event::Resuming(fault) => progress.suspend(|| {
                 terminal::warn(format_args!("{fault}. The upload goes on if it comes back"))
             }),

@@ -23,6 +23,8 @@ pub(crate) enum Failure {
     Server(#[from] pir_server::Error),
     #[error("cannot write the output: {0}")]
     Output(#[from] io::Error),
+    #[error("cannot write {0:?}: {1}")]
+    Out(PathBuf, String),
     #[error("cannot {0}: {1}")]
     System(&'static str, io::Error),
     #[error("there is no data folder for this user; pass --home DIR or set PIR_HOME")]

@@ -15,9 +15,9 @@ use crate::arguments::{Placing, Target};
 use crate::context::Context;
 use crate::failure::Failure;
 use crate::maker::Maker;
-use crate::query::to_json;
 use crate::remedy::Need;
 use crate::status::{matched_as, nature};
+use crate::terminal::to_json;
 use crate::terminal::{GOOD, Grid, counted, grouped, note, results, warn};
 
 pub(crate) async fn run(
@@ -172,6 +172,9 @@ pub(crate) fn describe(
     if let Summary::Matrix(matrix) = dataset.summary() {
         matrix.description.warnings.iter().for_each(warn);
     }
+    if let Summary::Polynomial(polynomial) = dataset.summary() {
+        polynomial.warnings.iter().for_each(warn);
+    }
     if let Summary::Table(table) = dataset.summary() {
         table.warnings().iter().for_each(warn);
         if let Some(matching) = table.suggested_match {
@@ -249,11 +252,18 @@ fn matrix_facts(matrix: &MatrixSummary, facts: &mut Grid) {
     ]);
     let numbers = match matrix.decimals {
         Some(decimals) => {
-            format!("exact, in fixed point with {}", counted(decimals.into(), "decimal place"))
+            let how = if matrix.largest_error.is_some() { "rounded" } else { "exact" };
+            format!("{how}, in fixed point with {}", counted(decimals.into(), "decimal place"))
         }
         None => "residues modulo q".to_owned(),
     };
     facts.row(["numbers", &numbers]);
+    if let Some(error) = &matrix.largest_error {
+        facts.row([
+            "a result",
+            &format!("is off by at most {error} times its vector's largest magnitude"),
+        ]);
+    }
 }
 
 fn polynomial_facts(polynomial: &PolynomialSummary, facts: &mut Grid) {

@@ -5,14 +5,16 @@ mod arguments;
 mod bench;
 mod check;
 mod context;
+mod csv;
 mod demo;
+mod export;
 mod failure;
 mod get;
 mod invite;
 mod load;
 mod maker;
 mod miss;
-mod query;
+mod products;
 mod readers;
 mod remedy;
 mod serve;
@@ -31,7 +33,7 @@ use context::Context;
 use failure::Failure;
 use futures_util::FutureExt;
 use maker::Maker;
-use pir_client::{Dataset, Error, MatrixOptions, PolynomialOptions, Vector};
+use pir_client::{Dataset, Error, MatrixOptions, PolynomialOptions};
 use remedy::Need;
 use source::{Source, input};
 use tokio::runtime::{Builder, Runtime};
@@ -62,8 +64,8 @@ fn runtime(command: &Command) -> std::io::Result<Runtime> {
     let mut builder = match command {
         Command::Get(_)
         | Command::Serve(_)
-        | Command::Matrix(MatrixCommand::Apply { .. })
-        | Command::Poly(PolyCommand::Eval { .. })
+        | Command::Matrix(MatrixCommand::Apply(_))
+        | Command::Poly(PolyCommand::Eval(_))
         | Command::Bench(_) => Builder::new_current_thread(),
         _ => Builder::new_multi_thread(),
     };
@@ -109,7 +111,7 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         Command::Sync(sync) => sync::run(sync, context).await,
         Command::Get(get) => get::run(get, context).await,
         Command::Serve(_) => unreachable!("it hears the signal itself"),
-        Command::Export { name } => query::export(&name, context).await,
+        Command::Export { name } => export::run(&name, context).await,
         Command::Status { json } => status::run(json, context).await,
         Command::Check { names, json } => check::run(&names, json, context).await,
         Command::Drop { name } => admin::drop_table(&name, context).await,
@@ -121,10 +123,17 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
         }
         Command::Invite(invite) => invite::run(invite, context).await,
         Command::Revoke { reader } => admin::revoke(&reader, context).await,
-        Command::Matrix(MatrixCommand::Load { file, target, modular, transpose, reading }) => {
+        Command::Matrix(MatrixCommand::Load {
+            file,
+            target,
+            modular,
+            transpose,
+            round,
+            reading,
+        }) => {
             let mut options = MatrixOptions::default();
             (options.read, options.audience) = (reading.options(), target.audience);
-            (options.modular, options.transpose) = (modular, transpose);
+            (options.modular, options.transpose, options.round) = (modular, transpose, round);
             load::run(
                 target,
                 false,
@@ -133,19 +142,14 @@ async fn run(command: Command, context: &Context) -> Result<(), Failure> {
             )
             .await
         }
-        Command::Matrix(MatrixCommand::Apply { name, file, json, missing_as_zero, reading }) => {
-            let vector = Vector::from_file(input(file), reading.options());
-            query::apply(&name, vector.missing_as_zero(missing_as_zero), json, context).await
-        }
+        Command::Matrix(MatrixCommand::Apply(apply)) => products::apply(apply, context).await,
         Command::Poly(PolyCommand::Load { file, target, encoding }) => {
             let mut options = PolynomialOptions::default();
             (options.encoding, options.audience) = (encoding, target.audience);
             let maker = Maker::new(move || Dataset::polynomial(input(file), &options));
             load::run(target, false, maker, context).await
         }
-        Command::Poly(PolyCommand::Eval { name, point }) => {
-            query::evaluate(&name, &point, context).await
-        }
+        Command::Poly(PolyCommand::Eval(eval)) => products::evaluate(eval, context).await,
         Command::Bench(arguments) => bench::run(arguments, context).await,
         Command::BenchChild(child) => bench::run_child(child).await,
         Command::Completions { shell } => admin::completions(shell),

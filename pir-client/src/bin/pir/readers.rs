@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::failure::Failure;
-use crate::query::to_json;
 use crate::status::scope;
+use crate::terminal::to_json;
 use crate::terminal::{Grid, grouped, last_results, note};
 
 /// Each encrypted table, with its own quota.

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::context::Context;
 use crate::failure::Failure;
 use crate::invite::with_quota;
-use crate::query::to_json;
+use crate::terminal::to_json;
 use crate::terminal::{Grid, last_results};
 
 pub(crate) async fn run(json: bool, context: &Context) -> Result<(), Failure> {

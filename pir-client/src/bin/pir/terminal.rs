@@ -164,3 +164,8 @@ impl Progress {
 fn style(template: &str) -> ProgressStyle {
     ProgressStyle::with_template(template).expect("the templates here are valid")
 }
+
+/// On one line, and safe to print.
+pub(crate) fn to_json(value: &serde_json::Value) -> String {
+    pir_datasets::internal::printable_json(&value.to_string()).into_owned()
+}

@@ -8,11 +8,13 @@ use pir_text::{Depths, Look};
 use zeroize::Zeroizing;
 
 use crate::formats::outline::Outline;
+use crate::layout::Content;
 use crate::layout::encryption::{Encryption, OwnersPart};
+use crate::layout::exact::Bound;
 use crate::layout::table::Several;
 
 /// In the order of their tags. None has a length that follows from what an update changed.
-const EXTENSIONS: [Extension; 8] = [
+const EXTENSIONS: [Extension; 10] = [
     // A kind of key that format 2 has no number for, by name.
     Extension {
         tag: 1,
@@ -94,6 +96,32 @@ const EXTENSIONS: [Extension; 8] = [
         write: |outline| outline.absent.as_ref().map(codec::encode),
         read: |outline, bytes| codec::decode(bytes).map(|absent| outline.absent = Some(absent)),
     },
+    Extension {
+        tag: 12,
+        write: |outline| match &outline.content {
+            Content::Matrix(layout) if layout.row_change > 0.0 => {
+                Some(layout.row_change.to_le_bytes().into())
+            }
+            _ => None,
+        },
+        read: |outline, bytes| {
+            let Content::Matrix(layout) = &mut outline.content else { return None };
+            layout.row_change = f64::from_le_bytes(bytes.try_into().ok()?);
+            Some(())
+        },
+    },
+    Extension {
+        tag: 14,
+        write: |outline| match &outline.content {
+            Content::Polynomial(layout) => layout.bound.as_ref().map(Bound::to_bytes),
+            _ => None,
+        },
+        read: |outline, bytes| {
+            let Content::Polynomial(layout) = &mut outline.content else { return None };
+            layout.bound = Some(Bound::from_bytes(bytes)?);
+            Some(())
+        },
+    },
 ];
 
 struct Extension {
@@ -140,7 +168,6 @@ mod tests {
     use pir_text::Match;
 
     use super::*;
-    use crate::layout::Content;
     use crate::layout::table::Layout;
 
     #[test]

@@ -244,11 +244,11 @@ impl<'a> Call<'a> {
         // have a newer version.
         let may_be_stale = at.may_be_stale;
         faults.extend(at.passed_over.drain(..).filter(|(_, fault)| {
-            may_be_stale ||
-            matches!(
-                fault,
-                Fault::Refused(_) | Fault::Link(LinkError::NotAdmitted | LinkError::Shut)
-            )
+            may_be_stale
+                || matches!(
+                    fault,
+                    Fault::Refused(_) | Fault::Link(LinkError::NotAdmitted | LinkError::Shut)
+                )
         }));
         let place =
             |link: &Link| self.manifest.outline.servers().position(|own| own.id == link.address.id);

@@ -42,7 +42,7 @@ pub(crate) struct Table {
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Reading the file (detected unless given)")]
 pub(crate) struct Reading {
-    /// csv, tsv, json, jsonl, xml, xlsx, list, hosts, adblock, dnsmasq, unbound or rpz; for a matrix, also pgs or mtx
+    /// csv, tsv, json, jsonl, xml, xlsx, list, hosts, adblock, dnsmasq, unbound or rpz; for a matrix, also pgs, mtx or npy
     #[arg(long, value_parser = format)]
     format: Option<(Format, bool)>,
     /// Such as utf-8, utf-16le, latin1 or shift_jis
@@ -57,7 +57,7 @@ pub(crate) struct Reading {
     /// What starts a comment line; repeat for more, or '' for none [default: # ; ! //]
     #[arg(long = "comment", value_name = "PREFIX", allow_hyphen_values = true)]
     comments: Option<Vec<String>>,
-    /// A workbook's sheet, by name or by number from 1, a zip's file, a JSON member or an XML element; repeat for more
+    /// A workbook's sheet, by name or by number from 1, a zip's file or an .npz's array, a JSON member or an XML element; repeat for more
     #[arg(long = "sheet", value_name = "SHEET")]
     sheets: Vec<String>,
     /// Name the columns of a file that has no header

@@ -1,6 +1,7 @@
 //! The command line, whose doc comments are its help.
 
 mod file;
+mod numbers;
 
 use std::num::NonZeroU64;
 use std::path::PathBuf;
@@ -12,6 +13,7 @@ use pir_client::{Audience, Scheme, ServerAddress, TableOptions};
 use pir_datasets::printable;
 
 use self::file::{Reading, SERVING, Table};
+pub(crate) use self::numbers::{Apply, Eval, MatrixCommand, PolyCommand};
 use crate::bench;
 use crate::context::{Context, Global};
 use crate::{invite, serve, source};
@@ -390,68 +392,6 @@ pub(crate) struct Get {
     pub(crate) csv: bool,
     #[command(flatten)]
     pub(crate) reading: Reading,
-}
-
-#[derive(Subcommand)]
-pub(crate) enum MatrixCommand {
-    /// Split a matrix into random shares, and load them onto the servers
-    #[command(after_help = "Example:\n  pir matrix load weights.csv --name risk")]
-    Load {
-        /// Rows of numbers, a Matrix Market file or a PGS Catalog scoring file; - is standard input
-        file: PathBuf,
-        #[command(flatten)]
-        target: Target,
-        /// Work on whole numbers modulo q, not on decimals in fixed point
-        #[arg(long)]
-        modular: bool,
-        /// Take the file's rows for the matrix's columns
-        #[arg(long)]
-        transpose: bool,
-        #[command(flatten)]
-        reading: Reading,
-    },
-    /// Print the exact product with a vector, privately and verified
-    #[command(
-        after_help = "Examples:\n  pir matrix apply risk genome.csv\n  seq 3 | pir matrix apply m - --json"
-    )]
-    Apply {
-        /// The matrix
-        name: String,
-        /// One number a line, label,value rows in any order, or raw genotypes; - is standard input
-        file: PathBuf,
-        /// Print one JSON object
-        #[arg(long)]
-        json: bool,
-        /// Count a label or a variant that the file lacks as 0
-        #[arg(long)]
-        missing_as_zero: bool,
-        #[command(flatten)]
-        reading: Reading,
-    },
-}
-
-#[derive(Subcommand)]
-pub(crate) enum PolyCommand {
-    /// Split a polynomial's coefficients into random shares, and load them onto the servers
-    #[command(after_help = "Example:\n  echo '5*x^2*y - 3*y + 7' | pir poly load - --name f")]
-    Load {
-        /// Sums and products, with ^ or ** for powers; - is standard input
-        file: PathBuf,
-        #[command(flatten)]
-        target: Target,
-        /// The file's encoding [default: detected]
-        #[arg(long, value_name = "NAME")]
-        encoding: Option<String>,
-    },
-    /// Print its value modulo q, privately and verified
-    #[command(after_help = "Example:\n  pir poly eval f x=2 y=-1")]
-    Eval {
-        /// The polynomial
-        name: String,
-        /// A decimal integer for each variable
-        #[arg(value_name = "VAR=VALUE", value_parser = assignment)]
-        point: Vec<(String, String)>,
-    },
 }
 
 impl Arguments {

@@ -7,7 +7,7 @@ use pir_datasets::printable;
 use serde_json::json;
 
 use crate::failure::Failure;
-use crate::query::to_json;
+use crate::terminal::to_json;
 use crate::terminal::{Grid, last_results, note};
 
 /// Prints the records of each key. It fails with [`Failure::Absent`] if one has none.

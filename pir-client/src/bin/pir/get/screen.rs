@@ -9,12 +9,10 @@ use serde_json::json;
 
 use super::records::{render, write_json};
 use super::{Output, Part};
+use crate::csv::write_row;
 use crate::failure::Failure;
-use crate::query::to_json;
+use crate::terminal::to_json;
 use crate::terminal::{counted, grouped, last_results, note};
-
-/// A spreadsheet runs a cell that starts with one of these.
-const FORMULA_MARKS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
 pub(super) struct Screen {
     file: KeyedRows,
@@ -129,25 +127,4 @@ impl Output for Screen {
             _ => Err(Failure::Unchecked),
         }
     }
-}
-
-fn write_row(out: &mut dyn Write, cells: impl IntoIterator<Item = String>) -> io::Result<()> {
-    let quoted = |cell: String| match as_text(&cell) {
-        cell if cell.contains([',', ';', '"', '\n']) => {
-            format!("\"{}\"", cell.replace('"', "\"\""))
-        }
-        cell => cell,
-    };
-    writeln!(out, "{}", Vec::from_iter(cells.into_iter().map(quoted)).join(","))
-}
-
-/// Puts an apostrophe before what would run as a formula. A spreadsheet that splits at semicolons
-/// takes no notice of the quotes here, so a cell may also start after a semicolon or a line end.
-fn as_text(cell: &str) -> String {
-    let lines = Vec::from_iter(cell.lines().map(printable)).join("\n");
-    let guard = |piece: &str| {
-        let start = piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
-        format!("{}{piece}", if start.starts_with(FORMULA_MARKS) { "'" } else { "" })
-    };
-    lines.split_inclusive([';', '\n']).map(guard).collect()
 }

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::problem::{Code, Problem};
 use super::tables::Tables;
-use crate::query::to_json;
+use crate::terminal::to_json;
 
 const KEYS: usize = 1024;
 /// What the columns of one request's keys may take, which bounds its results. Only a table that has

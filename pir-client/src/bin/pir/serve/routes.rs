@@ -20,7 +20,7 @@ use super::problem::{Code, Problem};
 use super::tables::Tables;
 use super::watch::Watch;
 use super::{lookup, range};
-use crate::query::to_json;
+use crate::terminal::to_json;
 
 const BODY_BYTES: usize = 1 << 20;
 /// A client that is cut off while it sends may never see the refusal, so this much is read first.
