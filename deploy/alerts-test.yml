@@ -4,6 +4,7 @@ rule_files: [alerts.yml]
 
 tests:
   - name: a server that is down, but not one that restarts
+    interval: 1m
     input_series:
       - { series: 'up{job="pir",instance="a"}', values: 1 0 0 0 0 }
       - { series: 'up{job="pir",instance="b"}', values: 1 1 1 0 0 }
@@ -15,6 +16,7 @@ tests:
           - { labels: 'ALERTS{alertname="PirServerDown",alertstate="firing",instance="a",job="pir",severity="critical"}', value: 1 }
 
   - name: damage
+    interval: 1m
     input_series:
       - { series: 'pir_table_damaged{instance="a",table="t"}', values: 0 1 }
       - { series: 'pir_table_damaged{instance="b",table="t"}', values: 0 0 }
@@ -26,6 +28,7 @@ tests:
             exp_annotations: { summary: "a has a damaged share. The owner must run `pir reshare t`." }
 
   - name: a small disk, and a gateway near its limit
+    interval: 1m
     input_series:
       - { series: 'pir_stored_bytes{instance="a"}', values: 5000000000x20 }
       - { series: 'pir_max_stored_bytes{instance="a"}', values: 900000000000x20 }
@@ -43,6 +46,7 @@ tests:
           - { labels: 'ALERTS{alertname="PirDiskNearLimit",alertstate="firing",instance="c",severity="warning"}', value: 1 }
 
   - name: a replica that lags, but not one that is always scraped one update earlier
+    interval: 1m
     input_series:
       - { series: 'pir_table_version{job="pir",instance="a",table="t"}', values: 100x30 }
       - { series: 'pir_table_version{job="pir",instance="b",table="t"}', values: 99+10x30 }
@@ -66,6 +70,7 @@ tests:
           - { labels: 'ALERTS{alertname="PirTableStale",alertstate="firing",job="pir",severity="warning",table="old"}', value: 1 }
 
   - name: refusals that last, and a single failed write
+    interval: 1m
     input_series:
       - { series: 'pir_refusals_total{instance="a",reason="Busy"}', values: 0+60x20 }
       - { series: 'pir_refusals_total{instance="a",reason="Full"}', values: 0x10 1x9 }

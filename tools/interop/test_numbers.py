@@ -58,12 +58,16 @@ def refusal(done):
 
 
 def decimals(rng, count, digits, places):
-    draw = (f"{rng.randint(-(10**digits), 10**digits)}e-{rng.randint(0, places)}" for _ in range(count))
+    draw = (
+        f"{rng.randint(-(10**digits), 10**digits)}e-{rng.randint(0, places)}" for _ in range(count)
+    )
     return list(map(Decimal, draw))
 
 
 def product(matrix, vector):
-    return [sum(Fraction(f) * Fraction(x) for f, x in zip(row, vector, strict=True)) for row in matrix]
+    return [
+        sum(Fraction(f) * Fraction(x) for f, x in zip(row, vector, strict=True)) for row in matrix
+    ]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -161,7 +165,9 @@ def test_a_model_loads_from_each_kind_of_file(rig):
 
     rig.pir("matrix", "apply", "m", "v.npy", "--batch", "--out", "scores.npy")
     assert np.load("scores.npy").tolist() == [[11.1]]
-    assert "itself" in refusal(rig.run("matrix", "apply", "m", "v.npy", "--batch", "--out", "v.npy"))
+    assert "itself" in refusal(
+        rig.run("matrix", "apply", "m", "v.npy", "--batch", "--out", "v.npy")
+    )
 
 
 def test_what_is_no_plain_number_is_refused_by_name_and_place(rig):

@@ -98,13 +98,12 @@ impl Owner {
         name: String,
         source: Source,
         reading: Reading,
-        (modular, transpose, round): (bool, bool, Option<u16>),
+        numbers: (bool, bool, Option<u16>),
         scheme: &str,
     ) -> PyResult<Job> {
         let mut options = MatrixOptions::default();
-        (options.read, options.modular, options.transpose) =
-            (reading.options()?, modular, transpose);
-        options.round = round;
+        options.read = reading.options()?;
+        (options.modular, options.transpose, options.round) = numbers;
         self.load_with(name, scheme, move || Dataset::matrix(source.into(), &options))
     }
 

@@ -65,7 +65,8 @@ impl Reader {
         matrix: String,
         vector: Source,
         reading: Reading,
-        (missing_as_zero, round): (bool, Option<u16>),
+        missing_as_zero: bool,
+        round: Option<u16>,
     ) -> PyResult<Job> {
         let vector = Vector::from_file(vector.into(), reading.options()?);
         let (reader, vector) =
@@ -81,7 +82,8 @@ impl Reader {
         matrix: String,
         vectors: Source,
         reading: Reading,
-        (missing_as_zero, round): (bool, Option<u16>),
+        missing_as_zero: bool,
+        round: Option<u16>,
     ) -> PyResult<Job> {
         let vectors = Vectors::from_file(vectors.into(), reading.options()?);
         let (reader, vectors) =

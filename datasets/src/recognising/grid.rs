@@ -158,7 +158,7 @@ pub(crate) struct Rows<'a> {
     finished: bool,
     /// The file's name, if it has numbers. pandas writes a missing one alone in its row as `""`.
     numbers_of: Option<String>,
-    /// The last row had a number.
+    /// The last row had a number, or was wide enough for a header.
     is_below_numbers: bool,
     last_line: u64,
     /// The first line below numbers that has only empty cells, and is not just an empty line.
@@ -231,7 +231,7 @@ impl<'a> Rows<'a> {
     fn watch_for_missing_numbers(&mut self, record: &Record) -> Result<(), Error> {
         match (record.is_blank(), record.len()) {
             (false, _) => {
-                self.is_below_numbers = record.cells().iter().any(is_number);
+                self.is_below_numbers = record.extent() > 1 || is_number(record.cell(0));
                 self.last_line = record.line;
             }
             (true, 1) if record.starts_quoted => {

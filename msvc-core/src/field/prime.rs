@@ -99,9 +99,7 @@ impl<M: Modulus> Arithmetic for Prime<M> {
         outputs: &mut [&mut [u8]],
         backend: Backend,
     ) {
-        for (input, output) in inputs.iter().zip(outputs) {
-            modular::multiply(matrix, shape, input, output, backend, reduce::<M>);
-        }
+        modular::multiply(matrix, shape, inputs, outputs, backend, reduce::<M>);
     }
 }
 

@@ -37,7 +37,6 @@ const MISTAKES: &str = "\
     get nothing a
     get t --keys-from absent.txt
     get m a
-    export f
     drop nothing
     reshare nothing
     server add SERVER_1

@@ -91,15 +91,22 @@ impl Buckets {
             inputs.push(Input::from_bytes(columns, body.split_off(..columns.div_ceil(8))?).ok()?);
         }
         if let Some(place) = place {
+            let places = Vec::from_iter((0..self.columns as u32).map(place));
+            let mut kept = Vec::new();
             for (columns, inputs) in members.iter_mut().zip(inputs.chunks_mut(each)) {
-                let kept =
-                    (0..).zip(&*columns).filter_map(|(at, &column)| Some((at, place(column)?)));
-                let (kept, places): (Vec<usize>, _) = kept.unzip();
+                kept.resize(columns.len(), 0);
+                let mut count = 0;
+                // With no branch on a place, since none could be predicted.
+                for at in 0..columns.len() {
+                    let place = places[columns[at] as usize];
+                    (kept[count], columns[count]) = (at, place.unwrap_or(0));
+                    count += usize::from(place.is_some());
+                }
+                columns.truncate(count);
                 for input in inputs {
                     let bit = |&at: &usize| input.as_bytes()[at / 8] >> (at % 8) & 1 == 1;
-                    *input = Input::from_scalars(kept.iter().map(bit));
+                    *input = Input::from_scalars(kept[..count].iter().map(bit));
                 }
-                *columns = places;
             }
         }
         let inputs = Vec::from_iter(&inputs);

@@ -15,8 +15,8 @@ use super::orders::{MESSAGE_BYTES, Order, Products};
 use super::placement::{Name, Parted};
 use crate::scan::{Answers, Queries};
 
-/// A whole number of elements in either field.
-const PIECE_BYTES: usize = 256 << 10;
+/// A whole number of elements in either field, and small enough that its buffer is used again.
+const PIECE_BYTES: usize = 32 << 10;
 /// Only for a worker that is connected and stuck. A dead one is noticed far sooner.
 const LEAST_PATIENCE: Duration = Duration::from_secs(20);
 const SLOWEST_BYTES_PER_SECOND: u64 = 20 << 20;

@@ -105,7 +105,7 @@ class _Reader(Party):
         """
         given = _numbers.operand(vector, reading, batch)
         start = self._native.apply if given.form == "vector" else self._native.apply_batch
-        job = start(matrix, given.source, given.reading, (missing_as_zero, _numbers.places(round)))
+        job = start(matrix, given.source, given.reading, missing_as_zero, _numbers.places(round))
         return job, lambda computed: shaped(computed, given.form, vector, exact)
 
     def _evaluate(self, polynomial: str, point: Mapping[str, int]) -> Call[int]:

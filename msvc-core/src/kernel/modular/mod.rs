@@ -52,35 +52,42 @@ pub(crate) fn dot(a: &[u8], b: &[u8], backend: Backend) -> Wide {
     }
 }
 
-/// Writes `matrix`·`input` to `output`, each row through `reduce`.
+/// Writes `matrix`·`inputs[i]` to `outputs[i]`, each row through `reduce`, in one pass over the matrix.
 pub(crate) fn multiply(
     matrix: &[u8],
     shape: Shape,
-    input: &[u8],
-    output: &mut [u8],
+    inputs: &[&[u8]],
+    outputs: &mut [&mut [u8]],
     backend: Backend,
     reduce: fn(&Wide) -> U256,
 ) {
-    /// A band's sums stay within the L2 cache.
+    /// A lone input's sums for a band stay within the L2 cache.
     const BAND_ROWS: usize = 4096;
+    /// A batch's block stays within the L3 cache while each input in turn goes over it, and is wide
+    /// enough to repay joining the sums.
+    const BLOCK: Shape = Shape { rows: 256, columns: 1024 };
 
-    let (matrix, input) = (matrix.as_chunks().0, input.as_chunks::<32>().0);
+    let matrix = matrix.as_chunks().0;
     let width = shape.columns.div_ceil(current_num_threads()).max(64);
-    let bands = output.as_chunks_mut::<32>().0.par_chunks_mut(BAND_ROWS).enumerate();
-    bands.for_each(|(band, output)| {
-        let rows = band * BAND_ROWS..band * BAND_ROWS + output.len();
-        let parts = matrix.par_chunks(width * shape.rows).zip(input.par_chunks(width));
-        let sums = parts
-            .map(|(columns, input)| {
+    let (band, width) = if inputs.len() > 1 { (BLOCK.rows, width.min(BLOCK.columns)) } else { (BAND_ROWS, width) };
+    for first in (0..shape.rows).step_by(band) {
+        let rows = first..shape.rows.min(first + band);
+        let block = |(at, columns): (usize, &[Element])| {
+            let part = |input: &&[u8]| {
+                let input = &input.as_chunks().0[at * width..][..columns.len() / shape.rows];
                 Part { columns, height: shape.rows, rows: rows.clone(), input }.sums(backend)
-            })
-            .reduce_with(|mut sums, more| {
-                sums.iter_mut().zip(&more).for_each(|(sum, more)| sum.add(more));
-                sums
-            });
-        let rows = output.par_iter_mut().zip(sums.unwrap_or_default()).with_min_len(256);
-        rows.for_each(|(output, sum)| *output = reduce(&sum).to_le_bytes().into());
-    });
+            };
+            Vec::from_iter(inputs.iter().map(part))
+        };
+        let sums = matrix.par_chunks(width * shape.rows).enumerate().map(block).reduce_with(|mut sums, more| {
+            sums.iter_mut().flatten().zip(more.iter().flatten()).for_each(|(sum, more)| sum.add(more));
+            sums
+        });
+        outputs.par_iter_mut().zip(sums.unwrap_or_default()).for_each(|(output, sums)| {
+            let entries = output.as_chunks_mut::<32>().0[rows.clone()].par_iter_mut().zip(sums);
+            entries.with_min_len(256).for_each(|(entry, sum)| *entry = reduce(&sum).to_le_bytes().into());
+        });
+    }
 }
 
 /// Some rows of some whole columns, and the input's entries for those columns.

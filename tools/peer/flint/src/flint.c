@@ -12,8 +12,11 @@ enum { LIMBS = 4 };
 fmpz_mat_struct *peer_matrix(const ulong *numbers, slong rows, slong columns) {
     fmpz_mat_struct *matrix = malloc(sizeof *matrix);
     fmpz_mat_init(matrix, rows, columns);
-    for (slong at = 0; at < rows * columns; at++) {
-        fmpz_set_ui_array(fmpz_mat_entry(matrix, at % rows, at / rows), numbers + LIMBS * at, LIMBS);
+    /* Row by row, so that its numbers lie in memory in the order in which it reads them. */
+    for (slong row = 0; row < rows; row++) {
+        for (slong column = 0; column < columns; column++) {
+            fmpz_set_ui_array(fmpz_mat_entry(matrix, row, column), numbers + LIMBS * (column * rows + row), LIMBS);
+        }
     }
     return matrix;
 }
