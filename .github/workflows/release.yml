@@ -23,7 +23,7 @@ jobs:
       - run: rustup default 1.95.0
       - run: .ci/install
       - run: deploy/package
-      - run: sudo .ci/image target/package/pir-*-x86_64-linux.tar.gz
+      - run: .ci/image target/package/pir-*-x86_64-linux.tar.gz
       - uses: actions/upload-artifact@v4
         with:
           name: pir

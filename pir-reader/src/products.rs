@@ -69,9 +69,9 @@ impl Reader {
             pushed.map_err(Error::from)?;
             Ok::<_, E>(vec![numbers])
         };
-        let Products { labels, mut values, largest_error, .. } =
+        let Products { labels, mut values, is_modular, largest_error, .. } =
             self.apply_all(matrix, one, &|_, _| ()).await?;
-        Ok(Product { labels, values: values.remove(0), largest_error })
+        Ok(Product { labels, values: values.remove(0), is_modular, largest_error })
     }
 
     /// Every vector is checked before any is sent.

@@ -142,8 +142,8 @@ def test_a_polynomial_has_its_true_value_or_is_refused(rig, seed):
 
 @pytest.mark.parametrize("kind", ["<f8", ">f8", ">f4", "<f2", ">i2", "<u8", "i1", "?"])
 def test_an_array_of_each_type_and_order_loads(rig, kind):
-    array = np.array([[1, 0, 3.5], [0, 7, 1]]).astype(kind)
-    exact = [[Fraction(float(x)) for x in row] for row in array]
+    array = np.array([[1, 0.1, 3.3], [0, 7, 1]]).astype(kind)
+    exact = [[Fraction(str(x + 0)) for x in row] for row in array]
     for order in "CF":
         np.save("a.npy", np.asarray(array, order=order))
         load(rig, "a.npy")
@@ -200,6 +200,11 @@ def test_what_pandas_writes_is_read_as_it_means_it_or_gets_a_word(rig):
     assert "line 3: a number is missing" in refusal(apply(rig, "v.csv"))
     pd.Series([1.0, 3.0]).to_csv("v.csv", index=False)
     assert "only because the length" in apply(rig, "v.csv").stderr
+
+    pd.Series([1, np.nan, 3]).to_excel("v.xlsx", index=False)
+    assert "line 3: a number is missing" in refusal(apply(rig, "v.xlsx"))
+    pd.Series([np.nan, 1, 3, 4], name="v").to_excel("v.xlsx", index=False)
+    assert "line 2 has only empty cells" in apply(rig, "v.xlsx").stderr
 
     frame = pd.DataFrame({"a": [0.5, 1.5], "b": [2, 3], "c": [1, 1]})
     for index, header in [(frame.index, False), (pd.Index([41, 7], name="customer"), True)]:

@@ -1,12 +1,14 @@
 //! Reads a vector or a point from each row, in the order of the columns that they are for.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::contents::matrix::dense::{has_header, is_label, mostly_labels, skip_preamble};
-use crate::contents::matrix::index::{counts_columns, starts_with_an_index};
+use crate::contents::matrix::index::{
+    counts_columns, has_numeric_names, starts_with_an_index, uncomment_header,
+};
 use crate::contents::matrix::shape::{LabelList, Shape};
 use crate::contents::matrix::{has_own_shape, read_opened};
-use crate::decoding::number::{OwnedNumber, Parser};
+use crate::decoding::number::{OwnedNumber, Parser, is_number};
 use crate::internal::KeyRule;
 use crate::limits::MAX_NUMBERS;
 use crate::readers::detect::Content;
@@ -106,8 +108,12 @@ fn read_rows<E: From<Error>>(
     mut each: impl FnMut(&[Entry]) -> Result<(), E>,
 ) -> Result<Option<(String, Vec<String>)>, E> {
     skip_preamble(&mut rows, options, notes)?;
+    if let Some(labels) = wanted.labels.filter(|_| !options.no_header) {
+        let known = HashSet::<_>::from_iter(labels.iter().map(String::as_str));
+        uncomment_header(&mut rows, |name| known.contains(name.trim()));
+    }
     let top_line = rows.ahead()[0].line;
-    let plan = Plan::of(rows.ahead(), options, wanted, &mut notes.warnings);
+    let plan = Plan::of(rows.ahead(), options, wanted, notes);
     let plan = plan.map_err(|(kind, hint)| {
         hint.into_iter().fold(kind.on_line(&notes.file, top_line), Error::hint)
     })?;
@@ -140,7 +146,7 @@ fn read_rows<E: From<Error>>(
         }
         each(&entries)?;
     }
-    match rows.empty_row {
+    match rows.gap(plan.width == 1) {
         Some(line) => Err(ErrorKind::EmptyRow.on_line(&notes.file, line).into()),
         None if count == 0 => Err(ErrorKind::Empty.in_file(&notes.file).into()),
         None => Ok(plan.label_name.map(|name| (name, labels.labels))),
@@ -192,7 +198,7 @@ impl Plan {
         rows: &[Record],
         options: &ReadOptions,
         wanted: Columns<'_>,
-        warnings: &mut Vec<Warning>,
+        Notes { reading, warnings, .. }: &mut Notes,
     ) -> Result<Self, Unfit> {
         let (top, rule) = (&rows[0], KeyRule::default());
         let labels = wanted.labels.unwrap_or_default();
@@ -214,11 +220,13 @@ impl Plan {
             || !options.no_header
                 && (has_known || has_names && !names.iter().any(|name| is_a_fraction(name)));
         let body = &rows[usize::from(is_headed)..];
-        // R writes no cell above its row labels.
-        if is_headed && !body.is_empty() && body.iter().all(|row| row.extent() == names.len() + 1) {
+        if is_headed && reading.format != Format::Xlsx && lacks_corner(top, body) {
             names.insert(0, "");
         }
         if is_headed && wanted.labels.is_some() {
+            if !options.header && names.iter().all(|name| name.len() < 4 && is_number(name)) {
+                warnings.push(Warning(Concern::DoubtfulHeader(top.line)));
+            }
             return Self::by_label(&names, place_of, options, wanted, warnings);
         }
 
@@ -234,12 +242,11 @@ impl Plan {
             let kind = ErrorKind::WrongLength { expected: wanted.len, found: width - first };
             return Err((kind, (first == 0 && width == wanted.len + 1).then_some(hint)));
         }
-        if !is_headed
-            && !options.no_header
-            && body.len() > 1
-            && (counts_columns(top, first) || names == ["0"])
-        {
-            warnings.push(Warning(Concern::CountingRow(top.line)));
+        if !is_headed && !options.no_header && body.len() > 1 {
+            let counts = counts_columns(top, first) || names == ["0"];
+            let concern = has_numeric_names(top, first).then_some(Concern::NumericLabels(top.line));
+            warnings
+                .extend(concern.or(counts.then_some(Concern::CountingRow(top.line))).map(Warning));
         }
         if first == 0 && options.row_labels.is_none() && starts_with_an_index(name, body) {
             warnings.push(Warning(Concern::IndexAsNumbers));
@@ -297,4 +304,16 @@ impl Plan {
         let label_name = has_labels.then(|| names[0].to_owned());
         Ok(Self { has_header: true, width: names.len(), label_name, cells })
     }
+}
+
+/// R writes no cell above its row labels, which are quoted, or are words, or count from 1.
+fn lacks_corner(header: &Record, body: &[Record]) -> bool {
+    let counts = (1..).zip(body).all(|(n, row): (usize, _)| row.cell(0).trim().parse() == Ok(n));
+    let has_labels = body.iter().all(|row| row.starts_quoted)
+        || mostly_labels(body)
+        || counts && header.len() > 1 && body.len() > 1;
+    has_labels
+        && header.len() == header.extent()
+        && !body.is_empty()
+        && body.iter().all(|row| row.extent() == header.len() + 1)
 }

@@ -5,6 +5,7 @@ mod genotype;
 use std::collections::HashMap;
 
 use crate::contents::matrix::dense::{is_word, skip_preamble};
+use crate::contents::matrix::index::uncomment_header;
 use crate::contents::matrix::shape::Shape;
 use crate::contents::matrix::{has_own_shape, read_opened};
 use crate::decoding::number::{OwnedNumber, Parser, is_number};
@@ -96,6 +97,9 @@ fn read_numbers(
     slots: Option<Slots<'_>>,
     notes: &mut Notes,
 ) -> Result<Vec<Entry>, Error> {
+    if let Some(slots) = slots.as_ref().filter(|_| !options.no_header && rows.ahead().len() == 1) {
+        uncomment_header(rows, |name| slots.has(name));
+    }
     let parser = Parser::new(notes.reading.delimiter);
     let mut reader = Reader { notes, options, parser, len };
     let index = first_index(rows.ahead(), options, slots.as_ref());
@@ -202,8 +206,12 @@ impl Reader<'_> {
         }
         let is_settled = self.options.header || self.options.no_header;
         if starts_with_zero && found == self.len && !is_settled {
+            if let Some(line) = rows.gap(false) {
+                return Err(ErrorKind::MissingNumber.on_line(&self.notes.file, line));
+            }
             self.notes.warnings.push(Warning(Concern::ZeroAsValue(entries[0].0.line)));
         }
+        self.notes.warnings.extend(rows.gap(false).map(|line| Warning(Concern::EmptyRow(line))));
         self.check_len(found).map_err(|error| match starts_with_zero && found == self.len + 1 {
             true => error.hint("if the first 0 is a name, as pandas writes one, add --header"),
             false => error,

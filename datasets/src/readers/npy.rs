@@ -52,7 +52,7 @@ impl Array {
         let read = match (kind.type_char(), kind.size_field()) {
             (TypeChar::Float, 8) => numbers::<f64, f64>,
             (TypeChar::Float, 4) => numbers::<f32, f32>,
-            (TypeChar::Float, 2) => numbers::<f16, f32>,
+            (TypeChar::Float, 2) => halves,
             (TypeChar::Int, 8) => numbers::<i64, i64>,
             (TypeChar::Int, 4) => numbers::<i32, i32>,
             (TypeChar::Int, 2) => numbers::<i16, i16>,
@@ -90,8 +90,7 @@ impl Array {
             }));
         }
         let (is_flat, order) = (header.shape().len() < 2, header.order());
-        let float_bits =
-            (kind.type_char() == TypeChar::Float).then_some(8 * kind.size_field().max(4));
+        let float_bits = (kind.type_char() == TypeChar::Float).then_some(8 * kind.size_field());
         let spell = read(NpyFile::with_header(header, &bytes[..]))
             .map_err(|_| fault("an entry is not of its type"))?;
         Ok(Self { rows, columns, is_flat, order, float_bits, spell })
@@ -143,6 +142,19 @@ fn numbers<T: Deserialize + Copy + 'static, Shown: From<T> + LowerExp>(
 ) -> io::Result<Spell> {
     let entries = file.into_vec::<T>()?;
     Ok(Box::new(move |index, text| _ = write!(text, "{:e}", Shown::from(entries[index]))))
+}
+
+/// Rust prints these only as wider floats. Five digits always give one back.
+fn halves(file: NpyFile<&[u8]>) -> io::Result<Spell> {
+    let entries = file.into_vec::<f16>()?;
+    Ok(Box::new(move |index, text| {
+        for places in 0..5 {
+            *text = format!("{:.places$e}", entries[index].to_f64());
+            if text.parse().map(f16::from_f64) == Ok(entries[index]) {
+                break;
+            }
+        }
+    }))
 }
 
 /// Writes an array of 64-bit floats, whose numbers come row by row.

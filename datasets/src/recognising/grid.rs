@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use crate::decoding::number::is_number;
+use super::gaps::Gaps;
+use crate::Error;
 use crate::limits::MAX_RECORD_BYTES;
-use crate::{Error, ErrorKind};
 
 /// The cells of one row, exactly as the file has them.
 #[derive(Clone, Copy)]
@@ -156,22 +156,16 @@ pub(crate) struct Rows<'a> {
     grid: Box<dyn Grid + 'a>,
     ahead: VecDeque<Record>,
     finished: bool,
-    /// The file's name, if it has numbers. pandas writes a missing one alone in its row as `""`.
-    numbers_of: Option<String>,
-    /// The last row had a number, or was wide enough for a header.
-    is_below_numbers: bool,
-    last_line: u64,
-    /// The first line below numbers that has only empty cells, and is not just an empty line.
-    pub(crate) empty_row: Option<u64>,
+    /// For a file of numbers.
+    gaps: Option<Gaps>,
 }
 
 impl<'a> Rows<'a> {
     const AHEAD: usize = 100;
 
     pub(crate) fn new(grid: Box<dyn Grid + 'a>, numbers_of: Option<String>) -> Result<Self, Error> {
-        let (ahead, finished, is_below_numbers, last_line, empty_row) = Default::default();
-        let mut rows =
-            Self { grid, ahead, finished, numbers_of, is_below_numbers, last_line, empty_row };
+        let gaps = numbers_of.map(Gaps::new);
+        let mut rows = Self { grid, ahead: VecDeque::new(), finished: false, gaps };
         let mut bytes = 0;
         while rows.ahead.len() < 4 || (rows.ahead.len() < Self::AHEAD && bytes < MAX_RECORD_BYTES) {
             let mut record = Record::default();
@@ -197,6 +191,16 @@ impl<'a> Rows<'a> {
         self.grid.caption()
     }
 
+    /// As [`Gaps::first`], once all rows have been read.
+    pub(crate) fn gap(&self, counts_lines: bool) -> Option<u64> {
+        self.gaps.as_ref()?.first(counts_lines)
+    }
+
+    /// Makes this the next row.
+    pub(crate) fn put_back(&mut self, row: Record) {
+        self.ahead.push_front(row);
+    }
+
     /// Drops `count` of the rows that are read ahead.
     pub(crate) fn skip(&mut self, count: usize) {
         self.ahead.drain(..count);
@@ -215,8 +219,8 @@ impl<'a> Rows<'a> {
     fn read_from_grid(&mut self, record: &mut Record) -> Result<bool, Error> {
         let mut after_blank = false;
         while !self.finished && self.grid.read(record)? {
-            if self.numbers_of.is_some() {
-                self.watch_for_missing_numbers(record)?;
+            if let Some(gaps) = &mut self.gaps {
+                gaps.see(record)?;
             }
             if !record.is_blank() {
                 record.after_blank = after_blank;
@@ -226,30 +230,6 @@ impl<'a> Rows<'a> {
         }
         self.finished = true;
         Ok(false)
-    }
-
-    fn watch_for_missing_numbers(&mut self, record: &Record) -> Result<(), Error> {
-        match (record.is_blank(), record.len()) {
-            (false, _) => {
-                self.is_below_numbers = record.extent() > 1 || is_number(record.cell(0));
-                self.last_line = record.line;
-            }
-            (true, 1) if record.starts_quoted => {
-                let file = self.numbers_of.as_deref().unwrap_or_default();
-                return Err(ErrorKind::MissingNumber.on_line(file, record.line));
-            }
-            (true, 1) => {}
-            // A sheet's empty row has no cells, and no line of its own.
-            (true, len) if self.is_below_numbers => {
-                self.empty_row.get_or_insert(if len == 0 {
-                    self.last_line + 1
-                } else {
-                    record.line
-                });
-            }
-            (true, _) => {}
-        }
-        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 pub(crate) mod comment;
 pub(crate) mod feed;
 pub(crate) mod first_row;
+mod gaps;
 pub(crate) mod grid;
 pub(crate) mod header;
 pub(crate) mod kind;

@@ -141,6 +141,8 @@ pub struct Product {
     pub labels: Option<Vec<String>>,
     /// The exact value of each row, in decimal.
     pub values: Vec<String>,
+    /// Whether the values are residues modulo q.
+    pub is_modular: bool,
     /// The most by which rounding the matrix or the vector can have moved a value, if either was.
     pub largest_error: Option<String>,
 }

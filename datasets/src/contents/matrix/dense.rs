@@ -31,7 +31,7 @@ pub(super) fn read<E: From<Error>>(
     let columns = layout.width - first;
     let top = &rows.ahead()[0];
     let (top_line, is_unsettled) = (top.line, layout.header.is_none() && !options.no_header);
-    if is_unsettled && first == 1 && has_numeric_names(top) {
+    if is_unsettled && first == 1 && has_numeric_names(top, 1) {
         notes.warnings.push(Warning(Concern::NumericLabels(top_line)));
     } else if is_unsettled && counts_columns(top, first) && rows.ahead().len() > 1 {
         notes.warnings.push(Warning(Concern::CountingRow(top_line)));
@@ -97,7 +97,7 @@ pub(super) fn read<E: From<Error>>(
     if market_entries == Some(count - 1) && count > 1 {
         notes.warnings.push(Warning(Concern::SizeLine(top_line)));
     }
-    notes.warnings.extend(rows.empty_row.map(|line| Warning(Concern::EmptyRow(line))));
+    notes.warnings.extend(rows.gap(false).map(|line| Warning(Concern::EmptyRow(line))));
     notes.reading.row_labels = first == 1;
     notes.reading.decimal_commas = parser.saw_decimal_commas();
     let row_labels = (first == 1).then_some(row_labels.labels);
@@ -242,7 +242,7 @@ impl Layout {
         }
         let is_named = is_label(corner) && names().all(is_label);
         // R writes no cell above its row labels.
-        if body.iter().all(|row| row.extent() == width + 1) {
+        if top.len() == width && body.iter().all(|row| row.extent() == width + 1) {
             let labels = if labelled { Labels::Words } else { Labels::Declared };
             if is_quoted || (is_named && (labelled || (is_indexed(1) && body.len() > 1))) {
                 let labels = if is_quoted { Labels::Declared } else { labels };
@@ -274,13 +274,14 @@ pub(crate) fn mostly_labels(rows: &[Record]) -> bool {
 
 /// Whether a cell is neither a number nor a mark for a missing one.
 pub(crate) fn is_label(cell: &str) -> bool {
-    const MISSING: [&str; 10] = ["", "-", "?", "NA", "N/A", "NaN", "nan", "inf", "null", "NULL"];
+    const MISSING: [&str; 10] = ["", "-", "?", "NA", "N/A", "NaN", "nan", "<NA>", "null", "NULL"];
     let cell = cell.trim();
     // Amounts such as `$5`, `12%` and `1,234.50` are faulty numbers, not names.
     let amount = cell.contains(|c: char| c.is_ascii_digit())
         && cell.chars().all(|c| c.is_ascii_digit() || "$€£%,.()' \u{a0}".contains(c));
     let sheet_error = cell.starts_with('#') && (cell.ends_with(['!', '?']) || cell == "#N/A");
-    !(is_number(cell) || MISSING.contains(&cell) || amount || sheet_error)
+    let is_infinite = ["inf", "Inf", "Infinity"].contains(&cell.trim_start_matches(['-', '+']));
+    !(is_number(cell) || is_infinite || MISSING.contains(&cell) || amount || sheet_error)
 }
 
 /// Whether a cell is a label that no slip of one key makes of a number.

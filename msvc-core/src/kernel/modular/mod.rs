@@ -69,7 +69,8 @@ pub(crate) fn multiply(
 
     let matrix = matrix.as_chunks().0;
     let width = shape.columns.div_ceil(current_num_threads()).max(64);
-    let (band, width) = if inputs.len() > 1 { (BLOCK.rows, width.min(BLOCK.columns)) } else { (BAND_ROWS, width) };
+    let (band, width) =
+        if inputs.len() > 1 { (BLOCK.rows, width.min(BLOCK.columns)) } else { (BAND_ROWS, width) };
     for first in (0..shape.rows).step_by(band) {
         let rows = first..shape.rows.min(first + band);
         let block = |(at, columns): (usize, &[Element])| {
@@ -79,13 +80,20 @@ pub(crate) fn multiply(
             };
             Vec::from_iter(inputs.iter().map(part))
         };
-        let sums = matrix.par_chunks(width * shape.rows).enumerate().map(block).reduce_with(|mut sums, more| {
-            sums.iter_mut().flatten().zip(more.iter().flatten()).for_each(|(sum, more)| sum.add(more));
-            sums
-        });
+        let sums = matrix.par_chunks(width * shape.rows).enumerate().map(block).reduce_with(
+            |mut sums, more| {
+                sums.iter_mut()
+                    .flatten()
+                    .zip(more.iter().flatten())
+                    .for_each(|(sum, more)| sum.add(more));
+                sums
+            },
+        );
         outputs.par_iter_mut().zip(sums.unwrap_or_default()).for_each(|(output, sums)| {
             let entries = output.as_chunks_mut::<32>().0[rows.clone()].par_iter_mut().zip(sums);
-            entries.with_min_len(256).for_each(|(entry, sum)| *entry = reduce(&sum).to_le_bytes().into());
+            entries
+                .with_min_len(256)
+                .for_each(|(entry, sum)| *entry = reduce(&sum).to_le_bytes().into());
         });
     }
 }

@@ -23,6 +23,10 @@ pub(crate) enum Failure {
     Server(#[from] pir_server::Error),
     #[error("cannot write the output: {0}")]
     Output(#[from] io::Error),
+    #[error(
+        "the matrix is modular, and a residue means nothing with fewer digits; leave out --digits"
+    )]
+    ShortResidue,
     #[error("cannot write {0:?}: {1}")]
     Out(PathBuf, String),
     #[error("cannot {0}: {1}")]

@@ -29,6 +29,7 @@ pub(crate) async fn apply(arguments: Apply, context: &Context) -> Result<(), Fai
     let vector = vector.missing_as_zero(missing_as_zero).round(round);
     let mut product = context.reader().await?.apply(&name, vector).await?;
     context.close().await;
+    refuse_to_shorten(product.is_modular, digits)?;
     tell_error(product.largest_error.as_deref());
     shorten(&mut product.values, digits);
     if json {
@@ -50,6 +51,7 @@ async fn apply_batch(arguments: Apply, context: &Context) -> Result<(), Failure>
     context.progress.spin("Multiplying");
     let mut products = context.reader().await?.apply_batch(&name, vectors).await?;
     context.close().await;
+    refuse_to_shorten(products.is_modular, digits)?;
     tell_error(products.largest_error.as_deref());
     products.values.iter_mut().for_each(|values| shorten(values, digits));
     if let Some(draft) = out {
@@ -111,6 +113,10 @@ fn wants_an_integer(usage: &Usage) -> bool {
 fn tell_error(largest: Option<&str>) {
     largest
         .inspect(|error| note(format_args!("Rounding has moved each result by at most {error}.")));
+}
+
+fn refuse_to_shorten(is_modular: bool, digits: Option<u16>) -> Result<(), Failure> {
+    if is_modular && digits.is_some() { Err(Failure::ShortResidue) } else { Ok(()) }
 }
 
 fn shorten(values: &mut [String], digits: Option<u16>) {
