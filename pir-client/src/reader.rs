@@ -115,7 +115,7 @@ impl Reader {
     }
 
     /// Keeps hints on a table in at most `memory` bytes, with which a lookup of a few keys reads
-    /// only a small part of it. About 100 MB for each GiB of the table make that 50 times cheaper.
+    /// only a small part of it. On a table of 1 GiB, 100 MB make that 30 to 40 times cheaper.
     ///
     /// The set-up runs in the background, and again after a merge. Ordinary queries serve meanwhile.
     /// Hints must not be copied, so do not use them in a virtual machine that may be restored
