@@ -41,10 +41,20 @@ class Reader:
     def use_hints(self, table: str, memory: int, wait: bool) -> Job[object]: ...
     def hints_progress(self, table: str) -> float: ...
     def apply(
-        self, matrix: str, vector: Source, reading: Reading, missing_as_zero: bool, round: int | None
+        self,
+        matrix: str,
+        vector: Source,
+        reading: Reading,
+        missing_as_zero: bool,
+        round: int | None,
     ) -> Job[Computed]: ...
     def apply_batch(
-        self, matrix: str, vectors: Source, reading: Reading, missing_as_zero: bool, round: int | None
+        self,
+        matrix: str,
+        vectors: Source,
+        reading: Reading,
+        missing_as_zero: bool,
+        round: int | None,
     ) -> Job[Computed]: ...
     def evaluate(self, polynomial: str, point: list[tuple[str, str]], exact: bool) -> Job[str]: ...
     def close(self) -> Job[object]: ...
