@@ -1,4 +1,11 @@
 //! Shares out connections, memory and rate, so that one reader cannot take them all.
+//!
+//! A request that is larger than half of a reader's part of the queue counts as only that half, and
+//! a reader may have one such large request at a time. A server takes four large requests at once
+//! from granted readers, four from members and eight from strangers. With buckets, each takes up to
+//! 32 MiB. Against the rate limit, a request with buckets counts as 100 keys plus a fifth of its
+//! own keys. A long list may overdraw its address's rate, and the other strangers there then wait
+//! until that is made up.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;

@@ -1,4 +1,16 @@
 //! Reads a polynomial, a term at a time.
+//!
+//! | Part | Spellings |
+//! |---|---|
+//! | Power | `x^2`, `x**2`, `x^(2)`, `x^{2}`, `x²`, `2^10` |
+//! | Product | `*`, `·`, `×`, or nothing within a line: `3x`, `x y`, `x^2y` |
+//! | Parentheses | `(x + 1)^2`, `(x + 1)(y - 1)`, `x/(2*3)` |
+//! | Coefficient | whole numbers, decimals and fractions: `0.75x`, `1.5e3`, `1e-05`, `3/4*x`, `3*x/4`, `(-3/4)x`. `1/2x` is half of `x`. |
+//! | Variable | a letter or `_`, then letters, digits and `_`, with any index: `x1`, `x_1`, `x_{10}`, `a[1,2]`, `θ`. `xy` is one variable. |
+//! | Minus | `-`, `−` |
+//! | Start and end | an optional `f =`, `f(x, y) =` or `f[x_] :=`, whose arguments are ignored, or a result's number such as `%1 =` or `(%o1)`; an optional `;` or `:` |
+//! | Comment | `#`, `//`, `/* */`, `(* *)`, and `%` at the start of a line |
+//! | Continuation | `\` at the end of a line, even inside a number |
 
 mod expansion;
 mod lexer;

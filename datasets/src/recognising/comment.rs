@@ -2,6 +2,13 @@
 //!
 //! A line that starts with a mark may still be data, as `#ff0000,red` is. Each format judges that
 //! for itself, unless the user has named the marks.
+//!
+//! | Line | Result |
+//! |---|---|
+//! | `#ff0000,red` or `;b;c`, which fits the table | a record |
+//! | `# of units,5`, which fits a table that has no banner | a record, with a warning |
+//! | `#1fan` in a list of words | skipped, with a warning |
+//! | `!bang` in a list of words whose banner does not use `!` | an item |
 
 use crate::decoding::text::{Text, count_lines, lines};
 use crate::limits::MAX_RECORD_BYTES;

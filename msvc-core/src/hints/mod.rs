@@ -9,6 +9,20 @@
 //! |---|---|---|
 //! | Set-up | the seed, and the numbers of the first hints | nothing |
 //! | A lookup | the seed, and the next unused number | a uniform column and label for each group |
+//!
+//! From a secret seed, AES-128 gives each pair of a hint's number and a group of W columns one of
+//! those columns and a side, 0 or 1.
+//!
+//! 1. In the set-up, the suppliers give the sum of side 1 for each of 56·W numbers. Some hint then
+//!    has any given column, except with probability 2⁻⁴⁰. If none has, the reader sends a uniform
+//!    request and then fails.
+//! 2. To read column c, the reader takes the first hint that has c. It lists the hint's other
+//!    columns under a random label, and a fresh random column of every remaining group, c's own
+//!    included, under the other label. The asked seats give the sum for each label. They see a
+//!    uniform column and label for each group, which a test in `choices.rs` shows by enumeration.
+//! 3. In the same round trip, the suppliers give both sides of the next unused number. The side
+//!    that has no column in c's group, with c added, takes the spent hint's place. The suppliers
+//!    see only a counter.
 
 mod choices;
 mod groups;

@@ -3,6 +3,34 @@
 //! A stream says little about progress. Its writes end in a buffer, its reads stand still behind
 //! one lost packet, and it shares a connection, which shares a link. So progress is measured in
 //! packets, on the [`Line`] and on the [`Uplink`] as a whole.
+//!
+//! Each request starts with the time-out as its allowance. Waiting uses the allowance up, and
+//! traffic earns it back, but never past the time-out. To keep going, a client must move 4 KiB a
+//! second over all its connections together, and 512 bytes a second on the connection that it waits
+//! for. Once the connection has carried twice the combined size of the request and its response,
+//! only the response's own bytes earn time, at the lower of those two rates.
+//!
+//! A server applies the same rule to a reader, with an allowance of 20 seconds and the rate of 512
+//! bytes a second. If a request arrives too slowly, the server refuses it as busy, and the reader
+//! sends it again. If a response is taken too slowly, the server cuts it off, and the reader asks
+//! once more. The owner's allowance is an hour, since an upload stands still while the owner waits
+//! for another server.
+//!
+//! These are the allowances, where T is the client's time-out:
+//!
+//! | Wait | Ends after |
+//! |---|---|
+//! | A client, for a server that sends no packet at all | T |
+//! | A client, for a server that is connected and scanning | T, and 1 s more for each 100 MB that it must scan; a scan serves 16 binary queries or 4 prime ones |
+//! | The owner, for a connected server to write to its disk | six times T, and 1 s more for each 5 MiB of a share |
+//! | A client, for a server that it can do without, such as a spare replica or the handshake of a removed server | a fifth of T, the lookup of its name included |
+//! | A reader, for a server that a version which it has used before is not on | as long again as the lookup took, from a fiftieth to a fifth of T |
+//! | The owner, for another copy of its home to publish a version that the servers have pledged | a fifth of T, and then it finishes that version itself |
+//! | A client, for a manifest of a version that other servers deny and none confirms | T |
+//! | A client, for the name of a host that it needs | the system resolver's own time-outs, and at most two minutes; this time is not counted against the server |
+//! | The owner, for a server that is lost in the middle of a long upload | twelve times T |
+//! | A server, for a handshake, and then for a member or a stranger to introduce itself | 10 s each |
+//! | An owner's command, for another on the same home | 20 minutes |
 
 use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

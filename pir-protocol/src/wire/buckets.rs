@@ -3,6 +3,12 @@
 //!
 //! A public seed puts each column into three buckets. The reader gives each column that it wants a
 //! bucket of its own, and then asks every bucket for one column, as if it were a whole matrix.
+//!
+//! A segment of d columns has m = ⌊1.6 · min(count, d)⌋ + 100 buckets. BLAKE3, keyed with the seed
+//! and given `pir 2 buckets`, yields three little-endian 32-bit numbers for each column in turn. Of
+//! these three, the number t (counted from 0) is multiplied by m − t and shifted down 32 bits, and
+//! so picks one of the buckets that the column is not yet in. A request's body is padded with zeros
+//! to ⌈3d / 8⌉ + m bytes for each share.
 
 use std::collections::VecDeque;
 

@@ -14,6 +14,10 @@
 //!
 //! A hash is stored as bytes, and its digits are cut from the text at `offset`. A counted record is
 //! a password's hash and how often it was seen, with no row.
+//!
+//! A record with several keys is stored under each, and all but the first are copies. A tombstone
+//! with an empty key deletes all older records that have no key. A counted record with no count has
+//! 0 in place of count + 1.
 
 use std::borrow::Cow;
 

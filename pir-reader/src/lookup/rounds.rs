@@ -2,6 +2,14 @@
 //!
 //! Each round asks some servers, has any newer version that they claim proved, and then decides
 //! what follows. `S` is a server.
+//!
+//! Before its first query on a manifest, a reader asks every server that it knows of, but for a
+//! spare replica that has failed it lately and could hide no version. It waits in full for a server
+//! in every seat, of which at least three must answer with a version. Under `two` both must, and so
+//! must one server outside the manifest if it knows of any. If it knows of nine servers or more and
+//! the scheme is not `nine`, it waits for three outside the manifest. The rest get a fifth of the
+//! time-out. An update that rests on such a manifest has the same servers, so they are not asked
+//! again.
 
 use std::time::Duration;
 

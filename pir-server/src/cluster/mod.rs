@@ -2,6 +2,19 @@
 //!
 //! A product is the sum of its parts' products. The gateway has the seat's identity and keeps the
 //! parts in an object store. Each worker holds some of them in memory, and has no other state.
+//!
+//! | Object | Holds |
+//! |---|---|
+//! | `state/N` | the catalog: the seat's and the owner's IDs, the gateway that wrote it, and each table's versions and unfinished uploads. N has 20 digits, and the highest counts. |
+//! | `access/RANDOM` | grants and revoked IDs |
+//! | `register` | what a folder's `register` has |
+//! | `tally/N` | what a folder's `tally/N` has |
+//! | `segments/RANDOM/part-K` | one range of columns, of each of the seat's shares in turn |
+//! | `segments/RANDOM/manifest-ID` | one reader's manifest |
+//!
+//! Each change creates the next `state/N`, on condition that the name is free. A gateway and its
+//! workers speak QUIC in the protocol's own frames, with keys derived from the cluster key. Their
+//! messages are in `orders.rs`.
 
 mod bucket;
 mod catalog;

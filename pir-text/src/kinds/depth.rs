@@ -1,4 +1,11 @@
 //! How far into a key's code an entry reaches, for a reader that must ask for each entry by itself.
+//!
+//! | Depths | An entry that has |
+//! |---|---|
+//! | 0 | a code that covers only itself |
+//! | 1 to 1,025 | that many bytes of a prefix or a phone number, or that many slashes in a URL's code |
+//! | 1,026 to 1,153 | a domain of 1 to 128 labels |
+//! | 1,154 to 1,186, and 1,187 to 1,315 | an IPv4 network of 0 to 32 bits, and an IPv6 one of 0 to 128 |
 
 use std::ops::Range;
 

@@ -7,8 +7,8 @@ use chalametpir_client::{ChalametPIRError, Client};
 use chalametpir_server::Server;
 use pir_protocol::internal::Secret;
 
-use crate::Record;
 use crate::figures::{Exchange, SetUp};
+use crate::{Record, System};
 
 /// Of its two filters, the 4-wise one makes the smaller matrix, so the server does less work.
 const ARITY: u32 = 4;
@@ -31,8 +31,10 @@ impl Chalamet {
         let download = seed.len() + hint.len() + filter.len();
         Ok((Self { server, client }, SetUp { time, download }))
     }
+}
 
-    pub fn look_up(&mut self, (key, value): &Record) -> Result<Vec<Exchange>> {
+impl System for Chalamet {
+    fn look_up(&mut self, _: usize, (key, value): &Record) -> Result<Vec<Exchange>> {
         let query = loop {
             match self.client.query(key.as_bytes()) {
                 // It refuses a small share of its own random queries, and the next is fresh.

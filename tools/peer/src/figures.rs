@@ -1,4 +1,4 @@
-//! What is measured of each system, and the table that compares the two.
+//! What is measured of each system, and the table that compares them.
 
 use std::fmt;
 use std::time::Duration;
@@ -21,6 +21,7 @@ pub struct Exchange {
 }
 
 pub struct Figures {
+    name: &'static str,
     set_up: SetUp,
     servers: usize,
     one_server: Duration,
@@ -30,9 +31,10 @@ pub struct Figures {
 }
 
 impl Figures {
-    pub fn new(set_up: SetUp, lookups: &[Vec<Exchange>]) -> Self {
+    pub fn new(name: &'static str, set_up: SetUp, lookups: &[Vec<Exchange>]) -> Self {
         let total = |lookup: &Vec<Exchange>| lookup.iter().map(|exchange| exchange.time).sum();
         Self {
+            name,
             set_up,
             servers: lookups[0].len(),
             one_server: median(lookups.iter().flatten().map(|exchange| exchange.time).collect()),
@@ -51,48 +53,34 @@ fn median(mut times: Vec<Duration>) -> Duration {
 pub struct Report {
     pub size: ByteSize,
     pub is_pinned: bool,
-    pub peer: Figures,
-    pub ours: Figures,
+    pub systems: [Figures; 3],
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { size, is_pinned, peer, ours } = self;
+        let Self { size, is_pinned, systems } = self;
         let cores =
             if *is_pinned { "one core" } else { "not pinned, so our set-up had more cores" };
         writeln!(
             f,
             "{size} of {RECORD_BYTES}-byte records; {cores}; medians of {TURNS} lookups\n"
         )?;
-        let rows = [
-            ["", "ChalametPIR", "ours", "ratio"].map(str::to_owned),
-            row("servers", peer.servers, ours.servers),
-            times("set-up", peer.set_up.time, ours.set_up.time),
-            times("server time, one server", peer.one_server, ours.one_server),
-            times("server time, all servers", peer.all_servers, ours.all_servers),
-            sizes("query, to all servers", peer.sent, ours.sent),
-            sizes("answer, from all servers", peer.received, ours.received),
-            sizes("hint or manifest", peer.set_up.download, ours.set_up.download),
-        ];
-        for [what, peer, ours, ratio] in rows {
-            let line = format!("{what:<25}{peer:>12}{ours:>12}{ratio:>9}");
-            writeln!(f, "{}", line.trim_end())?;
-        }
-        writeln!(f, "\nChalametPIR needs only one server. Ours needs several that do not collude.")
+        let mut row = |what: &str, cell: fn(&Figures) -> String| {
+            let cells = systems.iter().map(|system| format!("{:>13}", cell(system)));
+            writeln!(f, "{what:<25}{}", String::from_iter(cells))
+        };
+        row("", |one| one.name.to_owned())?;
+        row("servers", |one| one.servers.to_string())?;
+        row("set-up", |one| format!("{:.2?}", one.set_up.time))?;
+        row("server time, one server", |one| format!("{:.2?}", one.one_server))?;
+        row("server time, all servers", |one| format!("{:.2?}", one.all_servers))?;
+        row("query, to all servers", |one| bytes(one.sent))?;
+        row("answer, from all servers", |one| bytes(one.received))?;
+        row("hint or manifest", |one| bytes(one.set_up.download))?;
+        writeln!(f, "\nThe peers need only one server. Ours needs several that do not collude.")
     }
 }
 
-type Row = [String; 4];
-
-fn times(what: &str, peer: Duration, ours: Duration) -> Row {
-    let ratio = peer.div_duration_f64(ours);
-    [what.to_owned(), format!("{peer:.2?}"), format!("{ours:.2?}"), format!("{ratio:.1}")]
-}
-
-fn sizes(what: &str, peer: usize, ours: usize) -> Row {
-    row(what, ByteSize(peer as u64), ByteSize(ours as u64))
-}
-
-fn row(what: &str, peer: impl ToString, ours: impl ToString) -> Row {
-    [what.to_owned(), peer.to_string(), ours.to_string(), String::new()]
+fn bytes(count: usize) -> String {
+    ByteSize(count as u64).to_string()
 }

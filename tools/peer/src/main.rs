@@ -1,17 +1,19 @@
-//! Sets up ChalametPIR and this system on the same records, and lets their lookups take turns.
+//! Sets up ChalametPIR, YPIR and this system on the same records, and lets their lookups take turns.
 
 mod chalamet;
 mod figures;
 mod ours;
 mod timed;
+mod ypir;
 
 use anyhow::{Context, Result, ensure};
 use pir_datasets::generated_record;
 use pir_protocol::internal::ByteSize;
 
 use crate::chalamet::Chalamet;
-use crate::figures::{Figures, Report};
+use crate::figures::{Exchange, Figures, Report};
 use crate::ours::Ours;
+use crate::ypir::Ypir;
 
 const RECORD_BYTES: usize = 256;
 const USUAL_SIZE: ByteSize = ByteSize(64 << 20);
@@ -23,6 +25,11 @@ const TURNS: usize = 21;
 /// A key and its value.
 type Record = (String, String);
 
+trait System {
+    /// Looks up the record at this index and checks it. Gives each server's part in that.
+    fn look_up(&mut self, index: usize, record: &Record) -> Result<Vec<Exchange>>;
+}
+
 fn main() -> Result<()> {
     let size = size()?;
     let is_pinned = pin_to_one_core()?;
@@ -32,21 +39,29 @@ fn main() -> Result<()> {
         (0..count).map(|index| generated_record(index, RECORD_BYTES, 0)).collect();
 
     eprintln!("Setting up this system");
-    let (ours, our_set_up) = Ours::set_up(&records)?;
+    let (mut ours, our_set_up) = Ours::set_up(&records)?;
+    eprintln!("Setting up YPIR");
+    let (mut ypir, ypir_set_up) = Ypir::set_up(&records);
+    if std::env::var("ONLY").is_ok() { for i in 0..5 { let e = ypir.look_up(i * 1000, &records[i * 1000])?; eprintln!("{:?} {:?} {} {}", ypir_set_up.time, e[0].time, e[0].query, e[0].answer); } return Ok(()); }
     eprintln!("Setting up ChalametPIR, which can take half an hour at {USUAL_SIZE}");
-    let (mut peer, peer_set_up) = Chalamet::set_up(&records)?;
+    let (mut chalamet, chalamet_set_up) = Chalamet::set_up(&records)?;
 
     eprintln!("Looking up keys in turn");
-    let (mut our_lookups, mut peer_lookups) = (Vec::new(), Vec::new());
+    let mut systems: [(_, &mut dyn System, _, Vec<_>); 3] = [
+        ("ChalametPIR", &mut chalamet, chalamet_set_up, Vec::new()),
+        ("YPIR", &mut ypir, ypir_set_up, Vec::new()),
+        ("ours", &mut ours, our_set_up, Vec::new()),
+    ];
     for turn in 0..WARM_UP_TURNS + TURNS {
-        let record = &records[turn * records.len() / (WARM_UP_TURNS + TURNS)];
-        peer_lookups.push(peer.look_up(record)?);
-        our_lookups.push(ours.look_up(record)?);
+        let index = turn * records.len() / (WARM_UP_TURNS + TURNS);
+        for (_, system, _, lookups) in &mut systems {
+            lookups.push(system.look_up(index, &records[index])?);
+        }
     }
 
-    let peer = Figures::new(peer_set_up, &peer_lookups[WARM_UP_TURNS..]);
-    let ours = Figures::new(our_set_up, &our_lookups[WARM_UP_TURNS..]);
-    print!("{}", Report { size, is_pinned, peer, ours });
+    let systems = systems
+        .map(|(name, _, set_up, lookups)| Figures::new(name, set_up, &lookups[WARM_UP_TURNS..]));
+    print!("{}", Report { size, is_pinned, systems });
     Ok(())
 }
 
@@ -60,7 +75,7 @@ fn size() -> Result<ByteSize> {
 }
 
 /// A load shares, sends and writes on threads of their own. They inherit this one's core, so
-/// together they get no more of the machine than ChalametPIR's one thread does.
+/// together they get no more of the machine than a peer's one thread does.
 #[cfg(target_os = "linux")]
 fn pin_to_one_core() -> Result<bool> {
     let mut cores = rustix::thread::CpuSet::new();

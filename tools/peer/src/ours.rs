@@ -11,9 +11,9 @@ use tempfile::TempDir;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Mutex;
 
-use crate::Record;
 use crate::figures::{Exchange, SetUp};
 use crate::timed::{Log, Timed};
+use crate::{Record, System};
 
 const TABLE: &str = "records";
 const SCHEME: Scheme = Scheme::Four;
@@ -27,7 +27,7 @@ pub struct Ours {
 
 impl Ours {
     pub fn set_up(records: &[Record]) -> Result<(Self, SetUp)> {
-        // Its thread keeps the connections alive while ChalametPIR has the main one.
+        // Its thread keeps the connections alive while a peer has the main one.
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let (folder, log) = (tempfile::tempdir()?, Arc::default());
         let owner = runtime.block_on(start_servers(&folder, &log))?;
@@ -44,8 +44,10 @@ impl Ours {
         let download = log.blocking_lock().manifest_bytes;
         Ok((Self { reader, log, runtime, _folder: folder }, SetUp { time, download }))
     }
+}
 
-    pub fn look_up(&self, (key, value): &Record) -> Result<Vec<Exchange>> {
+impl System for Ours {
+    fn look_up(&mut self, _: usize, (key, value): &Record) -> Result<Vec<Exchange>> {
         let found = self.runtime.block_on(self.reader.get(TABLE, key))?;
         let is_right = matches!(&found[..], [only] if only.get("value").as_deref() == Some(value));
         ensure!(is_right, "this system gave a wrong value for {key}");

@@ -1,4 +1,16 @@
 //! Rows of numbers, with an optional header row and label column.
+//!
+//! | Part | Recognised when |
+//! |---|---|
+//! | Header | no cell of the first row is a number. It may lack the cell above the labels, as R writes it. Its labels must differ. |
+//! | Label column | no row starts with a number, or the header lacks its first cell and the labels are quoted or count from 1, as in R's `write.table` |
+//! | Both, with numbers as labels | the header starts with an empty cell, as pandas writes it. If both kinds of label are numbers, they must count from 0. |
+//!
+//! One cell alone never makes a header or a label, because it could be a mistyped number. To label
+//! a single column, write `,weight` above labelled rows. A first row such as `name,2020,2021` or
+//! `0,1,2` is a row of numbers, with a warning; `--header` makes it the header. Likewise a first
+//! column that looks like a frame's index is numbers, with a warning, and `--row-labels` or
+//! `--no-row-labels` settles it. A row of nothing but empty cells is left out, with a warning.
 
 use std::collections::HashSet;
 

@@ -1,4 +1,21 @@
 //! Works out where a JSON document keeps its records, by looking ahead without consuming.
+//!
+//! | Document | Records |
+//! |---|---|
+//! | `[{…}, {…}]`, or values one after another | the objects |
+//! | `["a", 1]` | `{"value":"a"}`, `{"value":1}` |
+//! | `{"count": 2, "towns": [{…}, {…}]}` | the one array of objects; a warning names the members left out |
+//! | `{"domains": ["a", "b"]}` | the one array, if it is the only member, is over three quarters of the text, or is named `data`, `entries`, `items`, `records`, `results` or `rows` |
+//! | `{"list": ["a.example"], "tags": ["x"]}` | the one array of domains, addresses, URLs or hashes, if it is most of the text or the table has such a kind of key |
+//! | `{"old": [{…}], "new": [{…}]}`, or several arrays for such a kind | an error: `--sheet` chooses one or more, and a warning names the rest; `--key key` reads it as key to value |
+//! | `{"a": 1, "b": {…}}` | `{"key":"a","value":1}`, `{"key":"b","value":{…}}` |
+//!
+//! An object is judged by its first 16 MiB. An object with over 40 members is read as a map from
+//! keys to values, unless one array of objects makes up most of it. A lone object is a single
+//! record if the file is JSON Lines by name or option, or if `--key` names one of its members. An
+//! array that is nested deeper gives a warning, and `--sheet data.items` reads it, through any
+//! arrays on the way. Under a kind of key, a last line of JSON Lines that lacks the key is skipped
+//! as a footer, with a warning.
 
 use super::value::{Extent, Scanner, decode_string, measure};
 use crate::decoding::text::count_lines;

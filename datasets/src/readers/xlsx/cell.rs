@@ -1,4 +1,17 @@
 //! Spells a spreadsheet cell's value as text.
+//!
+//! | Cell | Text |
+//! |---|---|
+//! | Number | the shortest decimal that gives it back: `42`, `-0.1`, `1E300` |
+//! | Whole number that is stored with all its digits | those digits, also past 2⁵³ |
+//! | Whole number with a format that pads or punctuates it, such as `00000-0000` | as shown: `01234-0056` |
+//! | Number with a per cent, currency or rounding format | the plain value, with a warning |
+//! | Time with a format such as `h:mm` | as shown: `9:05` |
+//! | Date, date and time, or time with seconds | `2024-02-29`, `2024-02-29T18:00:00`, `09:05:30`; a time that the sheet shows otherwise gives a warning |
+//! | Date before 1900, which Excel itself cannot show | as openpyxl stores it: day 0 is `1899-12-31`, and day −1 is `1899-12-29` |
+//! | Boolean, error | `TRUE`, `#N/A` |
+//! | Formula | its stored result. It is an error if there is none, or if all are 0 in a workbook that asks to be calculated. Other suspect zeros give a warning. |
+//! | Merged cells | the value in the top left one; the others are empty |
 
 use std::fmt::{self, Write};
 
