@@ -15,6 +15,7 @@ pub struct Warning(pub(crate) Concern);
 pub(crate) enum Concern {
     /// With the encoding that the text looks most like, if that is another.
     AssumedEncoding(Option<&'static str>),
+    CutUrls(u8),
     RivalDelimiter {
         chosen: u8,
         rival: u8,
@@ -97,6 +98,11 @@ impl fmt::Display for Warning {
             ),
             Concern::AssumedEncoding(None) => f.write_str(
                 "the file is not UTF-8, so it is read as Windows-1252; if letters look wrong, name its encoding with --encoding",
+            ),
+            Concern::CutUrls(delimiter) => write!(
+                f,
+                "the file is read as {}, but each line could be one URL; --format list keeps lines whole, and --delimiter settles that they are split",
+                delimiter_name(*delimiter)
             ),
             Concern::RivalDelimiter { chosen, rival } => write!(
                 f,

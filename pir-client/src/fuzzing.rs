@@ -12,8 +12,8 @@ use pir_reader::internal::{Content, CredentialFile, Envelope, GrantedContents, M
 
 use crate::host::{ServersFile, ServersWithUrls};
 use crate::owner::{
-    DroppedFile, ExtendedState, FinishedFile, KeyFile, Note, Notes, State, Terms, ledger_line,
-    parse_ledger_line,
+    DroppedFile, ExtendedState, FinishedFile, KeyFile, Note, Notes, State, StateWithEncryption,
+    Terms, ledger_line, parse_ledger_line,
 };
 use crate::sort::Sorter;
 use crate::{
@@ -24,7 +24,7 @@ use crate::{
 pub type StoredKind = (&'static str, u32, fn(&[u8]) -> Option<Vec<u8>>);
 
 /// Every kind of file that an owner or a reader keeps, but for sealed manifests.
-pub const STORED: [StoredKind; 12] = [
+pub const STORED: [StoredKind; 13] = [
     kind::<KeyFile>(),
     kind::<State>(),
     kind::<ServersFile>(),
@@ -37,6 +37,7 @@ pub const STORED: [StoredKind; 12] = [
     kind::<Note>(),
     kind::<Notes>(),
     kind::<Terms>(),
+    kind::<StateWithEncryption>(),
 ];
 
 const fn kind<T: Stored>() -> StoredKind {

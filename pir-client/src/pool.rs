@@ -123,7 +123,7 @@ impl Turn {
                 });
             }
             Some(Err(error)) => {
-                let (again, refused) = match keys_left(&error, snapshot.candidates()) {
+                let (again, refused) = match keys_left(&error, &lists, snapshot.candidates()) {
                     Some(left) => within(left, lists, replies),
                     None => (Vec::new(), replies),
                 };
@@ -163,9 +163,13 @@ fn fail(replies: Vec<Reply>, error: &Error) {
     replies.into_iter().for_each(|to| drop(to.send(Err(error.clone()))));
 }
 
-/// How many keys a quota has room for, if that is what has failed a call.
-fn keys_left(error: &Error, candidates: usize) -> Option<u64> {
+/// How many keys may be tried again, if it is their number that has failed a call.
+fn keys_left(error: &Error, lists: &[Vec<Asked>], candidates: usize) -> Option<u64> {
     let Error::Unavailable(faults) = error else { return None };
+    // A server does not say how many its rate allows.
+    if faults.iter().all(|blamed| blamed.fault == Refusal::RateLimited.into()) {
+        return Some(lists.iter().map(|list| list.len() as u64).sum::<u64>() / 2);
+    }
     let Refusal::OverQuota { left, .. } = ServerFault::over_quota(faults)? else { return None };
     Some(left / candidates as u64)
 }

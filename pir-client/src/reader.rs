@@ -229,12 +229,6 @@ impl Reader {
 pub struct Snapshot<'a>(pir_reader::Snapshot<'a>);
 
 impl Snapshot<'_> {
-    /// Takes the texts for passwords, as [`Reader::get_passwords`] does.
-    #[must_use]
-    pub fn of_passwords(self) -> Self {
-        Self(self.0.of_passwords())
-    }
-
     /// Says how many keys its parts will have in all, so that a list which would pass a quota is
     /// refused before any of it is counted.
     #[must_use]

@@ -41,6 +41,17 @@ async fn the_second_protocol_is_spoken_byte_for_byte() {
 }
 
 #[tokio::test]
+async fn the_third_protocol_is_spoken_byte_for_byte() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Running::start(&mut command(folder.path()));
+    let (owner, rest) = include_str!("fixtures/wire-3.txt").split_once("# The reader,").unwrap();
+    let (reader, owner_again) = rest.split_once("# The owner again").unwrap();
+    converse(&server.connect().await, owner).await;
+    converse(&server.connect_as(&party(1)).await, reader).await;
+    converse(&server.connect().await, owner_again).await;
+}
+
+#[tokio::test]
 async fn it_stops_cleanly_and_keeps_its_identity() {
     let folder = tempfile::tempdir().unwrap();
     let mut server = Running::start(&mut command(folder.path()));
@@ -86,13 +97,21 @@ fn a_folder_has_one_server_and_one_owner() {
 
 async fn converse(connection: &Connection, script: &str) {
     let lines: Vec<_> = script.lines().filter(|line| line.starts_with(['>', '<'])).collect();
-    assert!(lines.len() >= 8);
+    assert!(lines.len() >= 2);
     for [request, response] in lines.as_chunks().0 {
         let (mut send, mut receive) = connection.open_bi().await.unwrap();
         send.write_all(&frame(request)).await.unwrap();
         send.finish().unwrap();
-        let expected = if *response == "<" { Vec::new() } else { frame(response) };
-        assert_eq!(receive.read_to_end(1 << 10).await.unwrap(), expected, "{request}");
+        // A byte that is given as `??` differs between these two, and may be any.
+        let [zeros, ones] = ["00", "ff"].map(|any| match *response {
+            "<" => Vec::new(),
+            _ => frame(&response.replace("??", any)),
+        });
+        let mut received = receive.read_to_end(1 << 10).await.unwrap();
+        for (byte, (zero, one)) in received.iter_mut().zip(zeros.iter().zip(ones)) {
+            *byte &= !(zero ^ one);
+        }
+        assert_eq!(received, zeros, "{request}");
     }
 }
 

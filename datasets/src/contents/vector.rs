@@ -14,7 +14,8 @@ use crate::limits::MAX_NUMBERS;
 use crate::readers::detect::Content;
 use crate::readers::source::Source;
 use crate::reading::Notes;
-use crate::recognising::grid::{Record, Rows, is_blank};
+use crate::recognising::grid::{Record, is_blank};
+use crate::recognising::rows::Rows;
 use crate::warning::Concern;
 use crate::{Error, ErrorKind, Input, Place, ReadOptions, Warning};
 

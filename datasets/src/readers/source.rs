@@ -14,8 +14,10 @@ use crate::readers::xml;
 use crate::reading::{Notes, Part};
 use crate::recognising::comment::{Comments, Marks};
 use crate::recognising::feed::{BadRows, Feed, Policy};
-use crate::recognising::grid::{Grid, Rows};
+use crate::recognising::grid::Grid;
+use crate::recognising::kind::Kind;
 use crate::recognising::opening::Opening;
+use crate::recognising::rows::Rows;
 use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, Format, Input, ReadOptions, Reading, Warning};
 
@@ -127,6 +129,15 @@ impl Body {
     }
 }
 
+/// Whether each line could as well be one URL, as `http://a.example/x;id=1` is. A header rules that out.
+fn may_cut_urls(opening: &Opening<'_>, dialect: Dialect) -> bool {
+    let is_split = |line: &&str| line.contains(char::from(dialect.delimiter));
+    dialect.columns > 1
+        && opening.lines.iter().any(is_split)
+        && opening.lines.first().is_some_and(|first| Kind::of(first).is_identifier())
+        && opening.mostly(50, |line| Kind::of(line) == Kind::Url)
+}
+
 fn open_text(
     mut text: Text,
     mut options: ReadOptions,
@@ -150,6 +161,10 @@ fn open_text(
         (notes.reading.delimiter, notes.reading.keyed) = (Some(delimiter), keyed);
         let rival = rival.map(|rival| Concern::RivalDelimiter { chosen: delimiter, rival });
         notes.warnings.extend(rival.map(Warning));
+        let is_guessed = options.delimiter.is_none() && options.columns.is_none();
+        if is_guessed && dialect.is_some_and(|dialect| may_cut_urls(&opening, dialect)) {
+            notes.warnings.push(Warning(Concern::CutUrls(delimiter)));
+        }
     }
     let layout = dialect.map(|dialect| Layout::of(&opening, dialect, options.columns));
     let bad_rows = BadRows::new(match content {

@@ -7,8 +7,9 @@ use crate::key::bare_name;
 use crate::limits::MAX_COLUMNS;
 use crate::reading::Notes;
 use crate::recognising::first_row::FirstRow;
-use crate::recognising::grid::{Record, Rows, is_blank, mode};
+use crate::recognising::grid::{Record, is_blank, mode};
 use crate::recognising::kind::Kind;
+use crate::recognising::rows::Rows;
 use crate::warning::{Concern, Lines};
 use crate::{Error, ErrorKind, Format, KeyOptions, ReadOptions, Warning};
 

@@ -9,4 +9,5 @@ pub(crate) mod header;
 pub(crate) mod kind;
 pub(crate) mod opening;
 pub(crate) mod range;
+pub(crate) mod rows;
 pub(crate) mod unsplit;

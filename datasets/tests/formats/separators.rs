@@ -110,3 +110,19 @@ fn keys_that_look_like_unsplit_lines_get_a_warning() {
         assert_eq!(read_as("t", content, |o| o.format = Some(Format::List)).warnings(), "");
     }
 }
+
+#[test]
+fn a_split_that_may_cut_urls_gets_a_warning() {
+    let urls = "http://a.test/x;id=1\nhttp://b.test/\nhttp://c.test/y;id=2\n";
+    assert_has(read("t.txt", urls).warnings(), "could be one URL; --format list");
+    let whole = read_as("t.txt", urls, |options| options.format = Some(Format::List));
+    assert_eq!(
+        (whole.warnings(), whole.keys),
+        (String::new(), Vec::from_iter(urls.lines().map(String::from)))
+    );
+    for plain in
+        ["url,why\nhttp://a.test/x,spam\n", "http://a.test/x\tspam\nhttp://b.test/\tscam\n"]
+    {
+        assert_eq!(read("t.txt", plain).warnings(), "");
+    }
+}

@@ -95,11 +95,6 @@ impl Setup {
 }
 
 impl Hints {
-    /// The groups that they are on.
-    pub fn groups(&self) -> Groups {
-        self.groups
-    }
-
     /// How many lookups have spent a hint, and have not been settled.
     pub fn unsettled(&self) -> usize {
         self.unsettled.len()

@@ -205,7 +205,13 @@ impl Owner {
             true => Request::ManifestOf { table, version },
             false => Request::Manifest { table },
         };
-        let (_, mut body) = link.ask(&request, &[], Duration::ZERO).await?;
+        let (response, mut body) = link.ask(&request, &[], Duration::ZERO).await?;
+        // A server of the first release gives its newest, which a load may have just replaced.
+        if let Response::Manifest(current) = response
+            && current > version
+        {
+            return Err(Refusal::OtherVersion { current }.into());
+        }
         let sealed =
             body.read(body.remaining().min(limits::MANIFEST_BYTES as u64) as usize).await?;
         Manifest::open(&sealed, envelope, self.id(), &Role::Granted(self.identity.secret().clone()))

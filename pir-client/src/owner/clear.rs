@@ -83,7 +83,13 @@ async fn clear(link: &Link, edit: &Edit, knows_quotas: bool) -> Result<Report, F
     let admitted = match is_removed {
         true => {
             let mut list = edit.state.access_list();
-            list.grants.retain(|_, grant| knows_quotas || grant.quota.is_none());
+            // An older server must still learn of a narrower scope. Should it be upgraded, the true
+            // grant has the higher revision.
+            for grant in list.grants.values_mut().filter(|_| !knows_quotas) {
+                if grant.quota.take().is_some() {
+                    grant.revision = grant.revision.saturating_sub(1);
+                }
+            }
             link.change(&Request::Admit(list), &[]).await
         }
         false => Ok(()),

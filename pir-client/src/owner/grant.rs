@@ -219,6 +219,7 @@ fn next_revision(keys: &[ReaderEntry], reports: &[Report]) -> u64 {
     let own = keys.iter().map(|key| key.grant.revision);
     let last = own.chain(reported.filter(|&revision| revision < MOST_REPORTED_REVISION)).max();
     let now = UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64);
-    // By a random step, so that two homes do not give one revision to two scopes.
-    last.unwrap_or(0).max(now).saturating_add(fresh_rng().random_range(1..1 << 16))
+    // By a random step, so that two homes do not give one revision to two scopes. It leaves
+    // one free, for the same grant without its quota.
+    last.unwrap_or(0).max(now).saturating_add(fresh_rng().random_range(2..1 << 16))
 }

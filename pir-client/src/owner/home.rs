@@ -62,6 +62,36 @@ impl Stored for ExtendedState {
     const FORMAT: u32 = 2;
 }
 
+/// The same again while a table is encrypted, with the names of those, so that no earlier release
+/// can load plain records in their place.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StateWithEncryption(ExtendedState, BTreeSet<TableName>);
+
+impl Stored for StateWithEncryption {
+    const KIND: &str = State::KIND;
+    const FORMAT: u32 = 3;
+}
+
+impl From<ExtendedState> for State {
+    fn from(ExtendedState(mut state, audiences, web_urls): ExtendedState) -> Self {
+        web_urls.restore(state.addresses());
+        for (table, audience) in audiences {
+            state.table(&table).live.iter_mut().for_each(|live| live.audience = audience);
+        }
+        state
+    }
+}
+
+impl From<StateWithEncryption> for State {
+    fn from(StateWithEncryption(extended, encrypted): StateWithEncryption) -> Self {
+        let mut state = Self::from(extended);
+        for table in encrypted {
+            state.table(&table).live.iter_mut().for_each(|live| live.is_encrypted = true);
+        }
+        state
+    }
+}
+
 /// The file `dropped`: each table that was ever dropped, with the version up to which it was.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct DroppedFile(BTreeMap<TableName, Version>);
@@ -127,12 +157,21 @@ pub(super) struct Live {
     /// It is stored apart, in [`ExtendedState`].
     #[serde(skip)]
     pub(super) audience: Audience,
+    /// And this in [`StateWithEncryption`].
+    #[serde(skip)]
+    pub(super) is_encrypted: bool,
 }
 
 impl Live {
     pub(super) fn new(version: Version, outline: &Outline) -> Self {
-        let (scheme, kind) = (outline.geometry.scheme(), outline.content.kind());
-        Self { version, scheme, kind, seats: outline.seats.clone(), audience: outline.audience() }
+        Self {
+            version,
+            scheme: outline.geometry.scheme(),
+            kind: outline.content.kind(),
+            seats: outline.seats.clone(),
+            audience: outline.audience(),
+            is_encrypted: outline.encryption().is_some(),
+        }
     }
 
     pub(super) fn is_on(&self, server: Id) -> bool {
@@ -259,24 +298,17 @@ impl Home {
 
     pub(super) fn state(&self) -> Result<State, FileError> {
         let path = self.0.join("state");
-        // One reading, since another process may replace the file with one of the other format.
+        // One reading, since another process may replace the file with one of another format.
         let bytes = match disk::read(&path, STATE_BYTES).map(Zeroizing::new) {
             Err(error) if error.is_missing() => return Ok(State::default()),
             bytes => bytes?,
         };
         let state = match stored::from_bytes(&bytes) {
+            Err(Problem::Newer(ExtendedState::FORMAT)) => {
+                stored::from_bytes::<ExtendedState>(&bytes).map(State::from)
+            }
             Err(Problem::Newer(_)) => {
-                stored::from_bytes(&bytes).map(|ExtendedState(mut state, audiences, web_urls)| {
-                    web_urls.restore(state.addresses());
-                    for (table, audience) in audiences {
-                        state
-                            .table(&table)
-                            .live
-                            .iter_mut()
-                            .for_each(|live| live.audience = audience);
-                    }
-                    state
-                })
+                stored::from_bytes::<StateWithEncryption>(&bytes).map(State::from)
             }
             state => state,
         };
@@ -333,11 +365,15 @@ impl Edit {
         let open = self.state.live().filter(|(_, live)| live.audience != Audience::Granted);
         let audiences = BTreeMap::from_iter(open.map(|(name, live)| (name.clone(), live.audience)));
         let web_urls = WebUrls::of(self.state.addresses().map(|server| &*server));
-        match audiences.is_empty() && web_urls.is_empty() {
-            true => self.write("state", &self.state).await,
-            false => {
-                self.write("state", &ExtendedState(self.state.clone(), audiences, web_urls)).await
-            }
+        let encrypted = self.state.live().filter(|(_, live)| live.is_encrypted);
+        let encrypted = BTreeSet::from_iter(encrypted.map(|(name, _)| name.clone()));
+        if audiences.is_empty() && web_urls.is_empty() && encrypted.is_empty() {
+            return self.write("state", &self.state).await;
+        }
+        let extended = ExtendedState(self.state.clone(), audiences, web_urls);
+        match encrypted.is_empty() {
+            true => self.write("state", &extended).await,
+            false => self.write("state", &StateWithEncryption(extended, encrypted)).await,
         }
     }
 

@@ -57,14 +57,13 @@ impl Owner {
             }
         }
         let losses = self.losses(&edit, &table, &outline, dataset.max_shrink).await?;
-        let is_encrypted = outline.encryption().is_some();
+        let source = self.source(&table);
+        // Beforehand, since a later command may have to finish this load.
+        notes.iter().try_for_each(|notes| source.prepare(notes))?;
         let replacement = Replacement { table: &table, base: None, outline, note: None };
         let loaded = self.replace_with(&mut edit, replacement, dataset.entries).await?;
         self.home.unreported(&table).clear()?;
-        self.source(&table).replace(notes)?;
-        if is_encrypted {
-            self.source(&table).mark_encrypted()?;
-        }
+        source.clear_but(notes.as_ref())?;
         losses.into_iter().for_each(|loss| self.options.caution(loss));
         Ok(loaded)
     }
@@ -144,7 +143,7 @@ impl Owner {
             }
         }
         self.home.unreported(&table).clear()?;
-        self.source(&table).replace(None)?;
+        self.source(&table).clear_but(None)?;
         let mut faults = Vec::new();
         for _ in 0..DROPS {
             let up_to = self.next_version(&mut edit, &table, &currents(&table, &links).await).await;

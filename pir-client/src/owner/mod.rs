@@ -44,7 +44,9 @@ pub use credentials::CredentialStatus;
 pub use disagreement::Disagreement;
 use futures_util::future::join_all;
 #[cfg(fuzzing)]
-pub(crate) use home::{DroppedFile, ExtendedState, FinishedFile, KeyFile, State};
+pub(crate) use home::{
+    DroppedFile, ExtendedState, FinishedFile, KeyFile, State, StateWithEncryption,
+};
 use home::{Edit, Home, Pending};
 #[cfg(fuzzing)]
 pub(crate) use ledger::{Terms, line as ledger_line, parse as parse_ledger_line};

@@ -30,7 +30,7 @@ impl Owner {
             Seen::Manifest(old) if live.is_none_or(|live| old.version >= live.version) => {
                 is_live(&old) && old.outline.encryption().is_some()
             }
-            _ => live.is_some() && self.source(table).is_marked_encrypted(),
+            _ => live.is_some_and(|live| live.is_encrypted),
         };
         if was_encrypted && new.encryption.is_none() {
             return Err(Usage::EncryptionUnnamed(table.clone()).into());

@@ -88,7 +88,8 @@ impl Owner {
         // Only scheme two gives one server every share, and that table is public unless it is encrypted.
         let is_whole =
             |live: &Live| live.scheme == Scheme::Two && live.audience != Audience::Public;
-        let harmless = usize::from(!edit.state.live().any(|(_, live)| is_whole(live)));
+        let harmless =
+            usize::from(knows_tables && !edit.state.live().any(|(_, live)| is_whole(live)));
         let is_in_force =
             ids.len() <= harmless || (knows_tables && !edit.state.may_have_a_table(&ids));
         // All that could be found is revoked, but a damaged line may have been one more.

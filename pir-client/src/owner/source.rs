@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
+use data_encoding::HEXLOWER;
 use pir_datasets::ReadOptions;
 use pir_protocol::internal::stored::{FileError, Stored};
 use pir_protocol::internal::{Secret, disk};
@@ -31,7 +32,7 @@ pub(super) struct Source {
     secret: Secret,
 }
 
-/// The file `source`.
+/// The file `source-LOAD`.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Notes {
     /// The load that they are of. Another copy of the home may have loaded the name since.
@@ -85,35 +86,28 @@ impl Source {
     /// Those of this load of the table, or else blank ones.
     pub(super) fn notes(&self, layout: &Layout) -> Result<Notes, FileError> {
         let blank = Notes::new(layout, &ReadOptions::default());
-        let notes = disk::load::<Notes>(&self.folder.join(Notes::KIND))?;
-        Ok(notes.filter(|notes| notes.load == blank.load).unwrap_or(blank))
+        Ok(disk::load(&self.folder.join(blank.file_name()))?.unwrap_or(blank))
     }
 
     pub(super) fn save(&self, notes: &Notes) -> Result<(), FileError> {
-        disk::save(&self.create()?.join(Notes::KIND), notes)
+        disk::save(&self.create()?.join(notes.file_name()), notes)
     }
 
-    /// For when the name is loaded, with the notes of that load if it is a table's, or dropped.
-    /// Notes that a sync has made for the same load stay.
-    pub(super) fn replace(&self, new: Option<Notes>) -> Result<(), FileError> {
-        let old = disk::load::<Notes>(&self.folder.join(Notes::KIND)).ok().flatten();
-        if old.is_some_and(|old| new.as_ref().is_some_and(|new| new.load == old.load)) {
-            return Ok(());
-        }
+    /// Saves the notes of a load to come, unless they are blank or a sync has made its own.
+    pub(super) fn prepare(&self, notes: &Notes) -> Result<(), FileError> {
+        let is_saved = self.folder.join(notes.file_name()).exists();
+        if is_saved || notes.reading == Reading::default() { Ok(()) } else { self.save(notes) }
+    }
+
+    /// For when the name has been loaded, with the notes of that load if it is a table's, or dropped.
+    pub(super) fn clear_but(&self, notes: Option<&Notes>) -> Result<(), FileError> {
         // The lock stays, since a sync may hold it.
-        for ((), path) in disk::list(&self.folder, |name| (name != "lock").then_some(()))? {
+        let kept = notes.map(Notes::file_name);
+        let is_stale = |name: &str| name != "lock" && Some(name) != kept.as_deref();
+        for ((), path) in disk::list(&self.folder, |name| is_stale(name).then_some(()))? {
             std::fs::remove_file(&path).map_err(FileError::at(&path))?;
         }
-        new.filter(|new| new.reading != Reading::default()).map_or(Ok(()), |new| self.save(&new))
-    }
-
-    /// It outlasts the cache and the servers, so that no reload after their loss opens the table.
-    pub(super) fn mark_encrypted(&self) -> Result<(), FileError> {
-        disk::write(&self.create()?.join("encrypted"), &[])
-    }
-
-    pub(super) fn is_marked_encrypted(&self) -> bool {
-        self.folder.join("encrypted").exists()
+        Ok(())
     }
 
     pub(super) fn has_copy(&self) -> bool {
@@ -172,6 +166,10 @@ impl Notes {
     pub(super) fn new(layout: &Layout, options: &ReadOptions) -> Self {
         let (load, reading) = (*layout.hash_secret.derive("pir 3 load"), Reading::default());
         Self { load, reading: reading.under(options), max_shrink: None, applied: None }
+    }
+
+    fn file_name(&self) -> String {
+        format!("{}-{}", Self::KIND, HEXLOWER.encode(&self.load[..16]))
     }
 }
 

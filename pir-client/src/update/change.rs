@@ -285,6 +285,7 @@ impl Change {
     pub(crate) fn count(&self) -> Result<Counts, Error> {
         let (mut counts, mut cursor, mut group) =
             (Counts::default(), self.records.cursor()?, Default::default());
+        let mut clears_keyless = false;
         while let Some(place) = cursor.peek().cloned() {
             cursor.read_group(&place, &mut group)?;
             let keys = |is_deleted| {
@@ -300,6 +301,11 @@ impl Change {
             counts.keys += put.len() as u64;
             counts.records += keys(false).count() as u64;
             counts.deleted += deleted.len() as u64;
+            clears_keyless |= keys(true).any(<[u8]>::is_empty);
+        }
+        // The records that have no key count as one, where their deletion is all that happens.
+        if clears_keyless && counts.records + counts.deleted == 0 {
+            counts.deleted = 1;
         }
         Ok(counts)
     }

@@ -135,6 +135,16 @@ fn a_home_from_before_a_load_does_not_take_a_revocation_for_done() {
 }
 
 #[test]
+fn nor_does_it_if_one_server_that_misses_it_may_have_a_whole_table() {
+    let mut rig = Rig::new(2);
+    rig.grant("alice");
+    copy_folder(&rig.path("home"), &rig.path("old"));
+    rig.load_with(Edition(1), "--scheme two --encrypt-records");
+    rig.nodes[1].kill();
+    assert!(rig.run("--home old revoke alice --timeout 2").fails(4).contains("NOT in force"));
+}
+
+#[test]
 fn a_home_from_a_back_up_reaches_later_servers_and_tells_of_later_readers() {
     let mut rig = Rig::new(4);
     rig.load(Edition(1));

@@ -11,6 +11,7 @@ use crate::rig::{Cluster, Node, Outcome, Rig, binaries, copy_folder};
 
 /// The credential and the manifests name these ports, so the tests take turns at them.
 const PORTS: [u16; 4] = [24401, 24402, 24403, 24404];
+const REPLICA_PORT: u16 = 24405;
 static TURN: Mutex<()> = Mutex::new(());
 
 /// A copy of the fixtures, and its owner's ID.
@@ -89,9 +90,9 @@ fn a_newer_format_is_refused_and_left_as_it_is() {
     for (name, run) in cases {
         let old = fs::read(rig.path(name)).unwrap();
         let mut newer = old.clone();
-        newer[old.iter().position(|&byte| byte == b'\n').unwrap() - 1] = b'3';
+        newer[old.iter().position(|&byte| byte == b'\n').unwrap() - 1] = b'4';
         rig.write(name, &newer);
-        assert!(run().fails(2).contains("format 3, which is newer"), "{name}");
+        assert!(run().fails(2).contains("format 4, which is newer"), "{name}");
         assert_eq!(fs::read(rig.path(name)).unwrap(), newer);
         rig.write(name, old);
     }
@@ -128,14 +129,7 @@ fn format_2_opens_whole_and_can_be_changed() {
     cluster.start_worker(0);
     rig.nodes.push(cluster.gateway_on(PORTS[3], "gateway"));
 
-    let values = |reader: &str, words: &str| {
-        let outcome = rig.run_as(reader, &format!("--timeout 30 get {words} --json"));
-        assert!(matches!(outcome.status, Some(0 | 1)), "{}", outcome.stderr);
-        let found: Vec<serde_json::Value> =
-            outcome.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-        let records = found.iter().flat_map(|line| line["records"].as_array().unwrap());
-        Vec::from_iter(records.map(|record| record["value"].as_str().unwrap().to_owned())).join(" ")
-    };
+    let values = |reader: &str, words: &str| values(&rig, reader, words);
     let many = Vec::from_iter((0..200).map(|n| format!("k{n}"))).join(" ");
     let all = Vec::from_iter((2..200).map(|n| format!("v{n}"))).join(" ");
     // With the manifests that they have cached, and then with none.
@@ -165,4 +159,87 @@ fn format_2_opens_whole_and_can_be_changed() {
     assert_eq!(values("carol", "members k2 k3") + &values("alice", "updated k2"), "v3v2");
     rig.run("revoke carol").ok();
     rig.run_as("carol", "get members k3").fails(4);
+}
+
+#[test]
+fn format_3_opens_whole_and_can_be_changed() {
+    let _turn = TURN.lock();
+    let (mut rig, owner) = copy_fixtures(3);
+    for (number, port) in [1, 2, 3, 5].into_iter().zip([PORTS[0], PORTS[1], PORTS[2], REPLICA_PORT])
+    {
+        rig.nodes.push(Node::start_on(port, rig.path(&format!("server-{number}")), &owner, &[]));
+    }
+    let mut cluster = Cluster::in_a_folder(&rig, "cluster");
+    cluster.owner = owner;
+    cluster.start_worker(0);
+    assert!(cluster.failed_gateway("old-gateway", "key").contains("replaced"));
+    rig.nodes.push(cluster.gateway_on(PORTS[3], "gateway"));
+
+    // With the manifests that they have cached, and then with none.
+    for _ in 0..2 {
+        for (words, expected) in [
+            ("hashes 0xD41D8CD98F00B204E9800998ECF8427E", "empty"),
+            ("codes q99.1", "rare"),
+            ("names holder,pat patty", "listed listed"),
+            ("phones 0044(0)7000-123456", "mobile"),
+            ("threats hxxp://a.bad[.]example/x ok.bad.example 192.0.2.5", "phishing botnet"),
+            ("ranges 10.0.0.6 10.0.0.7", "inside"),
+            ("lagging k0 k1 k2", "changed v2"),
+            ("sealed k0 k1 k2", "changed v2"),
+        ] {
+            assert_eq!(values(&rig, "alice", words), expected, "{words}");
+        }
+        assert_eq!(values(&rig, "carol", "paid www.spy.example"), "spying");
+        assert!(rig.run_as("alice", "get passwords --passwords password").ok().contains("9545824"));
+        for reader in ["alice", "carol"] {
+            fs::remove_dir_all(rig.path(&format!("home-{reader}"))).unwrap();
+        }
+    }
+    rig.write("v.csv", "3\n1\n");
+    let product = rig.run_as("alice", "matrix apply rounded v.csv");
+    assert!(product.ok() == "2.99\n" && product.stderr.contains("at most"), "{product:?}");
+    assert_eq!(rig.run_as("alice", "poly eval halves x=1.5 --exact").ok(), "-1.875\n");
+    rig.run_as("revoked", "get codes q991").fails(4);
+
+    // The servers' counts are of a day that is still to come, so they stand.
+    let readers = rig.run("--timeout 30 readers --json").json();
+    let carol = readers.iter().find(|reader| reader["name"] == "carol").unwrap();
+    assert_eq!(carol["today"], json!([{ "table": "paid", "quota": 4, "used": 3 }]));
+    assert!(rig.run_as("carol", "get paid a.example b.example").fails(4).contains("1 left"));
+
+    // This finishes the update that was killed, and brings the replica up to date.
+    rig.write("row.csv", "key,value\nk,b\n");
+    assert!(
+        rig.run("--timeout 30 update rows row.csv --header").stderr.contains("not appended again")
+    );
+    assert_eq!(rig.run("export rows").json().len(), 3);
+    rig.run("status");
+    let problems = rig.run("check --json").stdout;
+    let problems = &serde_json::from_str::<serde_json::Value>(&problems).unwrap()["problems"];
+    assert_eq!(problems.as_array().unwrap().len(), 1, "{problems}");
+    assert_eq!([&problems[0]["table"], &problems[0]["problem"]], ["spoiled", "damaged"]);
+
+    rig.write("feed", "bad.example;phishing\nspy.example;spying\nnew.example;new\n");
+    assert_eq!(rig.run("sync paid feed --json").json()[0]["keys"], 1);
+    assert!(
+        rig.run("load feed --name paid --audience members").fails(2).contains("--encrypt-records")
+    );
+    rig.run("reshare --all").ok();
+    rig.run("check").ok();
+    assert_eq!(
+        values(&rig, "carol", "paid new.example") + &values(&rig, "alice", "sealed k1"),
+        "newchanged"
+    );
+    rig.run("revoke carol").ok();
+    assert!(rig.run("get gone k").fails(2).contains("gone"));
+}
+
+/// The column `value` of every record that `pir get` finds.
+fn values(rig: &Rig, reader: &str, words: &str) -> String {
+    let outcome = rig.run_as(reader, &format!("--timeout 30 get {words} --json"));
+    assert!(matches!(outcome.status, Some(0 | 1)), "{}", outcome.stderr);
+    let found: Vec<serde_json::Value> =
+        outcome.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let records = found.iter().flat_map(|line| line["records"].as_array().unwrap());
+    Vec::from_iter(records.map(|record| record["value"].as_str().unwrap().to_owned())).join(" ")
 }

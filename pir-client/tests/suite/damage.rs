@@ -50,7 +50,7 @@ fn a_server_finds_a_flipped_bit_and_nobody_is_called_a_liar() {
     });
     flip(&share, bits(&share) - 1);
     until(is_damaged);
-    assert!(rig.nodes[4].log().contains("a share is damaged"));
+    until(|| rig.nodes[4].log().contains("a share is damaged"));
 
     rig.nodes[4].restart();
     assert!(is_damaged());

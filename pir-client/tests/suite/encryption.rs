@@ -303,6 +303,10 @@ fn a_plain_reload_is_refused_even_once_the_cache_and_the_servers_have_lost_the_t
         node.restart();
     }
     assert!(rig.run("load t.csv --name t").fails(2).contains("add --encrypt-records"));
+    // Earlier releases refuse such a home, so they cannot load plain records either.
+    let format = || fs::read(rig.path("home/state")).unwrap()["pir state ".len()];
+    assert_eq!(format(), b'3');
     rig.run("drop t").ok();
     rig.load(Edition(2));
+    assert_eq!(format(), b'1');
 }

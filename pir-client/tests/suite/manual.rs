@@ -3,16 +3,37 @@
 //! In a `console` block, a line that starts with `$ ` is a command, `> ` continues it, and the
 //! other lines are what it prints. Each page runs in one shell, in an empty folder.
 
-use std::path::Path;
+use std::fs::read_to_string;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crate::rig::{Outcome, Publisher, Rig, binaries, free_port};
+use crate::rig::{Outcome, Publisher, Rig, binaries, files, free_port};
 
 const MARK: &str = "--- next command ---\n";
 
 #[test]
 fn the_readme_is_true() {
     follow("README.md", &Rig::new(0));
+}
+
+#[test]
+fn the_guide_to_a_breach_check_is_true() {
+    follow("docs/guides/breach-check.md", &Rig::new(4));
+}
+
+#[test]
+fn the_guide_to_a_public_blocklist_is_true() {
+    follow("docs/guides/blocklist.md", &Rig::new(4));
+}
+
+#[test]
+fn the_guide_to_a_paid_feed_is_true() {
+    follow("docs/guides/paid-feed.md", &Rig::new(4));
+}
+
+#[test]
+fn the_guide_to_screening_is_true() {
+    follow("docs/guides/screening.md", &Rig::new(4));
 }
 
 #[test]
@@ -26,28 +47,8 @@ fn the_page_on_updates_is_true() {
 }
 
 #[test]
-fn the_page_on_audiences_is_true() {
-    follow("docs/audiences.md", &Rig::new(4));
-}
-
-#[test]
 fn the_page_on_matching_is_true() {
     follow("docs/matching.md", &Rig::new(4));
-}
-
-#[test]
-fn the_page_on_serving_is_true() {
-    follow("docs/serving.md", &Rig::new(4));
-}
-
-#[test]
-fn the_page_on_syncing_is_true() {
-    follow("docs/syncing.md", &Rig::new(4));
-}
-
-#[test]
-fn the_page_on_encryption_is_true() {
-    follow("docs/encryption.md", &Rig::new(2));
 }
 
 #[test]
@@ -63,12 +64,43 @@ fn the_page_on_leaks_is_true() {
 #[test]
 #[ignore = "it needs NumPy"]
 fn the_guide_to_a_secret_model_is_true() {
-    follow("docs/models.md", &Rig::new(4));
+    follow("docs/guides/secret-model.md", &Rig::new(4));
+}
+
+#[test]
+fn every_link_leads_to_a_file_and_to_its_heading() {
+    let tops = ["README", "CHANGELOG", "SECURITY", "CONTRIBUTING"].map(String::from).into_iter();
+    let others =
+        ["bindings/python", "bindings/web", "deploy/helm"].map(|of| format!("{of}/README"));
+    let pages = tops.chain(others).map(|page| root().join(page + ".md"));
+    let mut count = 0;
+    for page in pages.chain(files(&root().join("docs"))) {
+        let text = read_to_string(&page).unwrap_or_default();
+        let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+        for link in links.filter(|link| !link.starts_with("https://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let file = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let is_there = file.exists() && (anchor.is_empty() || has_heading(&file, anchor));
+            assert!(is_there, "{link} in {page:?}");
+            count += 1;
+        }
+    }
+    assert!(count > 100);
+}
+
+fn has_heading(page: &Path, anchor: &str) -> bool {
+    let is_kept = |c: char| c.is_alphanumeric() || c == ' ' || c == '-';
+    let anchor_of = |line: &str| line.replace(|c| !is_kept(c), "").trim().replace(' ', "-");
+    let text = read_to_string(page).unwrap().to_lowercase();
+    text.lines().any(|line| line.starts_with('#') && anchor_of(line) == anchor)
+}
+
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
 }
 
 fn follow(page: &str, rig: &Rig) {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(page);
-    let session = session(&std::fs::read_to_string(path).unwrap());
+    let session = session(&read_to_string(root().join(page)).unwrap());
     assert!(session.len() >= 5, "{page} has lost its session");
     let commands = session.iter().map(|(command, _)| format!("printf %s '{MARK}'\n{command}\n"));
     let script =
@@ -93,17 +125,8 @@ fn follow(page: &str, rig: &Rig) {
     let printed: Vec<_> = outcome.stdout.split(MARK).skip(1).collect();
     assert_eq!(printed.len(), session.len(), "{}", outcome.stdout);
     for ((command, shown), printed) in session.iter().zip(printed) {
-        // Ports, IDs, times, random bits and the exact shape differ from run to run.
-        let varying = [
-            "pir demo",
-            " load ",
-            "server add",
-            "pir update",
-            "pir sync",
-            "--table",
-            "pir readers",
-            "acme.pir get feed a.",
-        ];
+        // Ports, IDs, dates and traffic differ from run to run.
+        let varying = ["server add", "pir sync", "pir readers", "acme.pir get feed a."];
         let varies = varying.iter().any(|word| command.contains(word));
         let steady =
             |text: &str| if varies { without_figures(text) } else { without_versions(text) };

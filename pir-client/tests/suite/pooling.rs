@@ -1,6 +1,7 @@
 //! Lookups that wait at the same time share one call, and nothing else.
 
 use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
@@ -111,4 +112,17 @@ fn more_keys_than_one_request_takes_leave_in_several_calls() {
     let values = found.into_iter().map(|found| value(&found.unwrap()));
     assert!(values.eq((0..Edition::RECORDS).map(|index| Edition(1).value(index))));
     assert_eq!(counts.lock().iter().sum::<usize>(), Edition::RECORDS);
+}
+
+#[test]
+fn a_list_that_passes_the_servers_rate_does_not_fail_those_who_wait_with_it() {
+    let rig = Rig::with_flags(4, &["--max-rate", "1"]);
+    rig.load(Edition(1));
+    rig.grant("alice");
+    let reader = rig.reader("alice", Options::new().timeout(Duration::from_secs(3)));
+    let keys = vec!["key-0"; 1000];
+    let both = async { tokio::join!(reader.get_many("t", &keys), reader.get("t", "key-1")) };
+    let (list, lone) = RUNTIME.block_on(both);
+    assert!(list.unwrap_err().to_string().contains("past its rate"));
+    assert_eq!(value(&lone.unwrap()), Edition(1).value(1));
 }

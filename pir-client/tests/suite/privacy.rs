@@ -9,7 +9,7 @@ use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, Nonce, UnboundKey};
 use pir_protocol::internal::{Request, codec};
 use pir_protocol::{ServerAddress, Version};
 
-use crate::rig::{Edition, Node, Rig, Step, free_port, metric, until};
+use crate::rig::{Edition, Node, Outcome, Rig, Step, free_port, metric, until};
 
 /// Wraps these servers, and gives the version of each query that reaches one.
 fn spy_on(nodes: &mut [Node]) -> Receiver<Version> {
@@ -171,4 +171,21 @@ fn pir_disconnects_before_it_does_anything_that_depends_on_a_key() {
     let mut said = String::new();
     output.read_to_string(&mut said).unwrap();
     assert!(said.contains("keys have 2 parts") && get.wait().unwrap().code() == Some(1));
+}
+
+#[test]
+fn no_part_of_a_long_list_waits_for_the_printing_of_an_earlier_one() {
+    let (mut rig, port) = (Rig::new(3), free_port());
+    let watched = rig.start_node(&["--metrics", &format!("127.0.0.1:{port}")]);
+    rig.run(&format!("server add {watched}")).ok();
+    rig.load(Edition(1));
+    rig.grant("alice");
+    rig.write("keys", String::from_iter((0..25_000).map(|n| format!("key-{n}\n"))));
+    // Nobody reads its output, which the first of the four parts is enough to fill.
+    let words = "--home reader --credential alice.pir get t --keys-from keys --json --timeout 600";
+    let mut get = rig.command(words).spawn().unwrap();
+
+    until(|| metric(port, "queries_total") > 0 && metric(port, "connections") == 0);
+    assert!(get.try_wait().unwrap().is_none());
+    assert_eq!(Outcome::from(get.wait_with_output().unwrap()).stdout.lines().count(), 25_000);
 }

@@ -53,6 +53,16 @@ fn an_update_since_an_old_file_goes_on_from_where_it_was_killed() {
 }
 
 #[test]
+fn a_load_that_a_later_command_finishes_keeps_its_options_for_a_sync() {
+    let (rig, scripts) = wrapped("key,value\n1,a\n", "");
+    rig.write("new.csv", "key,value\n1,a\n2,b\n# 3,c\n");
+    rig.hold_all(&scripts, "Publish", rig.command("load new.csv --name t --comment 2")).kill();
+    rig.run("status").ok();
+    assert_eq!(rig.run("sync t new.csv --json").json()[0]["outcome"], "unchanged");
+    assert_eq!(values(&rig), "ac");
+}
+
+#[test]
 fn a_version_that_another_home_publishes_meanwhile_is_no_lie_and_is_not_made_again() {
     let (rig, scripts) = wrapped("key,value\nk,a\n", "--by-row");
     rig.write("new.csv", "key,value\nk,b\n");

@@ -179,6 +179,18 @@ fn a_file_is_screened_row_by_row_and_no_cell_is_a_formula() {
 }
 
 #[test]
+fn a_row_whose_key_lacks_a_part_is_not_checked() {
+    let rig = Rig::new(4);
+    load(&rig, "surname,born\nNorth,1970\n", "--key surname --key born");
+    rig.write("c.csv", "id,surname\n1,North\n");
+    let outcome = rig.run("get t --keys-from c.csv --key-column surname --csv");
+    assert!(outcome.stdout.contains("1,North,\"invalid: the key lacks a part"), "{outcome:?}");
+    assert!(
+        outcome.status == Some(2) && outcome.stderr.contains("0 not found (verified), 1 invalid")
+    );
+}
+
+#[test]
 fn a_server_sees_one_query_of_one_size_for_any_indicator() {
     let mut rig = Rig::new(4);
     let lines = (0..250).map(|n| format!("h{n}.test\n10.0.{n}.0/24\nhttp://u.test/{n}\n"));

@@ -157,3 +157,13 @@ fn runs_at_once_and_kills_at_any_moment_lose_nothing() {
         assert_eq!(table(&rig), by_key(edition.records()), "{round}");
     }
 }
+
+#[test]
+fn the_loss_of_the_last_record_with_no_key_is_a_change() {
+    let rig = Rig::new(4);
+    rig.write("feed.csv", "key,value\na,1\nb,2\n,3\n");
+    sync(&rig, "feed.csv");
+    rig.write("feed.csv", "key,value\na,1\nb,2\n");
+    assert_eq!(sync(&rig, "feed.csv")["outcome"], "updated");
+    assert_eq!(table(&rig).len(), 2);
+}

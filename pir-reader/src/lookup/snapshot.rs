@@ -22,7 +22,6 @@ const MOVES: usize = 32;
 pub struct Snapshot<'a> {
     session: &'a Arc<Session>,
     call: Call<'a>,
-    typed: Typed,
     /// Once results have been given.
     version: Option<Version>,
     has_warned: AtomicBool,
@@ -33,7 +32,7 @@ pub struct Snapshot<'a> {
 impl<'a> Snapshot<'a> {
     pub(crate) fn new(session: &'a Arc<Session>, call: Call<'a>) -> Self {
         let has_warned = false.into();
-        Self { session, call, typed: Typed::Keys, version: None, has_warned, expected: 0 }
+        Self { session, call, version: None, has_warned, expected: 0 }
     }
 
     /// Says how many keys its parts will have in all, so that a list which would pass a quota is
@@ -41,12 +40,6 @@ impl<'a> Snapshot<'a> {
     #[must_use]
     pub fn expecting(self, keys: usize) -> Self {
         Self { expected: keys, ..self }
-    }
-
-    /// Takes the texts for passwords, as [`Reader::get_passwords`](crate::Reader::get_passwords) does.
-    #[must_use]
-    pub fn of_passwords(self) -> Self {
-        Self { typed: Typed::Passwords, ..self }
     }
 
     /// As [`Reader::get_many`](crate::Reader::get_many).
@@ -57,7 +50,7 @@ impl<'a> Snapshot<'a> {
         &mut self,
         keys: &[impl AsRef<str> + Sync],
     ) -> Result<Vec<Vec<Record>>, Error> {
-        let answers = self.fetch(self.typed.all(keys)).await?.answers().await;
+        let answers = self.fetch(Typed::Keys.all(keys)).await?.answers().await;
         Ok(answers.into_records(self.session, &self.has_warned).collect::<Result<_, _>>()?)
     }
 

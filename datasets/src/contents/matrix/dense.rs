@@ -21,8 +21,9 @@ use crate::decoding::number::{Parser, is_number};
 use crate::internal::{KeyRule, Number};
 use crate::reading::{Notes, Part};
 use crate::recognising::first_row::counts_from;
-use crate::recognising::grid::{Record, Rows, is_blank};
+use crate::recognising::grid::{Record, is_blank};
 use crate::recognising::header::skip_title;
+use crate::recognising::rows::Rows;
 use crate::warning::Concern;
 use crate::{Error, ErrorKind, Format, Place, ReadOptions, Warning};
 

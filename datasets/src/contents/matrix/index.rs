@@ -2,7 +2,8 @@
 
 use crate::decoding::number::is_number;
 use crate::recognising::first_row::counts_from;
-use crate::recognising::grid::{Record, Rows};
+use crate::recognising::grid::Record;
+use crate::recognising::rows::Rows;
 
 /// Whether the cells from `first` on are `0,1,2`, as pandas names columns, or a longer `1,2,3,4`.
 pub(crate) fn counts_columns(row: &Record, first: usize) -> bool {

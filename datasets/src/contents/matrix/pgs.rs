@@ -8,8 +8,9 @@ use crate::decoding::number::Parser;
 use crate::decoding::text::lines;
 use crate::internal::Number;
 use crate::reading::Notes;
-use crate::recognising::grid::{Record, Rows};
+use crate::recognising::grid::Record;
 use crate::recognising::kind::Kind;
+use crate::recognising::rows::Rows;
 use crate::{Error, ErrorKind, Place};
 
 /// Columns that, when true, say that a weight is not simply added for each effect allele.

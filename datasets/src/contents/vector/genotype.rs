@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use crate::decoding::number::OwnedNumber;
 use crate::reading::Notes;
-use crate::recognising::grid::{Record, Rows};
+use crate::recognising::grid::Record;
+use crate::recognising::rows::Rows;
 use crate::warning::Concern;
 use crate::{Error, ErrorKind, Place, Warning};
 

@@ -181,15 +181,15 @@ impl Context {
     }
 
     pub(crate) async fn close(&self) {
+        if !self.is_closed.replace(true) {
+            match (self.reader.get(), self.owner.get()) {
+                (Some(reader), _) => reader.clone().close().await,
+                (None, Some(owner)) => owner.clone().close().await,
+                (None, None) => {}
+            }
+        }
+        // Only now, since this waits for any results that are being printed.
         self.progress.clear();
-        if self.is_closed.replace(true) {
-            return;
-        }
-        match (self.reader.get(), self.owner.get()) {
-            (Some(reader), _) => reader.clone().close().await,
-            (None, Some(owner)) => owner.clone().close().await,
-            (None, None) => {}
-        }
     }
 }
 

@@ -10,6 +10,7 @@ mod demo;
 mod export;
 mod failure;
 mod get;
+mod incomplete;
 mod invite;
 mod load;
 mod maker;

@@ -19,6 +19,7 @@ use self::screen::Screen;
 use crate::arguments::Get;
 use crate::context::{Context, detached};
 use crate::failure::Failure;
+use crate::incomplete::gap;
 use crate::source::input;
 use crate::terminal::warn;
 
@@ -33,6 +34,8 @@ struct Part {
     start: usize,
     keys: Vec<String>,
     results: Vec<Result<Vec<Record>, Usage>>,
+    /// For each, why it is incomplete, if it is.
+    gaps: Vec<Option<String>>,
     /// The table's.
     columns: Arc<[String]>,
 }
@@ -58,6 +61,9 @@ impl Output for Plain {
             keys = (1..=keys.len()).map(|number| format!("password {}", start + number)).collect();
         }
         let found = results.into_iter().collect::<Result<Vec<_>, _>>().map_err(Error::from)?;
+        if keys.iter().any(|key| key.trim().is_empty()) {
+            warn("a key is empty, and no lookup finds such a key");
+        }
         print_records(&keys, &found, self.json)
     }
 }
@@ -112,6 +118,7 @@ async fn ask_for_a_password() -> Result<String, Failure> {
 
 /// Parts are decoded and printed on other threads, so a request waits only for an output that is
 /// far behind. The last is decoded after the disconnection, whose time would tell of the result.
+/// Printing holds the progress bar, so nothing on the way of the requests may touch that.
 async fn look_up(
     reader: &Reader,
     table: &str,
@@ -130,20 +137,26 @@ async fn look_up(
     let fetch = async move {
         let mut last = None;
         for (start, keys_of_part) in (0..).step_by(size).zip(keys.chunks(size)) {
-            context.progress.count(start, keys.len());
             let fetched = match snapshot.fetch(typed.all(keys_of_part)).await {
                 Ok(fetched) => fetched,
                 // An error that is the servers' fault names them itself.
                 Err(error) if !error.faults().is_empty() => return Err(error),
-                Err(error) => return Err(error).inspect_err(|_| snapshot.finish()),
+                Err(error) => {
+                    context.close().await;
+                    snapshot.finish();
+                    return Err(error);
+                }
             };
             let (part, runtime) = (keys_of_part.to_vec(), Handle::current());
             let (session, has_warned) = (reader.session().clone(), has_warned.clone());
             let decode = move || {
                 let answers = runtime.block_on(fetched.decode());
                 let columns = answers.about.columns.clone();
+                let gaps =
+                    part.iter().zip(&answers.each).map(|(key, answer)| gap(typed, key, answer));
+                let gaps = gaps.collect();
                 let results = answers.into_records(&session, &has_warned).collect();
-                Part { start, results, keys: part, columns }
+                Part { start, results, gaps, keys: part, columns }
             };
             if start + size >= keys.len() {
                 last = Some(decode);
@@ -151,8 +164,8 @@ async fn look_up(
                 break;
             }
         }
-        snapshot.finish();
         context.close().await;
+        snapshot.finish();
         if let Some(decode) = last {
             // Nobody takes it if the output has failed.
             let _ = sender.send(spawn_blocking(decode)).await;
@@ -160,7 +173,7 @@ async fn look_up(
         Ok(())
     };
     let (fetched, (mut output, printed)) =
-        tokio::join!(fetch, print_parts(receiver, output, context));
+        tokio::join!(fetch, print_parts(receiver, output, keys.len(), context));
     fetched?;
     output.finish(printed)
 }
@@ -168,6 +181,7 @@ async fn look_up(
 async fn print_parts<O: Output>(
     mut parts: mpsc::Receiver<JoinHandle<Part>>,
     mut output: O,
+    total: usize,
     context: &Context,
 ) -> (O, Result<(), Failure>) {
     let mut outcome = Ok(());
@@ -175,8 +189,11 @@ async fn print_parts<O: Output>(
         let (part, progress) =
             (part.await.expect("a decoding does not panic"), context.progress.clone());
         let printed;
-        (printed, output) =
-            detached(move || (progress.suspend(|| output.print(part)), output)).await;
+        (printed, output) = detached(move || {
+            progress.count(part.start + part.keys.len(), total);
+            (progress.suspend(|| output.print(part)), output)
+        })
+        .await;
         match printed {
             Ok(()) => {}
             Err(Failure::Absent) => outcome = Err(Failure::Absent),

@@ -58,7 +58,9 @@ impl Screen {
                 Ok(records) => {
                     write!(out, "row {}, {}:\n{}", row + 1, printable(key), render(records, "  "))?
                 }
-                Err(why) => writeln!(out, "row {}: not checked, since {why}", row + 1)?,
+                Err(why) => {
+                    writeln!(out, "row {}: not checked, since {}", row + 1, printable(why))?
+                }
             }
         }
         Ok(())
@@ -95,12 +97,10 @@ impl Output for Screen {
         if self.found + self.absent == 0 && part.results.iter().all(is_unhashed) {
             return Err(Failure::PasswordsInColumn);
         }
-        let is_empty = |key: &String| key.trim_matches(',').is_empty();
-        let results =
-            Vec::from_iter(part.keys.iter().zip(&part.results).map(|(key, result)| match result {
-                _ if is_empty(key) => Err("the key is empty".to_owned()),
-                result => result.as_deref().map_err(Usage::to_string),
-            }));
+        let results = Vec::from_iter(part.gaps.iter().zip(&part.results).map(|pair| match pair {
+            (Some(gap), _) => Err(gap.clone()),
+            (None, result) => result.as_deref().map_err(Usage::to_string),
+        }));
         for result in &results {
             *match result {
                 Ok([]) => &mut self.absent,

@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 
 use super::problem::{Code, Problem};
 use super::tables::Tables;
+use crate::incomplete::gap;
 use crate::terminal::to_json;
 
 const KEYS: usize = 1024;
@@ -59,16 +60,19 @@ impl Request {
                 format!("a request to this table may have {most} keys; send fewer at a time");
             return Err(Problem::new(Code::TooLarge, cause));
         }
-        let typed = if body.passwords { Typed::Passwords } else { Typed::Keys };
         let answers = match body.keys.is_empty() {
             true => Answers { about: tables.probe(&table).await?, each: Vec::new() },
-            false => tables.look_up(&table, typed.all(&body.keys)).await?,
+            false => tables.look_up(&table, body.typed().all(&body.keys)).await?,
         };
         Ok(move || body.render(answers))
     }
 }
 
 impl Body {
+    fn typed(&self) -> Typed {
+        if self.passwords { Typed::Passwords } else { Typed::Keys }
+    }
+
     fn render(&self, Answers { about, each }: Answers) -> String {
         let result = |(index, answer): (usize, Result<Answer, _>)| {
             let typed = &self.keys[index];
@@ -76,11 +80,10 @@ impl Body {
                 true => text(format_args!("password {}", index + 1)),
                 false => text(typed),
             };
-            let is_empty = !self.passwords && typed.trim().is_empty();
-            match answer {
-                _ if is_empty => format!(r#"{{"key":{key},"error":"the key is empty"}}"#),
-                Ok(answer) => format!(r#"{{"key":{key},{}}}"#, members(answer)),
-                Err(error) => format!(r#"{{"key":{key},"error":{}}}"#, text(error)),
+            match (gap(self.typed(), typed, &answer), answer) {
+                (Some(gap), _) => format!(r#"{{"key":{key},"error":{}}}"#, text(gap)),
+                (None, Ok(answer)) => format!(r#"{{"key":{key},{}}}"#, members(answer)),
+                (None, Err(error)) => format!(r#"{{"key":{key},"error":{}}}"#, text(error)),
             }
         };
         let results = Vec::from_iter(each.into_iter().enumerate().map(result));
@@ -90,11 +93,6 @@ impl Body {
 
 fn members(Answer { hits, doubt }: Answer) -> String {
     let warning = match doubt {
-        Some(Notice::PartialKey(columns)) => {
-            let parts = columns.join(",");
-            let cause = format_args!("the key lacks a part; join these with commas: {parts}");
-            return format!(r#""error":{}"#, text(cause));
-        }
         Some(Notice::UnlikeKey(unlike)) => format!(r#","warning":{}"#, text(unlike)),
         _ => String::new(),
     };

@@ -36,6 +36,8 @@ pub(super) struct Routes {
     watch: Arc<Watch>,
     pub(super) max_waiting: usize,
     places: Arc<Semaphore>,
+    /// Anyone may ask whether it is ready, so those who do take turns, and crowd no lookup out.
+    probing: tokio::sync::Mutex<()>,
 }
 
 enum Route<'a> {
@@ -61,7 +63,7 @@ impl Routes {
         max_waiting: usize,
     ) -> Self {
         let places = Arc::new(Semaphore::new(max_waiting));
-        Self { guard, tables, hinted, watch, max_waiting, places }
+        Self { guard, tables, hinted, watch, max_waiting, places, probing: Default::default() }
     }
 
     pub(super) async fn answer(
@@ -148,6 +150,7 @@ impl Routes {
     }
 
     async fn ready(&self, tells_why: bool) -> Result<Bytes, Problem> {
+        let _turn = self.probing.lock().await;
         match self.tables.check().await.and_then(|()| self.hinted.check()) {
             Ok(()) => Ok(Bytes::from_static(b"{\"ready\":true}\n")),
             Err(problem) if !tells_why => {
