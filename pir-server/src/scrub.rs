@@ -23,7 +23,10 @@ pub(crate) struct Scrub {
 
 impl Scrub {
     pub(crate) fn new(config: &Config) -> Self {
-        let usual = if config.cluster.is_some() { 256 << 10 } else { 8 << 20 };
+        let usual = 8 << 20;
+        // A store's provider may charge for the traffic.
+        #[cfg(feature = "cluster")]
+        let usual = if config.cluster.is_some() { 256 << 10 } else { usual };
         Self {
             bytes_per_second: config.scrub_rate.unwrap_or(usual).max(1),
             is_paused: watch::Sender::new(false),
