@@ -42,7 +42,6 @@ fn main() -> Result<()> {
     let (mut ours, our_set_up) = Ours::set_up(&records)?;
     eprintln!("Setting up YPIR");
     let (mut ypir, ypir_set_up) = Ypir::set_up(&records);
-    if std::env::var("ONLY").is_ok() { for i in 0..5 { let e = ypir.look_up(i * 1000, &records[i * 1000])?; eprintln!("{:?} {:?} {} {}", ypir_set_up.time, e[0].time, e[0].query, e[0].answer); } return Ok(()); }
     eprintln!("Setting up ChalametPIR, which can take half an hour at {USUAL_SIZE}");
     let (mut chalamet, chalamet_set_up) = Chalamet::set_up(&records)?;
 
