@@ -111,10 +111,10 @@ class Upgrade:
                 "--timeout", "30", "load", "t.csv", "--name", "plain", PATH=self.old_path
             )
             require(reloaded.returncode == 0, f"the earlier owner cannot load: {reloaded}")
+            rig.pir("--timeout", "30", "check")
 
         status = json.loads(rig.pir("--timeout", "30", "status", "--json"))
         require(status["disagreements"] == [], str(status))
-        rig.pir("check")
         require(len(rig.pir("export", "plain").splitlines()) == KEYS, "records are missing")
         rig.pir("reshare", "--all")
         rig.pir("load", "t.csv", "--name", "sealed", "--encrypt-records")
