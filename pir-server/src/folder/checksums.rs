@@ -13,11 +13,13 @@ use xxhash_rust::xxh3::xxh3_64;
 /// page, and a scan of such pages is spared most of its address translations.
 pub(super) const PAGE_BYTES: usize = 2 << 20;
 
+pub(super) const PREFIX: &str = "checksums-";
+
 pub(super) struct Checksums(PathBuf);
 
 impl Checksums {
     pub(super) fn of(folder: &Path, share: usize) -> Self {
-        Self(folder.join(format!("checksums-{share}")))
+        Self(folder.join(format!("{PREFIX}{share}")))
     }
 
     pub(super) fn sum(page: &[u8]) -> u64 {

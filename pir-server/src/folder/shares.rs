@@ -9,7 +9,7 @@ use msvc_core::Backend;
 use pir_protocol::internal::{disk, limits};
 use pir_protocol::{FileError, Id, Refusal};
 
-use super::checksums::{Checksums, PAGE_BYTES, sum_on_disk};
+use super::checksums::{self, Checksums, PAGE_BYTES, sum_on_disk};
 use super::files::{damaged, load_seat, share_path, write_failed};
 use super::mapped::MappedFile;
 use crate::scan::{Answers, Queries, Scan};
@@ -34,8 +34,10 @@ pub(super) fn open(folder: &Path) -> Result<Segment, FileError> {
     Ok(Segment { file, shares, bytes: bytes_in(folder) })
 }
 
+/// Checksums are left out, so that the same tables have the same size under every release.
 pub(super) fn bytes_in(folder: &Path) -> u64 {
-    let files = disk::list(folder, |_| Some(())).unwrap_or_default();
+    let counted = |name: &str| (!name.starts_with(checksums::PREFIX)).then_some(());
+    let files = disk::list(folder, counted).unwrap_or_default();
     files.iter().flat_map(|((), path)| fs::metadata(path)).map(|file| file.len()).sum()
 }
 
