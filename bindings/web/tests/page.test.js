@@ -21,7 +21,7 @@ before(async () => {
 });
 after(() => rig.stop());
 
-async function open(t, options = {}) {
+async function open(t, options = {}, url = rig.origin) {
   const context = await rig.browser.newContext({ viewport: { width: 820, height: 700 }, ...options });
   t.after(() => context.close());
   const [page, urls, errors] = [await context.newPage(), [], []];
@@ -29,7 +29,7 @@ async function open(t, options = {}) {
   page.on("websocket", (socket) => urls.push(socket.url()));
   page.on("pageerror", (error) => errors.push(error));
   t.after(() => assert.deepEqual(errors, []));
-  await page.goto(rig.origin);
+  await page.goto(url);
   return { page, urls };
 }
 
@@ -208,12 +208,12 @@ test("a page on HTTPS reaches the servers at their web addresses", async (t) => 
   const proxies = await rig.all((n) => rig.secure(rig.servers[n].address));
   rig.pir(`server add ${rig.servers.map((server, n) => `${server.line},wss://${proxies[n]}/pir`).join(" ")}`);
   t.after(() => rig.pir(`server add ${rig.servers.map((server) => server.line).join(" ")}`));
-  rig.pir("invite --public --out secure.pir");
-  const { page, urls } = await open(t, { ignoreHTTPSErrors: true });
-  await page.goto(`https://${await rig.secure(new URL(rig.origin).host)}/`);
-  await page.waitForSelector("#key:focus:not([readonly])");
-  await page.setInputFiles("#file", rig.at("secure.pir"));
-  await page.getByText("secure.pir").waitFor();
+  const [credential, aside] = [rig.at("site/public.pir"), rig.at("plain.pir")];
+  fs.renameSync(credential, aside);
+  t.after(() => fs.renameSync(aside, credential));
+  rig.pir("invite --public --out site/public.pir");
+  const origin = `https://${await rig.secure(new URL(rig.origin).host)}/`;
+  const { page, urls } = await open(t, { ignoreHTTPSErrors: true }, origin);
   assert.equal(await search(page, "ads.example"), "Found 1 record");
   const sockets = new Set(urls.filter((url) => url.startsWith("ws")));
   assert.deepEqual(sockets, new Set(proxies.map((proxy) => `wss://${proxy}/pir`)));
