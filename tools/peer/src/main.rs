@@ -41,7 +41,7 @@ fn main() -> Result<()> {
     eprintln!("Setting up this system");
     let (mut ours, our_set_up) = Ours::set_up(&records)?;
     eprintln!("Setting up YPIR");
-    let (mut ypir, ypir_set_up) = Ypir::set_up(&records);
+    let (mut ypir, ypir_set_up) = Ypir::set_up(&records)?;
     eprintln!("Setting up ChalametPIR, which can take half an hour at {USUAL_SIZE}");
     let (mut chalamet, chalamet_set_up) = Chalamet::set_up(&records)?;
 

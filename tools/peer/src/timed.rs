@@ -6,8 +6,7 @@ use std::time::Instant;
 use bytes::Bytes;
 use pir_protocol::Refusal;
 use pir_protocol::internal::{Request, limits};
-use pir_server::Honest;
-use pir_server::internal::{Call, Reply, Service};
+use pir_server::internal::{Call, Handler, Reply, Service};
 use tokio::sync::Mutex;
 
 use crate::figures::Exchange;
@@ -20,7 +19,7 @@ pub struct Log {
 }
 
 pub struct Timed {
-    pub honest: Honest,
+    pub honest: Handler,
     pub log: Arc<Mutex<Log>>,
 }
 
