@@ -122,7 +122,9 @@ class Upgrade:
             self.check(path)
         sealed = ("alice", "sealed", "k7", "v7")
         require(self.look_up(sealed, self.new_path) == "right", "the encrypted table fails")
-        require("newer" in self.look_up(sealed, self.old_path), "an earlier reader takes it")
+        alice = ["--home", "alice", "--credential", "alice.pir"]
+        refused = rig.run(*alice, "get", "sealed", "k7", PATH=self.old_path)
+        require("newer" in refused.stderr, f"an earlier reader takes it: {refused}")
         replaced = rig.run("load", "t.csv", "--name", "sealed", PATH=self.old_path)
         require("newer" in replaced.stderr, f"an earlier owner replaces it: {replaced}")
 
