@@ -108,7 +108,8 @@ fn a_setting_is_trimmed_or_named_and_never_shown() {
         cluster.environment.pop();
     }
     cluster.environment.push(("AWS_ACCESS_KEY_ID".into(), "test-key\n".into()));
-    assert!(cluster.gateway("gateway").log().contains("ready"));
+    let gateway = cluster.gateway("gateway");
+    cluster.until(|_| gateway.log().contains("ready"));
 }
 
 #[test]
