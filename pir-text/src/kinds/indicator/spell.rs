@@ -109,13 +109,12 @@ fn after_scheme(key: &str) -> Option<&str> {
 fn url(rest: &str) -> Result<String, Mismatch> {
     const NO_URL: Mismatch = Mismatch("is not a URL that a browser would open");
     let url = Url::parse(&format!("http:{rest}")).map_err(|_| NO_URL)?;
-    let host = match url.host().ok_or(NO_URL)? {
-        Host::Domain(name) => name.trim_matches('.').to_owned(),
+    // Without its outer dots, a name may turn out to be an address.
+    let host = url.host_str().ok_or(NO_URL)?.trim_matches('.');
+    let host = match Host::parse(host).map_err(|_| NO_URL)? {
+        Host::Domain(name) => name,
         address => in_brackets(&Network::parse(&address.to_string())?.to_string()),
     };
-    if host.is_empty() {
-        return Err(NO_URL);
-    }
     let mut spelled = root(&host, url.port());
     push_encoded(&mut spelled, url.path().trim_end_matches('/'), b"");
     if let Some(query) = url.query().filter(|query| !query.is_empty()) {
