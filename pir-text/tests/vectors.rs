@@ -250,7 +250,7 @@ fn indicator() {
     ];
     assert_spellings(Indicator, vectors, &errors);
     assert!(
-        ["*.a.example", "||a.example^", "@@a.example/b"]
+        ["*.a.example", "||a.example^", "@@a.example/b", "|a.example^$b@c.example/"]
             .iter()
             .all(|key| kind(Indicator).spell_typed(key).is_err())
     );

@@ -35,7 +35,7 @@ pub(super) fn stored(key: &str) -> Result<String, Mismatch> {
     let key = refang(key);
     let (sign, key) = key.strip_prefix("@@").map_or(("", &key[..]), |rest| ("@@", rest));
     let entry = match domain::without_wildcard(key) {
-        _ if key.starts_with('|') || key.starts_with("://") => rule(key, sign.is_empty())?,
+        _ if is_rule(key) => rule(key, sign.is_empty())?,
         name if name.len() < key.len() => with_dot(&domain(name)?),
         _ => plain(key)?,
     };
@@ -45,12 +45,16 @@ pub(super) fn stored(key: &str) -> Result<String, Mismatch> {
 /// A host alone is also the URL of its root, as it is to a browser.
 pub(super) fn typed(key: &str) -> Result<String, Mismatch> {
     let key = refang(key);
-    let host = if key.starts_with("@@") { Err(NONE) } else { plain(&key) }?;
+    let host = if key.starts_with("@@") || is_rule(&key) { Err(NONE) } else { plain(&key) }?;
     if host.contains(['/', '@']) || !host.contains(['.', ':']) {
         return Ok(host);
     }
     let port = key.get(without_port(&key).len() + 1..).filter(|_| key.parse::<IpAddr>().is_err());
     Ok(root(&in_brackets(&host), port.and_then(|port| port.parse().ok())))
+}
+
+fn is_rule(key: &str) -> bool {
+    key.starts_with('|') || key.starts_with("://")
 }
 
 fn refang(key: &str) -> Cow<'_, str> {
